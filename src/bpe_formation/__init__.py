@@ -1,0 +1,65 @@
+"""Bearing-only formation control under persistence of excitation.
+
+The names in `__all__` are the public library. Submodules are internal and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .core.bearings import bearing_laplacian, edge_bearings, projector
+    from .core.graph import Graph
+    from .core.laws import bearing_correction, double_integrator_law, single_integrator_law
+    from .core.motion import FunctionMotion, SimilarityMotion
+    from .errors import InputError
+    from .record.run import Run, read_run
+    from .scenario.load import load_scenario, make_scenario
+    from .scenario.model import Scenario
+    from .sim.loop import simulate
+
+__all__ = [
+    "FunctionMotion",
+    "Graph",
+    "InputError",
+    "Run",
+    "Scenario",
+    "SimilarityMotion",
+    "bearing_correction",
+    "bearing_laplacian",
+    "double_integrator_law",
+    "edge_bearings",
+    "load_scenario",
+    "make_scenario",
+    "projector",
+    "read_run",
+    "simulate",
+    "single_integrator_law",
+]
+
+# Imported on first use, so that an executable can catch Ctrl-C before NumPy loads.
+_HOMES = (
+    "errors",
+    "core.graph",
+    "core.bearings",
+    "core.laws",
+    "core.motion",
+    "scenario.model",
+    "scenario.load",
+    "record.run",
+    "sim.loop",
+)
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for home in _HOMES:
+            module = import_module(f"{__name__}.{home}")
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

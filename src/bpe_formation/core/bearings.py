@@ -1,0 +1,54 @@
+"""Bearings, the projector across them and the bearing Laplacian (section 2.2 of the paper)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from .graph import Graph
+from .units import Floats
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_matrix
+
+
+def lengths(vectors: Floats) -> Floats:
+    """The Euclidean norm along the last axis."""
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def projector(direction: ArrayLike) -> Floats:
+    """pi_y = I - y y^T with y the direction at unit length: (..., d) gives (..., d, d)."""
+    y = np.asarray(direction, dtype=float)
+    norm = lengths(y)
+    if not np.all(np.isfinite(norm) & (norm > 0)):
+        raise InputError("A direction must be finite and not zero.")
+    y = y / norm[..., None]
+    return np.eye(y.shape[-1]) - y[..., :, None] * y[..., None, :]
+
+
+def edge_bearings(graph: Graph, positions: ArrayLike) -> Floats:
+    """g_ij = (p_j - p_i) / |p_j - p_i| for each edge (i, j): (n, d) gives (m, d)."""
+    p = np.asarray(positions, dtype=float)
+    if p.ndim != 2 or len(p) != graph.n or not np.isfinite(p).all():
+        raise InputError(f"Positions must be finite and shaped ({graph.n}, d); got {p.shape}.")
+    offsets = p[graph.edges[:, 1]] - p[graph.edges[:, 0]]
+    norm = lengths(offsets)
+    if not norm.all():
+        i, j = graph.edges[np.argmin(norm)]
+        raise InputError(f"The neighbours {i} and {j} coincide, so they have no bearing.")
+    return offsets / norm[:, None]
+
+
+def bearing_laplacian(graph: Graph, positions: ArrayLike) -> csr_matrix:
+    """L_B = H^T diag(pi_g) H, (dn, dn), acting on `positions.ravel()`."""
+    from scipy import sparse
+
+    blocks = projector(edge_bearings(graph, positions))
+    m, d, _ = blocks.shape
+    pi = sparse.bsr_matrix((blocks, np.arange(m), np.arange(m + 1)), shape=(m * d, m * d))
+    h = graph.incidence(d)
+    return (h.T @ pi @ h).tocsr()

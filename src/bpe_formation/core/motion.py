@@ -1,0 +1,159 @@
+"""Desired motions p*(t) with their exact first two derivatives."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from .smooth import smooth_step
+from .units import Floats
+
+
+class Kinematics(NamedTuple):
+    """Each is (n, d), or (k, n, d) for k times."""
+
+    position: Floats
+    velocity: Floats
+    acceleration: Floats
+
+
+class Motion(Protocol):
+    def at(self, t: ArrayLike) -> Kinematics:
+        """The desired state at one time in seconds, or at each of an array of times."""
+        ...
+
+
+class SimilarityMotion:
+    """p*_i(t) = center + s(t) R(t) (q_i - center) + velocity t, for `points` q of shape (n, d).
+
+    R turns at `angular_speed` in rad/s: right-handed about `axis` (d = 3), or from the first to
+    the second coordinate axis of `plane` (any d; d = 2 needs neither). `scale` is rows of
+    (time, s), joined by a quintic step and constant beyond the ends.
+    """
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        *,
+        angular_speed: float = 0.0,
+        axis: ArrayLike | None = None,
+        plane: tuple[int, int] | None = None,
+        center: ArrayLike | None = None,
+        velocity: ArrayLike | None = None,
+        scale: ArrayLike = ((0.0, 1.0),),
+    ) -> None:
+        q = np.array(points, dtype=float)
+        if q.ndim != 2 or q.shape[1] < 2 or not np.isfinite(q).all():
+            raise InputError(f"points must be finite and shaped (n, d >= 2); got {q.shape}.")
+        d = q.shape[1]
+        if angular_speed and d > 2 and axis is None and plane is None:
+            raise InputError(f"A rotation in {d} dimensions needs an axis (d = 3) or a plane.")
+        keys = np.array(scale, dtype=float)
+        if keys.shape[1:] != (2,) or not (
+            (np.diff(keys[:, 0]) > 0).all() and (keys[:, 1] > 0).all()
+        ):
+            raise InputError("scale must be rows of (time, s), with rising times and s > 0.")
+        # A flat last piece gives every time a piece to lie in, even with one key.
+        self._keys = np.vstack([keys, keys[-1] + (1.0, 0.0)])
+        self._speed = angular_speed
+        self._center = _vector("center", center, d)
+        self._velocity = _vector("velocity", velocity, d)
+        # R(t) x = fixed + cos(wt) in_plane + sin(wt) turned
+        quarter_turn = _quarter_turn(d, axis, plane)
+        self._turned = (q - self._center) @ quarter_turn.T
+        self._in_plane = self._turned @ quarter_turn
+        self._fixed = q - self._center - self._in_plane
+
+    def at(self, t: ArrayLike) -> Kinematics:
+        """The desired state at one time in seconds, or at each of an array of times."""
+        t = np.asarray(t, dtype=float)[..., None, None]
+        s, ds, dds = self._scale(t)
+        w = self._speed
+        cos, sin = np.cos(w * t), np.sin(w * t)
+        radial = cos * self._in_plane + sin * self._turned
+        tangent = cos * self._turned - sin * self._in_plane
+        shape = self._fixed + radial
+        return Kinematics(
+            self._center + self._velocity * t + s * shape,
+            self._velocity + ds * shape + s * w * tangent,
+            dds * shape + 2 * ds * w * tangent - s * w**2 * radial,
+        )
+
+    def _scale(self, t: Floats) -> tuple[Floats, Floats, Floats]:
+        times, values = self._keys.T
+        k = np.searchsorted(times[1:-1], t, side="right")
+        span, rise = times[k + 1] - times[k], values[k + 1] - values[k]
+        step, slope, bend = smooth_step((t - times[k]) / span)
+        return values[k] + rise * step, rise * slope / span, rise * bend / span**2
+
+
+class FunctionMotion:
+    """A motion from `function(t) -> (position, velocity, acceleration)`, each (n, d), t >= 0.
+
+    A wrong derivative would show only as a formation that never settles, so the function is
+    compared with its own finite differences at a few times.
+    """
+
+    def __init__(self, function: Callable[[float], tuple[ArrayLike, ArrayLike, ArrayLike]]) -> None:
+        self._function = function
+        self._shape = self._call(0.0).shape
+        for t in (0.137, 0.719):
+            self._check_derivatives(t)
+
+    def at(self, t: ArrayLike) -> Kinematics:
+        """The desired state at one time in seconds, or at each of an array of times."""
+        times = np.asarray(t, dtype=float)
+        states = [self._call(float(time)) for time in times.ravel()]
+        if any(state.shape != self._shape for state in states):
+            raise InputError(f"The motion function must return {self._shape[1:]} at every time.")
+        return Kinematics(*np.stack(states, axis=1).reshape(3, *times.shape, *self._shape[1:]))
+
+    def _call(self, t: float) -> Floats:
+        parts = [np.asarray(part, dtype=float) for part in self._function(t)]
+        if len(parts) != 3 or any(p.ndim != 2 or p.shape != parts[0].shape for p in parts):
+            raise InputError(
+                "The motion function must return (position, velocity, acceleration), each "
+                f"shaped (n, d); it gave {[part.shape for part in parts]}."
+            )
+        state = np.stack(parts)
+        if not np.isfinite(state).all():
+            raise InputError(f"The motion function gave NaN or infinity at t = {t:g} s.")
+        return state
+
+    def _check_derivatives(self, t: float) -> None:
+        h = 1e-5
+        state = self._call(t)
+        slope = (self._call(t + h) - self._call(t - h)) / (2 * h)
+        for order, name in ((1, "velocity"), (2, "acceleration")):
+            gap = np.abs(slope[order - 1] - state[order]).max()
+            rounding = 1e-9 * np.abs(state[order - 1]).max()
+            if gap > 1e-4 * np.abs(state[order]).max() + rounding + 1e-9:
+                raise InputError(
+                    f"The motion function's {name} is not the derivative of its "
+                    f"{Kinematics._fields[order - 1]}: at t = {t:g} s they differ by {gap:.3g}."
+                )
+
+
+def _vector(name: str, value: ArrayLike | None, d: int) -> Floats:
+    vector = np.zeros(d) if value is None else np.array(value, dtype=float)
+    if vector.shape != (d,) or not np.isfinite(vector).all():
+        raise InputError(f"{name} must be {d} finite numbers; got {value!r}.")
+    return vector
+
+
+def _quarter_turn(d: int, axis: ArrayLike | None, plane: tuple[int, int] | None) -> Floats:
+    """The skew matrix J with R(t) = exp(w t J)."""
+    if axis is not None:
+        if d != 3 or plane is not None or not np.any(axis):
+            raise InputError("An axis must not be zero, needs d = 3, and excludes a plane.")
+        k = _vector("axis", axis, 3)
+        k /= np.abs(k).max()
+        return np.cross(np.eye(3), k / np.linalg.norm(k))
+    first, second = plane or (0, 1)
+    if first == second or not (0 <= first < d and 0 <= second < d):
+        raise InputError(f"plane must be two different axes from 0 to {d - 1}; got {plane}.")
+    turn = np.zeros((d, d))
+    turn[second, first], turn[first, second] = 1.0, -1.0
+    return turn

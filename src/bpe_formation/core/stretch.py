@@ -1,0 +1,78 @@
+"""A stretch of desired motion as agents hold it: knots joined by quintics."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass
+
+import numpy as np
+
+from .units import SECOND, Floats
+
+
+def hermite_weights(u: float, h: float) -> Floats:
+    """(2, 6): position and velocity at fraction u of h seconds, from (p, v, a) at both ends."""
+    w = 1 - u
+    step, slope = u**3 * (10 + u * (6 * u - 15)), 30 * (u * w) ** 2 / h
+    return np.array(
+        [
+            [
+                1 - step,
+                h * u * w**3 * (1 + 3 * u),
+                h * h * u * u * w**3 / 2,
+                step,
+                -h * w * u**3 * (1 + 3 * w),
+                h * h * w * w * u**3 / 2,
+            ],
+            [
+                -slope,
+                w * w * (1 - 3 * u) * (1 + 5 * u),
+                h * u * w * w * (2 - 5 * u) / 2,
+                slope,
+                u * u * (1 - 3 * w) * (1 + 5 * w),
+                -h * w * u * u * (2 - 5 * w) / 2,
+            ],
+        ]
+    )
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Knots at `times` (ns), with `knots[k]` = (position, velocity, acceleration), each (n, d).
+
+    The swarm flies from `go` until `rest`, and is at rest outside. On the wire these are the
+    first and the last knot, so a single knot means "stay at rest".
+    """
+
+    times: list[int]
+    knots: Floats
+    go: int
+    rest: int
+
+    def flying(self, t: int) -> bool:
+        return self.go <= t < self.rest
+
+    def at(self, t: int) -> Floats:
+        """(2, n, d): the desired position and velocity."""
+        if not self.times[0] <= t < self.times[-1]:
+            position = self.knots[0 if t < self.times[0] else -1, 0]
+            return np.stack([position, np.zeros_like(position)])
+        k = bisect_right(self.times, t) - 1
+        span = self.times[k + 1] - self.times[k]
+        weights = hermite_weights((t - self.times[k]) / span, span / SECOND)
+        return (weights @ self.knots[k : k + 2].reshape(6, -1)).reshape(2, *self.knots.shape[2:])
+
+    def continued_by(self, newer: Stretch) -> bool:
+        """Whether `newer` takes over in mid-flight."""
+        return self.go < newer.times[0] < self.rest
+
+    def spliced(self, newer: Stretch, memory: int) -> Stretch:
+        """`newer`, after `memory` ns of this stretch's past, which late bearings need."""
+        if not self.continued_by(newer):
+            return newer
+        begin = newer.times[0]
+        past = slice(
+            max(bisect_right(self.times, begin - memory) - 1, 0), bisect_left(self.times, begin)
+        )
+        knots = np.concatenate([self.knots[past], newer.knots])
+        return Stretch(self.times[past] + newer.times, knots, self.go, newer.rest)

@@ -1,0 +1,25 @@
+"""The error for anything a user can mend, and help with wording it."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from itertools import islice
+
+
+class InputError(ValueError):
+    """Bad input or a missing dependency. The message names the cause and the mend."""
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    """The names, joined, and cut short for a large swarm."""
+    names = list(names)
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence or two that offers the nearest of `choices` and lists them."""
+    choices = list(choices)
+    folded = {choice.lower(): choice for choice in islice(choices, 5000)}
+    near = get_close_matches(word.lower()[:100], folded, n=1, cutoff=0.5)
+    guess = f"Did you mean '{folded[near[0]]}'? " if near else ""
+    return f"{guess}Choose from: {listed(choices, 20)}."

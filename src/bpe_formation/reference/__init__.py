@@ -1,0 +1,1 @@
+"""What the reference node decides and sends, with no ROS in it."""

@@ -1,0 +1,202 @@
+"""Deciding which leg the swarm flies, so that its agents always stop together.
+
+Every leg ends at rest. A new one is offered while the agreed one is still good, and becomes
+the agreed one once every agent has acknowledged it. Otherwise it is withdrawn before the two
+differ, and everyone flies the tail that everyone holds.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from enum import Enum
+
+from ..core.units import SECOND
+from ..errors import listed
+from .leg import Leg
+
+BEAT = 4 * SECOND // 10  # between offers
+HORIZON = 2 * SECOND  # from an offer to the start of its braking tail
+LEAD = SECOND  # from announcing a start or a hold to its beginning
+MARGIN = 3 * SECOND // 10  # left for a withdrawal to arrive
+BRAKE = 3 * SECOND // 2
+DEFAULT_RAMP = 2 * SECOND
+
+
+class Phase(str, Enum):
+    WAITING = "waiting"
+    FLYING = "flying"
+    BRAKING = "braking"
+    HELD = "held"
+    STOPPED = "stopped"
+    FINISHED = "finished"
+
+
+class Refusal(Exception):
+    """A request that does not fit the phase."""
+
+
+class Conductor:
+    """The reference node's decisions. Times are in ns.
+
+    `duration` is None in a frozen world, which starts at once, at speed unless there is a
+    `ramp`, and ends the run by itself. Otherwise the swarm is at rest after `duration`.
+    """
+
+    def __init__(
+        self, names: Sequence[str], *, period: int, ramp: int, duration: int | None
+    ) -> None:
+        self.offered = Leg()
+        self.stamp = -1  # of the newest offer
+        self.began: int | None = None  # when the swarm first left rest
+        self.reason = "waiting for start"
+        self._ramp = ramp
+        self._duration = duration
+        # An agent looks one period ahead, and a frozen world beats only on whole periods.
+        self._slack = 2 * period
+        self._held = dict.fromkeys(names, -1)
+        self._agreed = self.offered
+        self._offered_since = 0
+        self._deadline: int | None = None
+        self._wish = Phase.WAITING
+        self._urgent = False
+        self._braking = True  # the agreed leg will not be extended
+        self._end: int | None = None  # when this leg completes the flight
+        self._goal: float | None = None  # the tau that completes it
+
+    def start(self) -> None:
+        if self._wish is not Phase.WAITING:
+            self._refuse_if_over()
+            raise Refusal("the swarm has already started; after a hold, call resume")
+        self._want(Phase.FLYING, "started")
+
+    def hold(self, reason: str = "hold was called") -> None:
+        self._refuse_unless_started()
+        if self._wish is Phase.FLYING:
+            self._want(Phase.HELD, reason)
+
+    def resume(self) -> None:
+        """Fly on. A swarm that is braking comes to rest first."""
+        self._refuse_unless_started()
+        if self._wish is Phase.FLYING:
+            raise Refusal("the swarm is not held")
+        self._want(Phase.FLYING, "resumed")
+
+    def stop(self) -> None:
+        if self._wish not in (Phase.STOPPED, Phase.FINISHED):
+            self._want(Phase.STOPPED, "stop was called")
+
+    def phase(self, now: int) -> Phase:
+        moving = now < self.offered.rest
+        return Phase.BRAKING if moving and self._braking else self._wish
+
+    def acknowledge(self, name: str, stamp: int) -> None:
+        """An agent holds the offer made at `stamp`."""
+        if stamp <= self.stamp:
+            self._held[name] = max(self._held[name], stamp)
+
+    def behind(self) -> list[str]:
+        """The agents that have not acknowledged the newest offer."""
+        return [name for name, stamp in self._held.items() if stamp < self.stamp]
+
+    def due(self, now: int) -> bool:
+        """Whether it is time for `beat`, on a running clock."""
+        if now <= self.stamp:
+            return False
+        if self._deadline is not None and self.behind():
+            return now >= self._deadline
+        return self._urgent or now >= self.stamp + BEAT
+
+    def beat(self, now: int) -> Leg:
+        """Make the next offer, stamped `now`."""
+        silent = [name for name, stamp in self._held.items() if stamp < self._offered_since]
+        if not silent:
+            self._agreed, self._deadline = self.offered, None
+            self._offer(now, *self._next_leg(now))
+        elif self._deadline is not None and now >= self._deadline:
+            self._withdraw(now, silent)
+        self.stamp, self._urgent = now, False
+        return self.offered
+
+    def _next_leg(self, now: int) -> tuple[Leg, int | None]:
+        """The leg to offer, and when it parts from the agreed one."""
+        leg = self._agreed
+        if self._goal is not None and now >= leg.rest and leg.destination >= self._goal - 1e-6:
+            self._want(Phase.FINISHED, "the scenario's duration is over")
+        if now >= leg.rest:
+            if self._wish is Phase.FLYING and not self._braking:
+                self.hold("the reference node fell behind")
+            self._braking = True
+            if self._wish is Phase.FLYING:
+                leg = self._departure(now)
+                return leg, leg.go
+        elif self._wish is not Phase.FLYING:
+            self._braking = True
+            brake = max(now + LEAD + self._slack, leg.go)
+            if brake < leg.brake:
+                return replace(leg, brake=brake, rest=brake + BRAKE), brake
+        elif not self._braking and leg.rest != self._end:
+            if now < leg.brake - MARGIN - self._slack:
+                return self._extended(leg, now), leg.brake
+            self._braking = True
+            self.hold("the reference node fell behind")
+        return leg, None
+
+    def _departure(self, now: int) -> Leg:
+        origin = self._agreed.destination
+        if self._duration is None and self.began is None:
+            leg = Leg(origin, go=now, ramp=self._ramp)
+        else:
+            leg = Leg(origin, go=now + LEAD + self._slack, ramp=self._ramp or DEFAULT_RAMP)
+        if self.began is None:
+            self.began = leg.go
+        if self._duration is not None:
+            self._end = leg.go + self._time_left(leg, self._duration)
+        self._braking = False
+        return self._extended(leg, now)
+
+    def _time_left(self, leg: Leg, duration: int) -> int:
+        """How long this leg must last to reach the tau of an unbroken flight."""
+
+        def reach(length: int) -> float:
+            return Leg(0.0, 0, leg.ramp, max(length - BRAKE, 0), length).destination
+
+        self._goal = reach(duration)
+        short, long = 0, duration
+        while leg.origin and long - short > 1000:
+            middle = (short + long) // 2
+            if leg.origin + reach(middle) < self._goal:
+                short = middle
+            else:
+                long = middle
+        return long
+
+    def _extended(self, leg: Leg, now: int) -> Leg:
+        rest = now + HORIZON + 2 * self._slack + BRAKE
+        if self._end is not None:
+            rest = min(rest, self._end)
+        return replace(leg, brake=max(rest - BRAKE, leg.go), rest=rest)
+
+    def _offer(self, now: int, leg: Leg, parting: int | None) -> None:
+        if parting is not None:
+            self.offered, self._offered_since = leg, now
+            self._deadline = parting - MARGIN - self._slack
+
+    def _withdraw(self, now: int, silent: list[str]) -> None:
+        self.offered, self._offered_since, self._deadline = self._agreed, now, None
+        self._braking = True
+        reason = f"{listed(silent)} did not acknowledge the reference"
+        if self._agreed.rest == 0:
+            self.began = None
+        if self._wish is Phase.FLYING:
+            self._want(Phase.WAITING if self.began is None else Phase.HELD, reason)
+
+    def _want(self, phase: Phase, reason: str) -> None:
+        self._wish, self.reason, self._urgent = phase, reason, True
+
+    def _refuse_if_over(self) -> None:
+        if self._wish in (Phase.STOPPED, Phase.FINISHED):
+            raise Refusal(f"the flight is over ({self.reason}); restart the nodes to fly again")
+
+    def _refuse_unless_started(self) -> None:
+        self._refuse_if_over()
+        if self._wish is Phase.WAITING:
+            raise Refusal("the swarm has not started; call start")

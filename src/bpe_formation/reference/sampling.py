@@ -1,0 +1,53 @@
+"""Cutting a leg of a motion into the sparse knots that agents are sent."""
+
+import numpy as np
+
+from ..core.bearings import lengths
+from ..core.motion import Motion
+from ..core.stretch import Stretch, hermite_weights
+from ..core.units import SECOND, Floats
+from .leg import Leg
+
+GRID = 4 * SECOND // 10
+_HALVINGS = 5
+# Of the formation's radius. The braking tail is seldom flown, and knots are dear to send.
+_TOLERANCE = 2e-8
+_TAIL_TOLERANCE = 2e-5
+
+
+def sample_stretch(motion: Motion, leg: Leg, now: int, until: int | None = None) -> Stretch:
+    """The leg from `now` to rest, on one grid that is halved where the motion needs it.
+
+    With `until`, the knots stop at the first grid point past it. They are the same knots.
+    """
+    begin = max(now, leg.go)
+    end = leg.rest if until is None else min(leg.rest, (max(until, begin) // GRID + 1) * GRID)
+    if end <= begin:
+        return Stretch([now], _knots(motion, leg, [now]), now, now)
+    times = [begin, *range((begin // GRID + 1) * GRID, end, GRID), end]
+    knots = dict(zip(times, _knots(motion, leg, times), strict=True))
+    shape = knots[begin][0]
+    radius = lengths(shape - shape.mean(axis=0)).max()
+
+    pieces = list(zip(times[:-1], times[1:], strict=True))
+    for _ in range(_HALVINGS):
+        pieces = [(a, b) for a, b in pieces if b - a > GRID >> _HALVINGS]
+        if not pieces:
+            break
+        middles = [(a + b) // 2 for a, b in pieces]
+        halves = []
+        for (a, b), t, exact in zip(pieces, middles, _knots(motion, leg, middles), strict=True):
+            h = (b - a) / SECOND
+            weights = hermite_weights((t - a) / (b - a), h)
+            miss = np.tensordot(weights, np.concatenate([knots[a], knots[b]]), 1) - exact[:2]
+            error = max(np.abs(miss[0]).max(), np.abs(miss[1]).max() * h / 4)
+            if error > radius * (_TAIL_TOLERANCE if b > leg.brake else _TOLERANCE):
+                knots[t] = exact
+                halves += [(a, t), (t, b)]
+        pieces = halves
+    times = sorted(knots)
+    return Stretch(times, np.stack([knots[t] for t in times]), begin, leg.rest)
+
+
+def _knots(motion: Motion, leg: Leg, times: list[int]) -> Floats:
+    return np.stack(leg.desired(motion, np.array(times, dtype=np.int64)), axis=1)
