@@ -1,0 +1,77 @@
+"""The shape error, and how close agents come."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.bearings import lengths
+from ..core.units import Floats, Ints
+
+_ALL_PAIRS_UP_TO = 40  # agents; beyond that a tree is faster
+
+
+class Approach(NamedTuple):
+    distance: float
+    first: int
+    second: int
+    fraction: float = 1.0  # of the way from the previous positions to these
+
+
+def shape_deviation(position: Floats, desired: Floats) -> Floats:
+    """Each agent's |p - p*| with the swarm's mean error taken off: (..., n, d) gives (..., n)."""
+    error = position - desired
+    return lengths(error - error.mean(axis=-2, keepdims=True))
+
+
+def shape_error(position: Floats, desired: Floats) -> Floats:
+    """The RMS over agents of `shape_deviation`."""
+    return np.sqrt(np.mean(shape_deviation(position, desired) ** 2, axis=-1))
+
+
+def closest_pair(position: Floats) -> Approach:
+    if len(position) <= _ALL_PAIRS_UP_TO:
+        distance = lengths(position[:, None] - position)
+        np.fill_diagonal(distance, np.inf)
+        i, j = divmod(int(distance.argmin()), len(position))
+        return Approach(float(distance[i, j]), i, j)
+    from scipy.spatial import cKDTree
+
+    distance, nearest = cKDTree(position).query(position, k=2)
+    i = int(distance[:, 1].argmin())
+    j = next(int(k) for k in nearest[i] if k != i)
+    return Approach(float(distance[i, 1]), min(i, j), max(i, j))
+
+
+def collision(before: Floats, after: Floats, gap: float, limit: float) -> Approach | None:
+    """The closest pass within `limit` on straight paths, given the smallest distance `after`.
+
+    Looking between steps catches agents that fly through each other.
+    """
+    moves = after - before
+    reach = limit + 2 * lengths(moves - moves.mean(axis=0)).max()
+    if gap >= reach:
+        return None
+    pairs = _pairs_within(after, reach)
+    if not len(pairs):
+        return None
+    i, j = pairs.T
+    offset, move = before[j] - before[i], moves[j] - moves[i]
+    toward = -np.einsum("ij,ij->i", offset, move)
+    fraction = np.clip(toward / np.maximum(lengths(move) ** 2, 1e-300), 0, 1)
+    distance = lengths(offset + fraction[:, None] * move)
+    k = distance.argmin()
+    if distance[k] >= limit:
+        return None
+    return Approach(float(distance[k]), int(i[k]), int(j[k]), float(fraction[k]))
+
+
+def _pairs_within(position: Floats, reach: float) -> Ints:
+    from scipy.spatial import cKDTree
+
+    tree = cKDTree(position)
+    if len(position) <= 2000:
+        return tree.query_pairs(reach, output_type="ndarray")
+    # Bounded: when a large swarm is flying apart, every pair is within reach.
+    _, nearest = tree.query(position, k=16, distance_upper_bound=reach)
+    i, k = np.nonzero((nearest < len(position)) & (nearest != np.arange(len(position))[:, None]))
+    return np.sort(np.column_stack([i, nearest[i, k]]), axis=1)

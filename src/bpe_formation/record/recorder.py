@@ -1,0 +1,108 @@
+"""Following a run as it is flown: its trace, its summary, and the moment it is over."""
+
+import math
+import time
+from collections.abc import Callable
+
+from ..scenario.model import Scenario
+from .folder import RunFolder
+from .metrics import shape_error
+from .referee import Referee
+from .summary import Outcome, Summary
+from .trace import Frame, TraceWriter
+
+_ROWS_PER_STEP = 100  # on average, beyond which a large swarm's trace is thinned
+_SAVE_INTERVAL = 0.2  # s of wall time; `run` draws its progress from the saved summary
+
+
+class Recorder:
+    """Takes every step. Every `trace_every`-th and the last go to the folder and to `keep`."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        folder: RunFolder | None,
+        trace_every: int | None = None,
+        keep: Callable[[Frame], None] | None = None,
+    ) -> None:
+        names = scenario.names
+        self.summary = Summary(trace_every=trace_every or math.ceil(len(names) / _ROWS_PER_STEP))
+        self._names = names
+        self._folder = folder
+        self._writer = TraceWriter(folder.trace, names, scenario.dimension) if folder else None
+        self._keep = keep
+        self._referee = Referee(scenario)
+        self._interval = _round_interval(scenario.duration / 8)
+        self._next_sample = 0.0
+        self._frames = 0
+        self._unwritten: Frame | None = None
+        self._began: float | None = None
+        self._saved = 0.0
+
+    @property
+    def finished(self) -> bool:
+        return self.summary.outcome is not Outcome.RUNNING
+
+    def waiting(self, reason: str) -> None:
+        """Say what the start is waiting for."""
+        if reason != self.summary.reason:
+            self.summary.reason = reason
+            self._save()
+
+    def begin(self) -> None:
+        """Start-up is over."""
+        self._began = time.perf_counter()
+        self.waiting("")
+
+    def add(self, frame: Frame) -> None:
+        summary = self.summary
+        verdict = self._referee.judge(frame)
+        closest = self._referee.closest
+        summary.steps, summary.time = self._frames, frame.t
+        summary.shape_error = float(shape_error(frame.position, frame.desired))
+        summary.min_distance = closest.distance
+        summary.closest_pair = [self._names[closest.first], self._names[closest.second]]
+        if frame.t >= self._next_sample - 1e-9:
+            summary.shape_error_history.append([frame.t, summary.shape_error])
+            self._next_sample = (frame.t + 1e-6) // self._interval * self._interval + self._interval
+        self._unwritten = frame
+        if self._frames % summary.trace_every == 0:
+            self._write()
+        self._frames += 1
+        if verdict:
+            self.finish(*verdict)
+        elif time.perf_counter() - self._saved > _SAVE_INTERVAL:
+            self._save()
+
+    def finish(self, outcome: Outcome, reason: str = "") -> None:
+        """End the run. The first outcome stands."""
+        if self.finished:
+            return
+        summary = self.summary
+        summary.outcome, summary.reason = outcome, reason
+        if summary.shape_error is not None and summary.shape_error_history[-1][0] < summary.time:
+            summary.shape_error_history.append([summary.time, summary.shape_error])
+        self._write()
+        if self._writer:
+            self._writer.close()
+        self._save()
+
+    def _write(self) -> None:
+        frame, self._unwritten = self._unwritten, None
+        if frame and self._writer:
+            self._writer.write(frame)
+        if frame and self._keep:
+            self._keep(frame)
+
+    def _save(self) -> None:
+        self._saved = time.perf_counter()
+        if self._began is not None:
+            self.summary.loop_seconds = self._saved - self._began
+        if self._folder:
+            self._folder.write_summary(self.summary.to_data())
+
+
+def _round_interval(least: float) -> float:
+    """The first of 1, 2, 5, 10, ... times a power of ten that is at least `least`."""
+    unit = 10.0 ** math.floor(math.log10(least))
+    return next(unit * k for k in (1, 2, 5, 10, 20) if unit * k >= least)

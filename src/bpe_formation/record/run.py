@@ -1,0 +1,66 @@
+"""A run as arrays, for programs."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.controller import STATE_NAMES
+from ..core.units import Floats
+from ..errors import InputError
+from ..scenario.load import load_scenario
+from ..scenario.model import Scenario
+from . import metrics
+from .folder import RunFolder
+from .trace import Frame, read_trace
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """For k recorded steps: `t` is (k,), `states` is (k, n) and the other arrays are (k, n, d)."""
+
+    scenario: Scenario = field(repr=False)
+    summary: dict[str, Any]
+    t: Floats = field(repr=False)
+    positions: Floats = field(repr=False)
+    desired: Floats = field(repr=False)
+    velocities: Floats = field(repr=False)
+    commands: Floats = field(repr=False)
+    states: NDArray[np.str_] = field(repr=False)
+
+    @property
+    def shape_error(self) -> Floats:
+        """(k,): the RMS over agents of p - p* with its mean taken off, in m."""
+        return metrics.shape_error(self.positions, self.desired)
+
+    @classmethod
+    def from_frames(
+        cls, scenario: Scenario, summary: dict[str, Any], frames: Sequence[Frame]
+    ) -> Run:
+        n, d = scenario.points.shape
+        vectors = np.array([frame[1:5] for frame in frames]).reshape(-1, 4, n, d)
+        states = np.array([frame.state for frame in frames], dtype=int).reshape(-1, n)
+        p, desired, v, u = vectors.swapaxes(0, 1)
+        t = np.array([frame.t for frame in frames])
+        return cls(scenario, summary, t, p, desired, v, u, np.array(STATE_NAMES)[states])
+
+
+def read_run(path: str | os.PathLike[str]) -> Run:
+    """Open a run's folder, whether the run was completed or cut short."""
+    folder = RunFolder(Path(path).expanduser())
+    try:
+        summary = folder.read_summary()
+        scenario = load_scenario(folder.scenario)
+        frames = read_trace(folder.trace, scenario.names, scenario.dimension)
+    except OSError as error:
+        raise InputError(
+            f"{error.filename}: {error.strerror}. A run's folder holds scenario.yaml, trace.csv "
+            "and summary.json."
+        ) from None
+    return Run.from_frames(scenario, summary, frames)

@@ -1,0 +1,43 @@
+"""What summary.json holds."""
+
+from dataclasses import asdict, dataclass, field
+from enum import Enum
+from typing import Any
+
+from .. import __version__
+
+FORMAT_VERSION = 1
+
+
+class Outcome(str, Enum):
+    RUNNING = "running"
+    COMPLETED = "completed"
+    STOPPED = "stopped"
+    INTERRUPTED = "interrupted"
+    COLLISION = "collision"
+    DIVERGED = "diverged"
+    NODE_LOST = "node_lost"
+
+
+FAILURES = (Outcome.COLLISION, Outcome.DIVERGED, Outcome.NODE_LOST)
+
+
+@dataclass
+class Summary:
+    """Figures are None until the first step has been recorded."""
+
+    version: int = FORMAT_VERSION
+    package_version: str = __version__
+    outcome: Outcome = Outcome.RUNNING
+    reason: str = ""
+    steps: int = 0
+    time: float = 0.0
+    loop_seconds: float = 0.0
+    trace_every: int = 1
+    shape_error: float | None = None
+    min_distance: float | None = None
+    closest_pair: list[str] | None = None
+    shape_error_history: list[list[float]] = field(default_factory=list)
+
+    def to_data(self) -> dict[str, Any]:
+        return {**asdict(self), "outcome": self.outcome.value}

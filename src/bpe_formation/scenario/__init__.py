@@ -1,0 +1,1 @@
+"""Scenario files to frozen, validated data. The only place that checks a scenario."""

@@ -1,0 +1,160 @@
+"""YAML text to a bounded tree of strings, each with its line.
+
+Scalars stay text until the schema says what they are. That is why `1e-3` is a number where one
+is expected, and why an agent can be named `no`.
+"""
+
+from __future__ import annotations
+
+import codecs
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import yaml
+
+from ..errors import InputError
+from . import limits
+
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+
+
+@dataclass(slots=True)
+class Value:
+    content: str | list[Value] | dict[str, Value]
+    line: int = 0  # 0 for data that came from no file
+
+
+def decode(data: bytes) -> str:
+    """Text from UTF-8 or UTF-16, or from a Windows code page in its comments."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = data.decode("utf-16", errors="replace")
+    else:
+        text = data.decode("utf-8-sig", errors="replace")
+    # Pasting from a web page or a paper brings these.
+    return text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")
+
+
+def from_yaml(text: str, source: str) -> Value:
+    try:
+        return _Reader(yaml.parse(text, Loader=_LOADER), source).document()
+    except yaml.MarkedYAMLError as error:
+        lines = text.splitlines() or [""]
+        marks = [mark.line for mark in (error.context_mark, error.problem_mark) if mark]
+        first, last = (min(line, len(lines) - 1) for line in (marks[0], marks[-1]))
+        mend = "Check the indentation, the brackets and the space after each colon"
+        if "\t" in lines[last]:
+            mend = "Use spaces in place of tabs"
+        elif first != last:
+            mend += f", from line {first + 1} on"
+        raise InputError(
+            f"{source}:{last + 1}: not valid YAML ({error.problem}): "
+            f"{lines[last].strip()[:80]!r}. {mend}."
+        ) from None
+    except yaml.YAMLError:
+        raise InputError(
+            f"{source}: not a text file: it holds control characters. Save it as UTF-8 text."
+        ) from None
+
+
+def from_python(data: Any, source: str, depth: int = 0) -> Value:
+    if depth > limits.NESTING:
+        raise InputError(f"{source}: nested deeper than the limit of {limits.NESTING} levels.")
+    if isinstance(data, Mapping):
+        return Value({str(k): from_python(v, source, depth + 1) for k, v in data.items()})
+    if isinstance(data, np.ndarray):
+        return from_python(data.tolist(), source, depth)
+    if isinstance(data, list | tuple):
+        return Value([from_python(item, source, depth + 1) for item in data])
+    return Value("" if data is None else str(data))
+
+
+class _Reader:
+    def __init__(self, events: Iterator[Any], source: str) -> None:
+        self._events = events
+        self._source = source
+        self._anchors: dict[str, tuple[Value, int]] = {}
+        self._written = 0
+        self._aliased = 0
+
+    def document(self) -> Value:
+        found = Value("")
+        for event in self._events:
+            if isinstance(event, yaml.DocumentStartEvent):
+                value = self._read(next(self._events), ())
+                if found.content and value.content:
+                    raise self._error(event, "a second document. Keep one scenario to a file.")
+                found = value if value.content else found
+        return found
+
+    def _read(self, event: Any, path: tuple[str, ...]) -> Value:
+        if isinstance(event, yaml.AliasEvent):
+            return self._alias(event)
+        before = self._written + self._aliased
+        self._written += 1
+        if self._written > limits.VALUES:
+            raise self._error(event, f"more than the limit of {limits.VALUES:,} values.")
+        if len(path) > limits.NESTING:
+            raise self._error(event, f"nested deeper than the limit of {limits.NESTING} levels.")
+        line = event.start_mark.line + 1
+        if isinstance(event, yaml.ScalarEvent):
+            value = Value(event.value, line)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = Value([self._read(item, (*path, "")) for item in self._members()], line)
+        else:
+            value = Value(self._mapping(path), line)
+        if event.anchor:
+            self._anchors[event.anchor] = value, self._written + self._aliased - before
+        return value
+
+    def _members(self) -> Iterator[Any]:
+        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
+            yield event
+
+    def _mapping(self, path: tuple[str, ...]) -> dict[str, Value]:
+        entries: dict[str, Value] = {}
+        for event in self._members():
+            key = self._read(event, (*path, "")).content
+            if not isinstance(key, str):
+                raise self._error(event, "a key must be a plain name. Write `name: value`.")
+            if key in entries:
+                where = ".".join(part for part in (*path, key) if part)
+                raise self._error(
+                    event,
+                    f"{where[:200]!r} is repeated; it is also on line {entries[key].line}. "
+                    "Remove or rename one of them.",
+                )
+            # The key's line: a block's own mark is that of its first member.
+            content = self._read(next(self._events), (*path, key)).content
+            entries[key] = Value(content, event.start_mark.line + 1)
+            if len(entries) > limits.AGENTS:
+                raise self._error(event, f"more than the limit of {limits.AGENTS:,} agents.")
+        return self._merged(entries)
+
+    def _merged(self, entries: dict[str, Value]) -> dict[str, Value]:
+        """Apply YAML's `<<: *defaults`."""
+        if (merge := entries.pop("<<", None)) is None:
+            return entries
+        for base in merge.content if isinstance(merge.content, list) else [merge]:
+            if not isinstance(base.content, dict):
+                raise InputError(f"{self._source}:{merge.line}: `<<` takes keys with values.")
+            for key, value in base.content.items():
+                entries.setdefault(key, value)
+        return entries
+
+    def _alias(self, event: Any) -> Value:
+        if event.anchor not in self._anchors:
+            raise self._error(
+                event, f"*{event.anchor} refers to nothing. Finish &{event.anchor} before it."
+            )
+        value, size = self._anchors[event.anchor]
+        self._aliased += size
+        if self._aliased > limits.ALIAS_VALUES:
+            raise self._error(
+                event, f"aliases expand to more than the limit of {limits.ALIAS_VALUES:,} values."
+            )
+        return value
+
+    def _error(self, event: Any, message: str) -> InputError:
+        return InputError(f"{self._source}:{event.start_mark.line + 1}: {message}")

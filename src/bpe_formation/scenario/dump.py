@@ -1,0 +1,96 @@
+"""Writing a scenario back, and the hash by which nodes know that they share one."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import yaml
+
+from .model import FORMAT_VERSION, MotionSpec, Scenario, Vector
+
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+
+
+def to_yaml(scenario: Scenario) -> str:
+    return yaml.dump(
+        to_data(scenario), Dumper=_DUMPER, sort_keys=False, default_flow_style=None, width=100
+    )
+
+
+def to_data(scenario: Scenario) -> dict[str, Any]:
+    """The file's keys, with defaults written out, so that a later release flies it the same."""
+    names, start = scenario.names, scenario.start
+
+    def named(vectors: Mapping[int, Vector]) -> dict[str, Vector]:
+        return {names[agent]: vector for agent, vector in vectors.items()}
+
+    return _plain(
+        {
+            "version": FORMAT_VERSION,
+            **_shared(scenario),
+            "seed": scenario.seed,
+            "start": {
+                "offsets": named(start.offsets),
+                "positions": named(start.positions),
+                "random": start.random or None,
+                "velocity_offsets": named(start.velocity_offsets),
+            },
+            "control": asdict(scenario.control),
+            "simulation": {
+                "sensor": asdict(scenario.sensor),
+                "collision_distance": scenario.collision_distance,
+            },
+            "overrides": {
+                names[k]: {
+                    "control": scenario.control_overrides.get(k),
+                    "simulation": {"sensor": scenario.sensor_overrides.get(k)},
+                }
+                for k in sorted({*scenario.control_overrides, *scenario.sensor_overrides})
+            },
+        }
+    )
+
+
+def scenario_hash(scenario: Scenario) -> str:
+    """Of what agents and the reference use. Layout, the start and the world are left out."""
+    data = _shared(scenario)
+    data["edges"] = scenario.graph.arcs.tolist()
+    data["control"] = [asdict(scenario.control), sorted(scenario.control_overrides.items())]
+    return hashlib.sha256(json.dumps(_plain(data)).encode()).hexdigest()[:12]
+
+
+def _shared(scenario: Scenario) -> dict[str, Any]:
+    names, gains = scenario.names, scenario.gains
+    return {
+        "dynamics": scenario.dynamics,
+        "gains": asdict(gains) if scenario.double_integrator or gains.kd else {"kp": gains.kp},
+        "rate_hz": scenario.rate_hz,
+        "duration": scenario.duration,
+        "agents": dict(zip(names, scenario.points.tolist(), strict=True)),
+        "edges": scenario.edge_pattern
+        or [[names[i], names[j]] for i, j in scenario.graph.edges.tolist()],
+        "motion": _motion(scenario.motion_spec),
+    }
+
+
+def _motion(spec: MotionSpec) -> dict[str, Any]:
+    rotation = {"axis": spec.axis, "plane": spec.plane, "angular_speed": spec.angular_speed}
+    return {
+        "rotation": rotation if any(rotation.values()) else None,
+        "center": spec.center,
+        "velocity": spec.velocity,
+        "scale": None if spec.scale == MotionSpec.scale else spec.scale,
+        "ramp": spec.ramp or None,
+    }
+
+
+def _plain(data: Any) -> Any:
+    """Lists in place of tuples, and nothing that is unset or empty."""
+    if isinstance(data, Mapping):
+        entries = {key: _plain(value) for key, value in data.items()}
+        return {key: value for key, value in entries.items() if value not in (None, {})}
+    if isinstance(data, list | tuple):
+        return [_plain(item) for item in data]
+    return data

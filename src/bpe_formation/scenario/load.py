@@ -1,0 +1,57 @@
+"""Finding a scenario by path or by name."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, suggest
+from . import limits
+from .document import decode, from_python, from_yaml
+from .fields import Field
+from .model import Scenario
+from .schema import read_scenario
+
+
+def shipped_scenarios() -> dict[str, Path]:
+    package = Path(__file__).resolve().parents[1]
+    # Installing copies config/ into the package. A checkout has it at the top.
+    folder = package / "config" if (package / "config").is_dir() else package.parents[1] / "config"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def find_scenario(source: str | os.PathLike[str]) -> Path:
+    """A file, a shipped name or a run folder, in that order."""
+    text = os.path.expanduser(source)
+    shipped = shipped_scenarios()
+    if os.path.exists(text) and not os.path.isdir(text):
+        return Path(text)
+    if text.lower() in shipped:
+        return shipped[text.lower()]
+    if text and os.path.isfile(flown := os.path.join(text, "scenario.yaml")):
+        return Path(flown)
+    problem = "a folder with no scenario.yaml" if os.path.isdir(text) else "no such file"
+    raise InputError(
+        f"{text or repr(text)}: {problem}, and no shipped scenario has this name. "
+        + suggest(Path(text).stem, shipped)
+    )
+
+
+def load_scenario(source: str | os.PathLike[str]) -> Scenario:
+    """Read and check a YAML file, a shipped scenario such as "cube", or a run folder's."""
+    path = find_scenario(source)
+    try:
+        with path.open("rb") as file:
+            data = file.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    if len(data) > limits.FILE_BYTES:
+        raise InputError(
+            f"{path}: larger than the limit of {limits.FILE_BYTES >> 20} MiB. Is it a scenario?"
+        )
+    return read_scenario(Field(from_yaml(decode(data), str(path)), str(path)), path.stem)
+
+
+def make_scenario(data: Mapping[str, Any], name: str = "scenario") -> Scenario:
+    """Check a scenario given as a dictionary with the keys of the file."""
+    return read_scenario(Field(from_python(data, name), name), name)

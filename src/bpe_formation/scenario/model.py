@@ -1,0 +1,133 @@
+"""A scenario once it has been checked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.controller import Gains
+from ..core.graph import Graph
+from ..core.motion import SimilarityMotion
+from ..core.units import SECOND, Floats
+
+FORMAT_VERSION = 1
+
+Vector = tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class MotionSpec:
+    angular_speed: float = 0.0
+    axis: Vector | None = None
+    plane: tuple[int, int] | None = None
+    center: Vector | None = None
+    velocity: Vector | None = None
+    scale: tuple[tuple[float, float], ...] = ((0.0, 1.0),)
+    ramp: float = 0.0
+
+
+@dataclass(frozen=True)
+class Start:
+    """Vectors are keyed by agent number."""
+
+    offsets: Mapping[int, Vector] = field(default_factory=dict)
+    positions: Mapping[int, Vector] = field(default_factory=dict)
+    random: float = 0.0
+    velocity_offsets: Mapping[int, Vector] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Control:
+    bearing_timeout: float = 1.0
+
+
+@dataclass(frozen=True)
+class Sensor:
+    latency: float = 0.0
+    dropout: float = 0.0
+    rate_hz: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A formation, its motion and its world. Made by `load_scenario` or `make_scenario`."""
+
+    name: str
+    dynamics: str
+    gains: Gains
+    rate_hz: float
+    duration: float
+    seed: int
+    names: tuple[str, ...] = field(repr=False)
+    points: Floats = field(repr=False)
+    graph: Graph = field(repr=False)
+    edge_pattern: str | None
+    motion_spec: MotionSpec
+    start: Start = field(repr=False)
+    control: Control
+    sensor: Sensor
+    collision_distance: float | None
+    # Only the values that differ, by agent number.
+    control_overrides: Mapping[int, Mapping[str, Any]] = field(repr=False)
+    sensor_overrides: Mapping[int, Mapping[str, Any]] = field(repr=False)
+
+    @property
+    def dimension(self) -> int:
+        return self.points.shape[1]
+
+    @property
+    def double_integrator(self) -> bool:
+        return self.dynamics == "double_integrator"
+
+    @property
+    def steps(self) -> int:
+        """The number of control periods that cover the duration."""
+        return max(math.ceil(self.duration * self.rate_hz - 1e-6), 1)
+
+    def step_time(self, step: int) -> int:
+        """When a step begins, in ns."""
+        return round(step * SECOND / self.rate_hz)
+
+    @cached_property
+    def motion(self) -> SimilarityMotion:
+        """The desired motion, without its ramp."""
+        spec = self.motion_spec
+        return SimilarityMotion(
+            self.points,
+            angular_speed=spec.angular_speed,
+            axis=spec.axis,
+            plane=spec.plane,
+            center=spec.center,
+            velocity=spec.velocity,
+            scale=spec.scale,
+        )
+
+    def control_of(self, agent: int) -> Control:
+        changes = self.control_overrides.get(agent)
+        return replace(self.control, **changes) if changes else self.control
+
+    def sensor_of(self, agent: int) -> Sensor:
+        changes = self.sensor_overrides.get(agent)
+        return replace(self.sensor, **changes) if changes else self.sensor
+
+    def random_stream(self, effect: str) -> np.random.Generator:
+        """Each effect has its own, so that switching one on leaves the others as they were."""
+        return np.random.default_rng([self.seed, *effect.encode()])
+
+    def start_state(self, position: Floats, velocity: Floats) -> tuple[Floats, Floats]:
+        """Where the agents start and how fast, given the reference's state at t = 0."""
+        start = self.start
+        noise = self.random_stream("start").uniform(-1, 1, position.shape)
+        position, velocity = position + start.random * noise, velocity.copy()
+        for agent, vector in start.offsets.items():
+            position[agent] += vector
+        for agent, vector in start.positions.items():
+            position[agent] = vector
+        for agent, vector in start.velocity_offsets.items():
+            velocity[agent] += vector
+        return position, velocity

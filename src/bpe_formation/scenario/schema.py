@@ -1,0 +1,96 @@
+"""Reading a whole scenario, and the checks that span its sections."""
+
+from ..core.controller import Gains
+from . import limits
+from .fields import Field
+from .formation import coinciding_neighbours, read_agents, read_edges
+from .model import FORMAT_VERSION, Control, MotionSpec, Scenario, Sensor, Start
+from .sections import read_control, read_motion, read_overrides, read_sensor, read_start
+
+_REQUIRED = {
+    "dynamics": "single_integrator",
+    "gains": "{kp: 1}",
+    "rate_hz": "50",
+    "duration": "30",
+    "agents": "{a1: [1, 0], a2: [0, 1]}",
+    "edges": "ring",
+}
+_OPTIONAL = ("version", "seed", "motion", "start", "control", "simulation", "overrides")
+
+
+def read_scenario(root: Field, name: str) -> Scenario:
+    if root.is_empty:
+        raise root.error("it is empty. `bpe-formation init` prints a scenario to start from.")
+    _check_version(root)
+    keys = root.section(*_OPTIONAL, required=_REQUIRED)
+    dynamics = keys["dynamics"].keyword(("single_integrator", "double_integrator"))
+    rate_hz, duration = keys["rate_hz"].number(*limits.RATE_HZ), keys["duration"].positive()
+    if duration * rate_hz > limits.STEPS:
+        raise keys["duration"].error(
+            f"{keys['duration']} s at {rate_hz:g} Hz is more than the limit of "
+            f"{limits.STEPS:,} steps. Lower duration or rate_hz."
+        )
+    agents, points = read_agents(keys["agents"])
+    names, d = tuple(agents), points.shape[1]
+    index = {agent: k for k, agent in enumerate(names)}
+    graph, pattern = read_edges(keys["edges"], index)
+    if pair := coinciding_neighbours(graph, points):
+        first, second = names[min(pair)], agents[names[max(pair)]]
+        raise second.error(
+            f"{second} coincides with its neighbour {first}, so there is no bearing between "
+            "them. Move one, or remove their edge."
+        )
+    world = keys["simulation"].section("sensor", "collision_distance") if "simulation" in keys else {}
+    collision = world.get("collision_distance")
+    control_overrides, sensor_overrides = read_overrides(keys.get("overrides"), index)
+    scenario = Scenario(
+        name=name,
+        dynamics=dynamics,
+        gains=_gains(keys["gains"], dynamics),
+        rate_hz=rate_hz,
+        duration=duration,
+        seed=keys["seed"].integer(0, 2**64 - 1) if "seed" in keys else 0,
+        names=names,
+        points=points,
+        graph=graph,
+        edge_pattern=pattern,
+        motion_spec=read_motion(keys["motion"], d) if "motion" in keys else MotionSpec(),
+        start=read_start(keys["start"], index, d) if "start" in keys else Start(),
+        control=Control(**read_control(keys.get("control"))),
+        sensor=Sensor(**read_sensor(world.get("sensor"))),
+        collision_distance=collision.positive() if collision else None,
+        control_overrides=control_overrides,
+        sensor_overrides=sensor_overrides,
+    )
+    if "start" in keys:
+        _check_start(scenario, keys["start"])
+    return scenario
+
+
+def _check_version(root: Field) -> None:
+    """Before the keys, which a newer format may have changed."""
+    entries = root.entries("a scenario, with keys such as `agents:` and `edges:`")
+    for key, field in entries.items():
+        if key.lower() == "version" and not field.is_empty and field.number() != FORMAT_VERSION:
+            raise field.error(
+                f"got {field}, but this release reads version {FORMAT_VERSION}. "
+                f"Upgrade bpe_formation, or write `version: {FORMAT_VERSION}`."
+            )
+
+
+def _gains(field: Field, dynamics: str) -> Gains:
+    if dynamics == "double_integrator":
+        keys = field.section(required={"kp": "1", "kd": "4"})
+    else:
+        keys = field.section("kd", required={"kp": "1"})
+    return Gains(**{key: entry.number(0) for key, entry in keys.items()})
+
+
+def _check_start(scenario: Scenario, field: Field) -> None:
+    position, _ = scenario.start_state(*scenario.motion.at(0.0)[:2])
+    if pair := coinciding_neighbours(scenario.graph, position):
+        first, second = (scenario.names[k] for k in pair)
+        raise field.error(
+            f"the neighbours {first} and {second} coincide at {position[pair[0]].tolist()}, so "
+            "there is no bearing between them. Start one of them elsewhere."
+        )

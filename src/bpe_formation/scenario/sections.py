@@ -1,0 +1,102 @@
+"""Reading the optional sections: `motion`, `start`, `control`, `simulation` and `overrides`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..core.controller import MAX_BEARING_AGE
+from ..core.units import SECOND
+from .fields import Field
+from .model import MotionSpec, Start, Vector
+
+Values = dict[str, Any]
+
+
+def read_motion(field: Field, d: int) -> MotionSpec:
+    keys = field.section("rotation", "center", "velocity", "scale", "ramp")
+    values: Values = {key: keys[key].vector(d) for key in ("center", "velocity") if key in keys}
+    if "rotation" in keys:
+        values.update(_rotation(keys["rotation"], d))
+    if "scale" in keys:
+        values["scale"] = _scale(keys["scale"])
+    if "ramp" in keys:
+        values["ramp"] = keys["ramp"].number(0)
+    return MotionSpec(**values)
+
+
+def _rotation(field: Field, d: int) -> Values:
+    keys = field.section("axis", "plane", required={"angular_speed": "0.5"})
+    values: Values = {"angular_speed": keys["angular_speed"].number()}
+    if axis := keys.get("axis"):
+        if d != 3:
+            mend = "Remove it" if d == 2 else "Write `plane: [0, 1]` in its place"
+            raise axis.error(f"got {axis}, but in {d} dimensions a rotation has no axis. {mend}.")
+        if "plane" in keys:
+            raise field.error("has both axis and plane. Remove one.")
+        values["axis"] = axis.vector(3)
+        if not any(values["axis"]):
+            raise axis.error(f"{axis} is zero. Write a direction, such as [0, 0, 1].")
+    elif plane := keys.get("plane"):
+        first, second = (k.integer(0, d - 1) for k in plane.items("two axes, such as [0, 1]", 2))
+        if first == second:
+            raise plane.error(f"got {plane}. Write two different axes, such as [0, 1].")
+        values["plane"] = first, second
+    elif d > 2:
+        key, example = ("axis", [0, 0, 1]) if d == 3 else ("plane", [0, 1])
+        raise field.error(f"{key} is missing. Add it, such as `{key}: {example}`.")
+    return values
+
+
+def _scale(field: Field) -> tuple[tuple[float, float], ...]:
+    keys: list[tuple[float, float]] = []
+    for item in field.items("pairs of time and scale, such as [[0, 1], [10, 0.5]]"):
+        time, scale = item.items("a time and a scale, such as [10, 0.5]", 2)
+        if keys and time.number() - keys[-1][0] < 1e-9:
+            raise item.error(f"{item} is not after t = {keys[-1][0]:g}. List rising times.")
+        keys.append((time.number(), scale.positive()))
+    return tuple(keys) or MotionSpec.scale
+
+
+def read_start(field: Field, index: Mapping[str, int], d: int) -> Start:
+    keys = field.section("offsets", "positions", "random", "velocity_offsets")
+    ways = [key for key in keys if key != "velocity_offsets"]
+    if len(ways) > 1:
+        raise field.error(f"has both {ways[0]} and {ways[1]}. Keep one of them.")
+
+    def vectors(key: str) -> dict[int, Vector]:
+        entries = keys[key].entries(f"`name: {[0] * d}` for each agent") if key in keys else {}
+        return {entry.agent(index, name): entry.vector(d) for name, entry in entries.items()}
+
+    random = keys["random"].number(0) if "random" in keys else 0.0
+    return Start(vectors("offsets"), vectors("positions"), random, vectors("velocity_offsets"))
+
+
+def read_control(field: Field | None) -> Values:
+    keys = field.section("bearing_timeout") if field else {}
+    return {key: entry.positive() for key, entry in keys.items()}
+
+
+def read_sensor(field: Field | None) -> Values:
+    keys = field.section("latency", "dropout", "rate_hz") if field else {}
+    # The wait for the next step comes on top of the latency.
+    bounds = {"latency": MAX_BEARING_AGE / SECOND - 1, "dropout": 1.0}
+    return {
+        key: entry.number(0, bounds[key]) if key in bounds else entry.positive()
+        for key, entry in keys.items()
+    }
+
+
+def read_overrides(
+    field: Field | None, index: Mapping[str, int]
+) -> tuple[dict[int, Values], dict[int, Values]]:
+    """Single agents' `control` values, and their sensors'."""
+    controls, sensors = {}, {}
+    entries = field.entries("`name: {control: ..., simulation: ...}`") if field else {}
+    for name, entry in entries.items():
+        agent = entry.agent(index, name)
+        keys = {} if entry.is_empty else entry.section("control", "simulation")
+        simulation = keys["simulation"].section("sensor") if "simulation" in keys else {}
+        if values := read_control(keys.get("control")):
+            controls[agent] = values
+        if values := read_sensor(simulation.get("sensor")):
+            sensors[agent] = values
+    return controls, sensors

@@ -1,0 +1,80 @@
+"""The whole flight in one process: the nodes' own classes, with calls in place of topics."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..core.motion import Motion
+from ..errors import InputError
+from ..record.folder import RunFolder
+from ..record.recorder import Recorder
+from ..record.run import Run
+from ..record.summary import Outcome
+from ..record.trace import Frame
+from ..reference.sampling import sample_stretch
+from ..scenario.load import load_scenario
+from ..scenario.model import Scenario
+from ..scenario.wiring import make_conductor, make_controller, steps_per_beat
+from .world import SteppedWorld
+
+
+def simulate(
+    scenario: Scenario | str | os.PathLike[str],
+    *,
+    motion: Motion | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    trace_every: int | None = None,
+) -> Run:
+    """Fly a scenario, or a path or shipped name, with no ROS, and return the run.
+
+    `motion` takes the place of the scenario's. With `out`, a run folder is written as well.
+    A collision or divergence raises nothing: it ends the run, and `summary["outcome"]` says so.
+    """
+    if not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario)
+    if motion is not None and (shape := motion.at(0.0).position.shape) != scenario.points.shape:
+        raise InputError(
+            f"The motion gives positions shaped {shape}, but the scenario's agents need "
+            f"{scenario.points.shape}."
+        )
+    if trace_every is not None and trace_every < 1:
+        raise InputError(f"trace_every is {trace_every}. It must be at least 1.")
+    folder = None
+    if out is not None:
+        folder = RunFolder.create(
+            Path(out), scenario, overwrite=overwrite, own_motion=motion is not None
+        )
+    frames: list[Frame] = []
+    recorder = Recorder(scenario, folder, trace_every, keep=frames.append)
+    try:
+        for _ in fly(scenario, motion or scenario.motion, recorder):
+            pass
+    finally:
+        recorder.finish(Outcome.INTERRUPTED, "the program was interrupted")
+    return Run.from_frames(scenario, recorder.summary.to_data(), frames)
+
+
+def fly(scenario: Scenario, motion: Motion, recorder: Recorder) -> Iterator[None]:
+    """Step until the recorder says that the run is over, yielding after each step."""
+    world = SteppedWorld(scenario, motion, recorder)
+    conductor = make_conductor(scenario, frozen_world=True)
+    controller = make_controller(scenario, memory=world.sensors.max_latency + world.time(1))
+    conductor.start()
+    recorder.begin()
+    while not recorder.finished:
+        now = world.time()
+        if world.on_beat:
+            leg = conductor.beat(now)
+            # Only the knots that are flown before the next beat.
+            until = world.time(steps_per_beat(scenario))
+            controller.follow(sample_stretch(motion, leg, now, until))
+            for name in scenario.names:
+                conductor.acknowledge(name, now)
+            world.follow(leg)
+        for sighting in world.sense():
+            controller.observe_bearings(now, *sighting)
+        if scenario.double_integrator:
+            controller.observe_velocity(now, now, world.vehicles.velocity)
+        world.apply(*controller.command(now, world.time(1)))
+        yield
