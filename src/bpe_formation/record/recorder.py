@@ -26,7 +26,7 @@ class Recorder:
         keep: Callable[[Frame], None] | None = None,
     ) -> None:
         names = scenario.names
-        self.summary = Summary(trace_every=trace_every or math.ceil(len(names) / _ROWS_PER_STEP))
+        self.summary = Summary(trace_every=trace_every or self.default_thinning(scenario))
         self._names = names
         self._folder = folder
         self._writer = TraceWriter(folder.trace, names, scenario.dimension) if folder else None
@@ -38,6 +38,10 @@ class Recorder:
         self._unwritten: Frame | None = None
         self._began: float | None = None
         self._saved = 0.0
+
+    @staticmethod
+    def default_thinning(scenario: Scenario) -> int:
+        return math.ceil(len(scenario.names) / _ROWS_PER_STEP)
 
     @property
     def finished(self) -> bool:

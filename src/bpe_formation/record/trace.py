@@ -54,7 +54,9 @@ class TraceWriter:
 
 def read_trace(path: Path, names: Sequence[str], d: int) -> list[Frame]:
     """The whole steps of a trace. One that was cut off in mid-write is left out."""
-    frames, vectors, states = [], [], []
+    frames: list[Frame] = []
+    vectors: list[list[float]] = []
+    states: list[int] = []
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
         rows = csv.reader(line for line in file if line.endswith(("\n", "\r")))
         try:

@@ -1,5 +1,7 @@
 """Cutting a leg of a motion into the sparse knots that agents are sent."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..core.bearings import lengths
@@ -29,7 +31,7 @@ def sample_stretch(motion: Motion, leg: Leg, now: int, until: int | None = None)
     shape = knots[begin][0]
     radius = lengths(shape - shape.mean(axis=0)).max()
 
-    pieces = list(zip(times[:-1], times[1:], strict=True))
+    pieces = list(pairwise(times))
     for _ in range(_HALVINGS):
         pieces = [(a, b) for a, b in pieces if b - a > GRID >> _HALVINGS]
         if not pieces:

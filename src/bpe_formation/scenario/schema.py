@@ -40,7 +40,9 @@ def read_scenario(root: Field, name: str) -> Scenario:
             f"{second} coincides with its neighbour {first}, so there is no bearing between "
             "them. Move one, or remove their edge."
         )
-    world = keys["simulation"].section("sensor", "collision_distance") if "simulation" in keys else {}
+    world = (
+        keys["simulation"].section("sensor", "collision_distance") if "simulation" in keys else {}
+    )
     collision = world.get("collision_distance")
     control_overrides, sensor_overrides = read_overrides(keys.get("overrides"), index)
     scenario = Scenario(

@@ -1,0 +1,89 @@
+"""The command line."""
+
+import argparse
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from .. import __version__, options
+from ..errors import InputError
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    # No abbreviations: a flag added later must not change what a script means.
+    parser = argparse.ArgumentParser(
+        prog="bpe-formation",
+        description="Fly formations that hold their shape and scale from bearings alone.",
+        epilog="Try: bpe-formation simulate cube",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+
+    run = command("run", "fly the swarm as ROS 2 nodes, in lock-step")
+    _add_flight(run)
+    run.add_argument(
+        "--speed",
+        type=_checked(options.speed),
+        default=1.0,
+        metavar="X|max",
+        help="simulated seconds a second, at most (default: 1)",
+    )
+    run.add_argument(
+        "--agents-per-process",
+        type=_checked(options.count),
+        metavar="K",
+        help="agent nodes in each process (default: 1, and more beyond 24 agents)",
+    )
+    run.add_argument("--namespace", default="", metavar="NS", help="the swarm's ROS namespace")
+    run.add_argument(
+        "--network",
+        action="store_true",
+        help="leave ROS discovery as the environment has it, and not on localhost",
+    )
+
+    _add_flight(command("simulate", "fly the same flight in one process, with no ROS"))
+
+    init = command("init", "print or write a commented scenario to start from")
+    init.add_argument(
+        "scenario",
+        nargs="?",
+        default="square",
+        metavar="NAME|FILE",
+        help="the shipped scenario to copy (default: square), or the .yaml file to write",
+    )
+    init.add_argument("--out", type=Path, metavar="FILE", help="write it here, and not to stdout")
+    init.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+    return parser.parse_args(argv)
+
+
+def _add_flight(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "scenario",
+        metavar="SCENARIO",
+        help="a YAML file, a run's folder, or a shipped name: cube, pyramid, square",
+    )
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="the run's folder (default: a new one in runs/)"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
+    parser.add_argument(
+        "--trace-every",
+        type=_checked(options.count),
+        metavar="K",
+        help="write every K-th step to the trace (default: 1, and more beyond 100 agents)",
+    )
+
+
+def _checked(convert: Callable[[str], float]) -> Callable[[str], float]:
+    """argparse shows the message of its own error type only."""
+
+    def check(text: str) -> float:
+        try:
+            return convert(text)
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return check

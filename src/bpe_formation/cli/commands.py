@@ -1,0 +1,90 @@
+"""The commands. Each returns its exit status."""
+
+import os
+import signal
+from argparse import Namespace
+from pathlib import Path
+
+from ..errors import InputError, suggest
+from ..record.folder import RunFolder
+from ..record.recorder import Recorder
+from ..record.summary import FAILURES, Outcome
+from ..ros.environment import kept_local, require_ros
+from ..ros.processes import Swarm, SwarmOptions
+from ..ros.supervisor import supervise
+from ..scenario.load import load_scenario, shipped_scenarios
+from ..scenario.model import Scenario
+from ..signals import StopRequest
+from ..sim.loop import fly
+from .printing import Progress, print_result
+
+
+def simulate(arguments: Namespace) -> int:
+    scenario = load_scenario(arguments.scenario)
+    stop = StopRequest()
+    folder = RunFolder.create(arguments.out, scenario, overwrite=arguments.overwrite)
+    recorder = Recorder(scenario, folder, arguments.trace_every)
+    with Progress(scenario) as progress:
+        for _ in fly(scenario, scenario.motion, recorder):
+            progress.show(recorder.summary.steps, recorder.summary.shape_error)
+            if stop:
+                recorder.finish(Outcome.INTERRUPTED)
+    return _conclude(scenario, folder, "in one process, with no ROS", stop)
+
+
+def run(arguments: Namespace) -> int:
+    scenario = load_scenario(arguments.scenario)
+    require_ros()
+    environment = dict(os.environ) if arguments.network else kept_local(os.environ)
+    options = SwarmOptions(
+        namespace=arguments.namespace,
+        speed=arguments.speed,
+        agents_per_process=arguments.agents_per_process,
+        out=arguments.out,
+        overwrite=arguments.overwrite,
+        trace_every=arguments.trace_every,
+    )
+    stop = StopRequest()
+    swarm = Swarm(scenario, options, environment)
+    with Progress(scenario) as progress:
+        supervise(
+            swarm,
+            environment,
+            stop,
+            lambda s: progress.show(s["steps"], s["shape_error"], s["reason"]),
+        )
+    return _conclude(scenario, swarm.folder, f"as {len(swarm.processes)} ROS 2 processes", stop)
+
+
+def _conclude(scenario: Scenario, folder: RunFolder, how: str, stop: StopRequest) -> int:
+    if stop and folder.read_summary()["outcome"] == Outcome.INTERRUPTED:
+        folder.amend(Outcome.INTERRUPTED, f"interrupted by {signal.Signals(stop.signal).name}")
+    summary = folder.read_summary()
+    print_result(scenario, summary, folder.path, how)
+    if summary["outcome"] == Outcome.INTERRUPTED:
+        return 128 + stop.signal if stop else 1
+    return 1 if summary["outcome"] in FAILURES else 0
+
+
+def init(arguments: Namespace) -> int:
+    name, out, shipped = arguments.scenario, arguments.out, shipped_scenarios()
+    if out is None and name.lower().endswith((".yaml", ".yml")):
+        name, out = "square", Path(name)
+    if name.lower() not in shipped:
+        raise InputError(
+            f"no shipped scenario is named {name!r}. {suggest(name, shipped)} "
+            "To name the file to write, use --out."
+        )
+    text = shipped[name.lower()].read_text(encoding="utf-8")
+    if out is None:
+        print(text, end="")
+        return 0
+    if out.exists() and not arguments.overwrite:
+        raise InputError(f"{out} already exists. Choose another name, or pass --overwrite.")
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        out.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write {out}: {error.strerror}. Choose another name.") from None
+    print(f"Wrote {out}. Edit it, then pass it to `bpe-formation simulate` or `run`.")
+    return 0

@@ -1,0 +1,28 @@
+"""The entry point: it turns errors and signals into messages and exit statuses."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from ..errors import InputError
+from .arguments import parse
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        arguments = parse(argv)
+        # Imported only now, so that --help is quick and Ctrl-C during the imports is caught.
+        from . import commands
+
+        status: int = getattr(commands, arguments.command)(arguments)
+        sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python would complain again on its way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2

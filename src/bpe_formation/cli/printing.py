@@ -1,0 +1,70 @@
+"""A flight's progress on stderr, and its result on stdout."""
+
+from __future__ import annotations
+
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from ..record.summary import FAILURES, Outcome
+from ..scenario.model import Scenario
+
+_BAR = 40
+
+
+def length(metres: float) -> str:
+    if 1e-7 <= metres < 0.9995:
+        return f"{metres * 1000:.3g} mm"
+    return f"{metres:.3g} m"
+
+
+class Progress:
+    def __init__(self, scenario: Scenario) -> None:
+        terminal = sys.stderr.isatty()
+        self._bar = tqdm(
+            total=scenario.steps,
+            bar_format="{percentage:3.0f}%|{bar:24}| {n}/{total} steps, {remaining} left{postfix}",
+            # A log keeps every redraw.
+            mininterval=0.1 if terminal else 5.0,
+            miniters=0,
+            leave=not terminal,
+        )
+
+    def show(self, steps: int, shape_error: float | None, waiting: str = "") -> None:
+        note = waiting or "starting" if shape_error is None else f"error {length(shape_error)}"
+        self._bar.set_postfix_str(note, refresh=False)
+        self._bar.update(steps - self._bar.n)
+
+    def __enter__(self) -> Progress:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self._bar.close()
+
+
+def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how: str) -> None:
+    dynamics = scenario.dynamics.replace("_", " ")
+    print(f"{scenario.name}: {len(scenario.names)} {dynamics}s, {scenario.graph.m} edges, {how}")
+    if history := summary["shape_error_history"]:
+        print("\n     time   shape error (bars on a log scale)")
+        levels = [math.log10(max(error, 1e-12)) for _, error in history]
+        low = min(min(levels), max(levels) - 1) - 0.2
+        for (t, error), level in zip(history, levels, strict=True):
+            bar = "#" * math.ceil(_BAR * (level - low) / (max(levels) - low) - 1e-9)
+            print(f"{t:7.4g} s  {length(error):>12}  {bar}")
+        first, last = history[0][1], history[-1][1]
+        verb = "went" if max(first, last) < 1e-6 else "fell" if last < first else "rose"
+        print(
+            f"\nThe shape error {verb} from {length(first)} to {length(last)} in "
+            f"{summary['time']:g} s ({summary['steps']} steps, {summary['loop_seconds']:.1f} s of "
+            "wall time)."
+        )
+        pair = " and ".join(summary["closest_pair"])
+        print(f"The closest agents were {pair}, {length(summary['min_distance'])} apart.")
+    print(f"The run is in {folder}", flush=True)
+    if summary["outcome"] != Outcome.COMPLETED:
+        label = "error" if summary["outcome"] in FAILURES else "ended early"
+        print(f"{label}: {summary['reason']}.", file=sys.stderr)

@@ -1,0 +1,37 @@
+"""Values as they are typed on a command line or as launch arguments."""
+
+import math
+
+from .errors import InputError, suggest
+
+ROLES = ("both", "vehicles", "sensors")
+
+
+def speed(text: str) -> float:
+    """Simulated seconds a second; infinite for max."""
+    try:
+        value = math.inf if text.lower() == "max" else float(text)
+    except ValueError:
+        value = math.nan
+    if not value >= 1e-3:
+        raise InputError(f"got {text!r}. Give a number from 0.001 up, or max.")
+    return value
+
+
+def count(text: str) -> int:
+    if not (text.isdecimal() and len(text) < 10 and int(text) > 0):
+        raise InputError(f"got {text!r}. Give a whole number from 1 up.")
+    return int(text)
+
+
+def switch(text: str) -> bool:
+    if text.lower() not in ("true", "false", "1", "0"):
+        raise InputError(f"got {text!r}. Give true or false.")
+    return text.lower() in ("true", "1")
+
+
+def role(text: str) -> str:
+    """What the simulator plays."""
+    if text.lower() not in ROLES:
+        raise InputError(f"got {text!r}. {suggest(text, ROLES)}")
+    return text.lower()

@@ -1,0 +1,52 @@
+"""The nodes' entry points. They catch signals first, since importing ROS takes a while."""
+
+import argparse
+import sys
+
+from ..errors import InputError
+from ..signals import StopRequest, ignore_signals
+from .environment import ParentWatch, require_ros
+
+
+def agent() -> int:
+    return host("bpe_agent", sys.argv[1:])
+
+
+def reference() -> int:
+    return host("bpe_reference", sys.argv[1:])
+
+
+def simulator() -> int:
+    return host("bpe_simulator", sys.argv[1:])
+
+
+def host(executable: str, argv: list[str]) -> int:
+    stop, parent = StopRequest(), ParentWatch()
+    split = argv.index("--ros-args") if "--ros-args" in argv else len(argv)
+    agents = _parse(executable, argv[:split])
+    try:
+        require_ros()
+        from .spin import spin
+
+        return spin(executable, agents, argv[split:], lambda: bool(stop) or parent.gone())
+    except (InputError, OSError) as error:
+        print(f"{executable}: error: {error}", file=sys.stderr)
+        return 2
+    finally:
+        ignore_signals()
+
+
+def _parse(executable: str, argv: list[str]) -> list[str]:
+    namespace = "-r __ns:=/a1 " if executable == "bpe_agent" else ""
+    parser = argparse.ArgumentParser(
+        prog=executable,
+        epilog=f"example: {executable} --ros-args {namespace}-p scenario:=cube",
+    )
+    if executable == "bpe_agent":
+        parser.add_argument(
+            "--agents",
+            nargs="+",
+            metavar="NAME",
+            help="host these agents in this process; the namespace is then the swarm's",
+        )
+    return getattr(parser.parse_args(argv), "agents", None) or []

@@ -1,0 +1,131 @@
+"""The simulator on the ROS clock, playing the vehicles, the sensors or both."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+
+from ..core.controller import STATE_NAMES
+from ..core.units import SECOND
+from ..record.summary import Outcome
+from ..record.trace import Frame
+from ..reference.conductor import Phase
+from ..sim.sensors import Sensors
+from ..sim.tracking import Tracker
+from ..sim.vehicles import Vehicles
+from . import messages
+from .node import LATCHED, SwarmNode
+from .status import SwarmStatus, to_agent_status, to_swarm_status
+from .world_topics import BearingTopics, VehicleTopics, declare_recorder, declare_role, log_result
+
+_COMMAND_TIMEOUT = SECOND // 2
+_ENDINGS = {Phase.FINISHED: Outcome.COMPLETED, Phase.STOPPED: Outcome.STOPPED}
+
+
+class FreeSimulator:
+    def __init__(self, node: SwarmNode) -> None:
+        scenario = node.scenario
+        role = declare_role(node)
+        self._node = node
+        self._fleet = None if role == "sensors" else _Fleet(node)
+        self._sensors = None if role == "vehicles" else (Sensors(scenario), BearingTopics(node))
+        self._tracker = Tracker(*scenario.points.shape)
+        if self._fleet is None:
+            for k, name in enumerate(scenario.names):
+                node.listen(PoseStamped, f"{name}/pose", partial(self._on_pose, k))
+        node.create_timer(scenario.step_time(1) / SECOND, self._on_clock)
+
+    def _on_pose(self, agent: int, message: PoseStamped) -> None:
+        position = messages.get(message.pose.position, self._node.scenario.dimension)
+        self._tracker.add(agent, messages.from_time(message.header.stamp), np.array(position))
+
+    def _on_clock(self) -> None:
+        now = self._node.ros_time()
+        snapshot = (
+            (now, self._fleet.step(now).position) if self._fleet else self._tracker.snapshot()
+        )
+        if self._sensors:
+            sensors, topics = self._sensors
+            if snapshot:
+                sensors.measure(*snapshot)
+            topics.publish(sensors.deliver(now))
+
+
+class _Fleet:
+    """The vehicles and their record. They play on after the flight, until the node is ended."""
+
+    def __init__(self, node: SwarmNode) -> None:
+        scenario = node.scenario
+        n = len(scenario.names)
+        self._node = node
+        self._recorder = declare_recorder(node)
+        node.on_close = partial(self._finish, Outcome.INTERRUPTED, "bpe_simulator was told to stop")
+        self._vehicles = Vehicles(scenario, scenario.motion, from_rest=True)
+        self._commands = np.zeros(scenario.points.shape)
+        self._commanded = np.zeros(n, dtype=np.int64)
+        self._states = np.zeros(n, dtype=np.int64)
+        self._time: int | None = None
+        self._swarm: SwarmStatus | None = None
+        self._began: int | None = None
+
+        self._topics = VehicleTopics(node)
+        kind, topic = messages.command_topic(scenario)
+        for k, name in enumerate(scenario.names):
+            node.listen(kind, f"{name}/{topic}", partial(self._on_command, k))
+            node.listen(DiagnosticArray, f"{name}/status", partial(self._on_agent_status, k))
+        node.listen(DiagnosticArray, "status", self._on_swarm_status, LATCHED)
+
+    def step(self, now: int) -> Vehicles:
+        self._advance(now)
+        # Like an autopilot, a vehicle that hears nothing stops.
+        scenario = self._node.scenario
+        silent = now - self._commanded > _COMMAND_TIMEOUT + scenario.step_time(1)
+        braking = min(4.0, scenario.rate_hz / 2) if scenario.double_integrator else 0.0
+        self._commands[silent] = -braking * self._vehicles.velocity[silent]
+        self._topics.publish(now, self._vehicles)
+        self._record(now)
+        return self._vehicles
+
+    def _advance(self, now: int) -> None:
+        if self._time is not None and now > self._time:
+            self._vehicles.advance(self._commands, (now - self._time) / SECOND)
+        self._time = now
+
+    def _on_command(self, agent: int, message: Any) -> None:
+        command = messages.get(messages.linear(message), self._node.scenario.dimension)
+        if self._time is not None and np.isfinite(command).all():
+            now = self._node.ros_time()
+            self._advance(now)
+            self._commands[agent], self._commanded[agent] = command, now
+
+    def _on_agent_status(self, agent: int, message: DiagnosticArray) -> None:
+        if (status := to_agent_status(message)) and status.state in STATE_NAMES:
+            self._states[agent] = STATE_NAMES.index(status.state)
+
+    def _on_swarm_status(self, message: DiagnosticArray) -> None:
+        if swarm := to_swarm_status(message):
+            self._swarm = swarm
+            if swarm.state in _ENDINGS:
+                self._finish(_ENDINGS[swarm.state], swarm.reason)
+
+    def _record(self, now: int) -> None:
+        swarm, vehicles = self._swarm, self._vehicles
+        if self._recorder.finished or swarm is None or not 0 <= swarm.began <= now:
+            return
+        if self._began is None:
+            self._began = now
+            self._recorder.begin()
+        desired = swarm.leg.desired(self._node.scenario.motion, np.array([now])).position[0]
+        t, commands, states = (now - self._began) / SECOND, self._commands, self._states
+        self._recorder.add(
+            Frame(t, vehicles.position, desired, vehicles.velocity, commands.copy(), states.copy())
+        )
+        if self._recorder.finished:
+            self._node.end(log_result(self._node, self._recorder))
+
+    def _finish(self, outcome: Outcome, reason: str) -> None:
+        if not self._recorder.finished:
+            self._recorder.finish(outcome, reason)
+            log_result(self._node, self._recorder)

@@ -1,0 +1,112 @@
+"""Arrays to and from the standard messages. Planar vectors travel with z = 0."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Duration, Time
+from geometry_msgs.msg import AccelStamped, Transform, Twist, TwistStamped
+from std_msgs.msg import Header
+from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
+
+from ..core.stretch import Stretch
+from ..core.units import SECOND
+from ..scenario.model import Scenario
+from ..scenario.wiring import joints_of
+
+
+def to_time(t: int) -> Time:
+    return Time(sec=t // SECOND, nanosec=t % SECOND)
+
+
+def from_time(time: Any) -> int:
+    return time.sec * SECOND + time.nanosec
+
+
+def header(t: int, frame_id: str) -> Header:
+    return Header(stamp=to_time(t), frame_id=frame_id)
+
+
+def put(target: Any, vector: Sequence[float]) -> None:
+    """Fill a Vector3 or a Point."""
+    target.x, target.y = vector[0], vector[1]
+    if len(vector) > 2:
+        target.z = vector[2]
+
+
+def get(source: Any, d: int) -> tuple[float, ...]:
+    return (source.x, source.y, source.z)[:d]
+
+
+def command_topic(scenario: Scenario) -> tuple[Any, str]:
+    """The type and name of what the scenario's agents command."""
+    return (AccelStamped, "cmd_accel") if scenario.double_integrator else (TwistStamped, "cmd_vel")
+
+
+def linear(message: Any) -> Any:
+    """The linear part of a TwistStamped or an AccelStamped."""
+    return (message.accel if isinstance(message, AccelStamped) else message.twist).linear
+
+
+def to_trajectories(
+    scenario: Scenario, stretch: Stretch, stamp: int, frame_id: str
+) -> Iterator[MultiDOFJointTrajectory]:
+    """Each agent's part of the swarm's stretch."""
+    # Messages are dear to build, so neighbours share the parts that they have in common.
+    parts = [
+        [_knot(*state) for state in knot] for knot in stretch.knots.transpose(0, 2, 1, 3).tolist()
+    ]
+    offsets = [
+        Duration(sec=(t - stamp) // SECOND, nanosec=(t - stamp) % SECOND) for t in stretch.times
+    ]
+    for agent in range(len(scenario.names)):
+        joints = joints_of(scenario, agent)
+        points = [
+            MultiDOFJointTrajectoryPoint(
+                transforms=[knot[j][0] for j in joints],
+                velocities=[knot[j][1] for j in joints],
+                accelerations=[knot[j][2] for j in joints],
+                time_from_start=offset,
+            )
+            for knot, offset in zip(parts, offsets, strict=True)
+        ]
+        yield MultiDOFJointTrajectory(
+            header=header(stamp, frame_id),
+            joint_names=[scenario.names[j] for j in joints],
+            points=points,
+        )
+
+
+def _knot(p: list[float], v: list[float], a: list[float]) -> tuple[Transform, Twist, Twist]:
+    position, velocity, acceleration = Transform(), Twist(), Twist()
+    put(position.translation, p)
+    put(velocity.linear, v)
+    put(acceleration.linear, a)
+    return position, velocity, acceleration
+
+
+def from_trajectory(message: MultiDOFJointTrajectory, joints: Sequence[str], d: int) -> Stretch:
+    """Raises ValueError, with the cause, for a message that is not a stretch for `joints`."""
+    if list(message.joint_names) != list(joints):
+        raise ValueError(f"its joints are not {', '.join(joints)}")
+    points = message.points
+    sizes = {len(part) for p in points for part in (p.transforms, p.velocities, p.accelerations)}
+    if sizes != {len(joints)}:
+        raise ValueError("it lacks a position, velocity or acceleration")
+    times = [from_time(message.header.stamp) + from_time(p.time_from_start) for p in points]
+    knots = np.array(
+        [
+            [
+                [get(part.translation, d) for part in point.transforms],
+                [get(part.linear, d) for part in point.velocities],
+                [get(part.linear, d) for part in point.accelerations],
+            ]
+            for point in points
+        ]
+    )
+    if not np.isfinite(knots).all() or any(b <= a for a, b in pairwise(times)):
+        raise ValueError("it is not finite, or its times do not rise")
+    if len(times) > 1 and np.abs(knots[-1, 1:]).max() > 1e-9:
+        raise ValueError("it does not end at rest")
+    return Stretch(times, knots, times[0], times[-1])

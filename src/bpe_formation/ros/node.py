@@ -1,0 +1,123 @@
+"""What every node shares: the scenario, typed parameters, quality of service, and ending."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, TypeVar
+
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import InvalidParameterTypeException
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from ..errors import InputError, suggest
+from ..scenario.dump import scenario_hash
+from ..scenario.load import load_scenario
+from ..scenario.model import Scenario
+from .processes import check_flyable
+
+try:
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import (  # type: ignore[no-redef, unused-ignore]
+        PublisherEventCallbacks,
+        SubscriptionEventCallbacks,
+    )
+
+T = TypeVar("T", bool, str)
+
+# Latched, so that nothing sent before discovery has finished is lost.
+LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+RELIABLE = QoSProfile(depth=10)
+BEST_EFFORT = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+@lru_cache(maxsize=1)
+def _load(source: str) -> tuple[Scenario, str]:
+    """Once for all the agents that a process hosts."""
+    scenario = load_scenario(source)
+    check_flyable(scenario)
+    return scenario, scenario_hash(scenario)
+
+
+class SwarmNode(Node):
+    def __init__(self, name: str, namespace: str | None, **options: bool) -> None:
+        # A node's own remapping goes before the process's.
+        remap = ["--ros-args", "-r", f"__ns:={namespace}"] if namespace else None
+        super().__init__(name, cli_args=remap, **options)
+        self.source = self.setting("scenario", "", "A scenario file, or a shipped name.")
+        if not self.source:
+            raise InputError("the parameter scenario is missing. Add --ros-args -p scenario:=cube.")
+        self.scenario, self.scenario_hash = _load(self.source)
+        self.lockstep = self.setting(
+            "lockstep", False, "Step with bpe_simulator, and not on the ROS clock."
+        )
+        self.frame_id = self.setting("frame_id", "map", "The name of the world frame (ENU).")
+        self.on_end: Callable[[int], None] = lambda status: None
+        self.on_close: Callable[[], None] = lambda: None
+        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+
+    def setting(self, name: str, default: T, description: str) -> T:
+        descriptor = ParameterDescriptor(description=description, read_only=True)
+        try:
+            return self.declare_parameter(name, default, descriptor).value
+        except InvalidParameterTypeException:
+            kind = "true or false" if isinstance(default, bool) else "text; put it in quotes"
+            raise InputError(f"the parameter {name} must be {kind}.") from None
+
+    def quantity(self, name: str, default: float, description: str) -> float:
+        """A parameter above zero. It may be written 2 or 2.0, or max for no limit."""
+        descriptor = ParameterDescriptor(
+            description=description, read_only=True, dynamic_typing=True
+        )
+        value = self.declare_parameter(name, default, descriptor).value
+        if str(value).lower() == "max":
+            return math.inf
+        if type(value) not in (int, float) or not value > 0:
+            raise InputError(f"the parameter {name} is {value!r}. Give a number above 0, or max.")
+        return float(value)
+
+    def agent_number(self, name: str) -> int:
+        if name not in self.scenario.names:
+            raise InputError(
+                f"{self.source} has no agent {name!r}. An agent is named by the last part of its "
+                f"namespace, as in -r __ns:=/{self.scenario.names[0]}. "
+                + suggest(name, self.scenario.names)
+            )
+        return self.scenario.names.index(name)
+
+    def output(self, kind: Any, topic: str, qos: Any = None) -> Any:
+        return self.create_publisher(
+            kind,
+            topic,
+            qos or (LATCHED if self.lockstep else RELIABLE),
+            # Warnings about mismatched QoS cost time in every spin, and lock-step has none.
+            event_callbacks=PublisherEventCallbacks(use_default_callbacks=not self.lockstep),
+        )
+
+    def listen(self, kind: Any, topic: str, take: Callable[[Any], None], qos: Any = None) -> None:
+        self.create_subscription(
+            kind,
+            topic,
+            # rclpy counts a callback's parameters, and misreads those of a partial.
+            lambda message: take(message),
+            qos or (LATCHED if self.lockstep else BEST_EFFORT),
+            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=not self.lockstep),
+        )
+
+    def every(self, seconds: float, action: Callable[[], None]) -> Any:
+        """A timer on the steady clock, which runs on while simulated time is paused."""
+        return self.create_timer(seconds, action, clock=self._steady)
+
+    def ros_time(self) -> int:
+        return self.get_clock().now().nanoseconds
+
+    def end(self, failure: str = "") -> None:
+        """End the process, with status 1 if there is a failure to report."""
+        if failure:
+            self.get_logger().error(failure)
+        self.on_end(1 if failure else 0)
+
+    def close(self) -> None:
+        self.on_close()

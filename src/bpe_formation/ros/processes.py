@@ -1,0 +1,144 @@
+"""The processes of a simulated swarm as plain data, for both `run` and the launch file."""
+
+import math
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import InputError, listed
+from ..record.folder import RunFolder
+from ..record.summary import Outcome
+from ..scenario.model import Scenario
+from .environment import PARENT, claim_namespace, is_local
+
+MAX_AGENTS = 1000
+_UNGROUPED = 24
+_LOCAL_PROCESSES = 32  # Fast DDS finds no more on localhost
+
+Setting = str | bool | int | float
+
+
+@dataclass(frozen=True)
+class SwarmOptions:
+    namespace: str = ""
+    lockstep: bool = True
+    speed: float = 1.0
+    agents_per_process: int | None = None
+    autostart: bool = True
+    play: str = "both"
+    use_sim_time: bool = False
+    out: Path | None = None
+    overwrite: bool = False
+    trace_every: int | None = None
+
+
+@dataclass(frozen=True)
+class Process:
+    label: str
+    executable: str
+    namespace: str
+    arguments: list[str]
+    parameters: dict[str, Setting]
+
+
+def check_flyable(scenario: Scenario) -> None:
+    n, d = scenario.points.shape
+    if d > 3:
+        raise InputError(
+            f"{scenario.name}: agents: the points have {d} coordinates, and ROS messages carry "
+            "2 or 3. Use `bpe-formation simulate`."
+        )
+    if n > MAX_AGENTS:
+        raise InputError(
+            f"{scenario.name}: agents: {n:,} is more than the limit of {MAX_AGENTS:,} for ROS "
+            "nodes. Use `bpe-formation simulate`."
+        )
+
+
+class Swarm:
+    """Checks the options, claims the namespace and the run's folder, and lists the processes."""
+
+    def __init__(
+        self, scenario: Scenario, options: SwarmOptions, environment: Mapping[str, str]
+    ) -> None:
+        check_flyable(scenario)
+        namespace = _absolute(options.namespace)
+        groups = _groups(scenario.names, options.agents_per_process, is_local(environment))
+        if options.lockstep and options.play != "both":
+            raise InputError(f"play:={options.play} needs lockstep:=false.")
+        self._claim = claim_namespace(namespace)
+        try:
+            self.folder = RunFolder.create(options.out, scenario, overwrite=options.overwrite)
+        except InputError:
+            self.release()
+            raise
+        self.added_environment = {PARENT: str(os.getpid())}
+
+        # The copy, so that editing the original during start-up cannot split the swarm.
+        shared: dict[str, Setting] = {
+            "scenario": str(self.folder.scenario.absolute()),
+            "lockstep": options.lockstep,
+        }
+        if options.use_sim_time and not options.lockstep:
+            shared["use_sim_time"] = True
+        world = {**shared, "out": str(self.folder.path.absolute()), "play": options.play}
+        if options.lockstep:
+            world["speed"] = options.speed if math.isfinite(options.speed) else "max"
+        if options.trace_every:
+            world["trace_every"] = options.trace_every
+        reference = {**shared, "autostart": options.autostart}
+        self.processes = [
+            Process("bpe_simulator", "bpe_simulator", namespace, [], world),
+            Process("bpe_reference", "bpe_reference", namespace, [], reference),
+            *(_agent_process(group, namespace, shared) for group in groups),
+        ]
+
+    def release(self) -> None:
+        if self._claim:
+            self._claim.close()
+
+    def conclude(self, lost: str) -> None:
+        """Once every process has ended, put in the summary what the simulator could not know."""
+        self.release()
+        outcome = self.folder.read_summary()["outcome"]
+        if lost and outcome in (Outcome.RUNNING, Outcome.INTERRUPTED):
+            self.folder.amend(Outcome.NODE_LOST, lost)
+        elif outcome == Outcome.RUNNING:
+            self.folder.amend(Outcome.INTERRUPTED, "bpe_simulator was told to stop")
+
+
+def describe_exit(process: Process, status: int) -> str:
+    how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+    return f"{process.label} was lost: it {how}"
+
+
+def _absolute(namespace: str) -> str:
+    parts = [part for part in namespace.split("/") if part]
+    if len(namespace) > 100 or not all(re.fullmatch(r"[A-Za-z_]\w*", p, re.A) for p in parts):
+        raise InputError(
+            f"ROS cannot take the namespace {namespace[:120]!r}. Use at most 100 ASCII letters, "
+            "digits, underscores and slashes, with no digit first, such as lab/swarm_1."
+        )
+    return "/" + "/".join(parts)
+
+
+def _groups(names: tuple[str, ...], size: int | None, local: bool) -> list[tuple[str, ...]]:
+    size = size or math.ceil(len(names) / _UNGROUPED)
+    groups = [names[k : k + size] for k in range(0, len(names), size)]
+    if local and len(groups) + 2 > _LOCAL_PROCESSES:
+        raise InputError(
+            f"{size} agent(s) a process makes {len(groups) + 2} processes, and on localhost only "
+            f"{_LOCAL_PROCESSES} find each other. Host at least "
+            f"{math.ceil(len(names) / (_LOCAL_PROCESSES - 2))} agents a process."
+        )
+    return groups
+
+
+def _agent_process(names: tuple[str, ...], swarm: str, parameters: dict[str, Setting]) -> Process:
+    if len(names) == 1:
+        namespace = f"{swarm.rstrip('/')}/{names[0]}"
+        return Process(f"agent {names[0]}", "bpe_agent", namespace, [], parameters)
+    label = f"the process of agents {listed(names)}"
+    return Process(label, "bpe_agent", swarm, ["--agents", *names], parameters)

@@ -1,0 +1,147 @@
+"""The reference node: it sends the conductor's offers and offers start, hold, resume and stop."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+from diagnostic_msgs.msg import DiagnosticArray
+from std_srvs.srv import Trigger
+from trajectory_msgs.msg import MultiDOFJointTrajectory
+
+from ..core.units import SECOND
+from ..reference.conductor import Phase, Refusal
+from ..reference.roster import Roster
+from ..reference.sampling import sample_stretch
+from ..scenario.wiring import make_conductor
+from . import messages, ticks
+from .node import LATCHED, RELIABLE, SwarmNode
+from .status import SwarmStatus, from_swarm_status, to_agent_status
+
+_POLL = 0.05
+_RESEND = SECOND // 10
+_STATUS_LIFETIME = 3.0
+_REMINDER = 5  # s between warnings that the start is waiting
+
+
+class Reference:
+    def __init__(self, node: SwarmNode) -> None:
+        scenario = node.scenario
+        self._node = node
+        self._autostart = node.setting("autostart", False, "Start once every agent is ready.")
+        self._conductor = conductor = make_conductor(scenario, frozen_world=node.lockstep)
+        self._roster = Roster(scenario.names, node.scenario_hash, _STATUS_LIFETIME)
+        self._offer: dict[str, MultiDOFJointTrajectory] = {}
+        self._sent = 0
+        self._tick: int | None = None  # the time that the frozen world waits at
+        self._logged: tuple[Phase, str] | None = None
+        self._seconds = 0
+
+        self._status = node.output(DiagnosticArray, "status", LATCHED)
+        self._diagnostics = node.output(DiagnosticArray, "/diagnostics", RELIABLE)
+        self._outputs = {}
+        for name in scenario.names:
+            self._outputs[name] = node.output(MultiDOFJointTrajectory, f"{name}/reference")
+            node.listen(DiagnosticArray, f"{name}/status", partial(self._on_status, name))
+        self._serve("start", conductor.start, needs_ready=True)
+        self._serve("hold", conductor.hold)
+        self._serve("resume", conductor.resume, needs_ready=True)
+        self._serve("stop", conductor.stop)
+        if node.lockstep:
+            ticks.TickFollower(node, self._on_tick)
+        else:
+            node.create_timer(_POLL, self._on_clock)
+        node.every(1.0, self._each_second)
+        self._report()
+
+    def _serve(self, name: str, action: Callable[[], None], *, needs_ready: bool = False) -> None:
+        def answer(_request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+            try:
+                if needs_ready and (not_ready := self._not_ready()):
+                    raise Refusal(f"not every agent is ready ({not_ready})")
+                action()
+                response.success, response.message = True, f"{name} accepted"
+            except Refusal as refusal:
+                response.success, response.message = False, f"cannot {name}: {refusal}"
+            self._answer_tick()
+            return response
+
+        self._node.create_service(Trigger, name, answer)
+
+    def _on_status(self, name: str, message: DiagnosticArray) -> None:
+        if status := to_agent_status(message):
+            self._roster.report(name, status, time.monotonic())
+            if status.scenario_hash == self._node.scenario_hash:
+                self._conductor.acknowledge(name, status.stretch)
+            self._answer_tick()
+
+    def _on_tick(self, step: int, _bearings: int) -> None:
+        self._tick = self._node.scenario.step_time(step)
+        self._answer_tick()
+
+    def _answer_tick(self) -> None:
+        """Beat once, and let the world go on when every agent holds the stretch."""
+        if self._tick is None or not self._started(self._tick):
+            return
+        if self._conductor.stamp < self._tick:
+            self._beat(self._tick)
+        if not self._conductor.behind():
+            self._tick = None
+            self._report()
+
+    def _on_clock(self) -> None:
+        now = self._node.ros_time()
+        self._started(now)
+        if self._conductor.due(now):
+            self._beat(now)
+            self._report()
+        elif now - self._sent >= _RESEND:
+            self._send(now)
+
+    def _started(self, now: int) -> bool:
+        if self._conductor.phase(now) is not Phase.WAITING:
+            return True
+        if self._autostart and not self._not_ready():
+            self._conductor.start()
+            return True
+        return False
+
+    def _beat(self, now: int) -> None:
+        node, scenario = self._node, self._node.scenario
+        stretch = sample_stretch(scenario.motion, self._conductor.beat(now), now)
+        trajectories = messages.to_trajectories(scenario, stretch, now, node.frame_id)
+        self._offer = dict(zip(scenario.names, trajectories, strict=True))
+        self._send(now)
+
+    def _send(self, now: int) -> None:
+        self._sent = now
+        for name in self._conductor.behind():
+            self._outputs[name].publish(self._offer[name])
+
+    def _not_ready(self) -> str:
+        return self._roster.obstacles(time.monotonic())
+
+    def _report(self) -> DiagnosticArray:
+        node, conductor = self._node, self._conductor
+        now = max(conductor.stamp, 0) if node.lockstep else node.ros_time()
+        status = SwarmStatus(
+            state=conductor.phase(now),
+            reason=conductor.reason,
+            not_ready=self._not_ready(),
+            scenario_hash=node.scenario_hash,
+            leg=conductor.offered,
+            began=-1 if conductor.began is None else conductor.began,
+            acknowledged=-1 if conductor.behind() else conductor.stamp,
+        )
+        if (status.state, status.reason) != self._logged:
+            self._logged = status.state, status.reason
+            node.get_logger().info(f"{status.state.value}: {status.reason}")
+        message = from_swarm_status(status, node.get_fully_qualified_name(), now)
+        self._status.publish(message)
+        return message
+
+    def _each_second(self) -> None:
+        self._diagnostics.publish(self._report())
+        self._seconds += 1
+        waiting = self._conductor.began is None and self._seconds % _REMINDER == 0
+        if waiting and (not_ready := self._not_ready()):
+            self._node.get_logger().warning(f"waiting for {not_ready}")

@@ -1,0 +1,79 @@
+"""The agents' and the swarm's status, as diagnostic messages."""
+
+import json
+from dataclasses import asdict, dataclass
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+
+from ..reference.conductor import Phase
+from ..reference.leg import Leg
+from ..reference.roster import AgentStatus
+from .messages import to_time
+
+
+@dataclass(frozen=True)
+class SwarmStatus:
+    state: Phase
+    reason: str
+    not_ready: str  # which agents are not ready, and why
+    scenario_hash: str
+    leg: Leg
+    began: int  # when the swarm first left rest, in ns; -1 until that is set
+    acknowledged: int  # the stamp of the newest stretch if every agent holds it, or else -1
+
+
+def _message(name: str, stamp: int, warn: bool, values: dict[str, object]) -> DiagnosticArray:
+    status = DiagnosticStatus(
+        level=DiagnosticStatus.WARN if warn else DiagnosticStatus.OK,
+        name=name,
+        message=f"{values['state']}: {values['reason']}",
+        hardware_id=name,
+        values=[
+            KeyValue(key=key, value=value if isinstance(value, str) else json.dumps(value))
+            for key, value in values.items()
+        ],
+    )
+    message = DiagnosticArray(status=[status])
+    message.header.stamp = to_time(stamp)
+    return message
+
+
+def _values(message: DiagnosticArray) -> dict[str, str]:
+    return {pair.key: pair.value for status in message.status[:1] for pair in status.values}
+
+
+def from_agent_status(status: AgentStatus, name: str, stamp: int) -> DiagnosticArray:
+    return _message(name, stamp, not status.ready, asdict(status))
+
+
+def to_agent_status(message: DiagnosticArray) -> AgentStatus | None:
+    """None for a message that no agent wrote."""
+    v = _values(message)
+    try:
+        return AgentStatus(
+            v["state"], v["reason"], v["ready"] == "true", v["scenario_hash"], int(v["stretch"])
+        )
+    except (KeyError, ValueError):
+        return None
+
+
+def from_swarm_status(status: SwarmStatus, name: str, stamp: int) -> DiagnosticArray:
+    values = {**asdict(status), "state": status.state.value}
+    return _message(name, stamp, bool(status.not_ready), values)
+
+
+def to_swarm_status(message: DiagnosticArray) -> SwarmStatus | None:
+    """None for a message that no reference node wrote."""
+    v = _values(message)
+    try:
+        return SwarmStatus(
+            Phase(v["state"]),
+            v["reason"],
+            v["not_ready"],
+            v["scenario_hash"],
+            Leg(**json.loads(v["leg"])),
+            int(v["began"]),
+            int(v["acknowledged"]),
+        )
+    except (KeyError, TypeError, ValueError):
+        return None

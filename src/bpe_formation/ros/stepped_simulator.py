@@ -1,0 +1,171 @@
+"""The simulator in lock-step: time moves only when every agent has answered."""
+
+import math
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from rosgraph_msgs.msg import Clock
+
+from ..core.controller import State
+from ..core.units import SECOND, nanoseconds
+from ..record.summary import Outcome
+from ..reference.conductor import Phase
+from ..sim.world import SteppedWorld
+from . import messages, ticks
+from .node import SwarmNode
+from .status import SwarmStatus, to_swarm_status
+from .watchdog import Watchdog
+from .world_topics import BearingTopics, VehicleTopics, declare_recorder, declare_role, log_result
+
+_CATCH_UP = 0.5  # s of lateness that is made up for; more would be a visible rush
+
+
+class SteppedSimulator:
+    def __init__(self, node: SwarmNode) -> None:
+        scenario = node.scenario
+        declare_role(node)
+        self._node = node
+        self._speed = node.quantity("speed", 1.0, "Simulated seconds a second at most, or max.")
+        self._watchdog = Watchdog(node)
+        self._recorder = declare_recorder(node)
+        node.on_close = self._close
+        self._world = SteppedWorld(scenario, scenario.motion, self._recorder)
+        self._swarm: SwarmStatus | None = None
+        self._started = False
+        self._awaiting_reference = False
+        self._awaiting_command: set[int] = set()
+        self._awaiting_tock: set[int] = set()
+        self._commands = np.zeros(scenario.points.shape)
+        self._states = np.zeros(len(scenario.names), dtype=np.int64)
+        self._bearings_sent = np.zeros(len(scenario.names), dtype=np.int64)
+        self._due = 0.0
+
+        self._bearings, self._vehicles = BearingTopics(node), VehicleTopics(node)
+        self._clock = node.output(Clock, "clock")
+        self._reference_tick = node.output(ticks.Signal, "tick")
+        self._ticks = [node.output(ticks.Signal, f"{name}/tick") for name in scenario.names]
+        kind, topic = messages.command_topic(scenario)
+        for k, name in enumerate(scenario.names):
+            node.listen(kind, f"{name}/{topic}", partial(self._on_command, k))
+            node.listen(ticks.Signal, f"{name}/tock", partial(self._on_tock, k))
+        node.listen(DiagnosticArray, "status", self._on_swarm_status)
+        node.every(Watchdog.PERIOD, self._watch)
+        self._pause = node.every(1.0, self._after_pause)
+        self._pause.cancel()
+        self._begin_step()
+
+    def _begin_step(self) -> None:
+        if self._world.on_beat:
+            self._awaiting_reference = True
+            self._reference_tick.publish(ticks.signal(self._world.step))
+        else:
+            self._when_due()
+
+    def _on_swarm_status(self, message: DiagnosticArray) -> None:
+        swarm = to_swarm_status(message)
+        if swarm is None or self._recorder.finished:
+            return
+        self._swarm = swarm
+        if swarm.scenario_hash != self._node.scenario_hash:
+            self._end(Outcome.NODE_LOST, "bpe_reference has another scenario")
+        elif swarm.state is Phase.STOPPED:
+            self._end(Outcome.STOPPED, swarm.reason)
+        elif self._awaiting_reference and swarm.acknowledged == self._world.time():
+            self._awaiting_reference = False
+            self._watchdog.progress()
+            if not self._started:
+                self._started, self._due = True, time.monotonic()
+                self._recorder.begin()
+            self._world.follow(swarm.leg)
+            self._when_due()
+
+    def _when_due(self) -> None:
+        now = time.monotonic()
+        if self._due - now > 1e-3:
+            self._pause.timer_period_ns = nanoseconds(min(self._due - now, 1e6))
+            self._pause.reset()
+        else:
+            self._due = max(self._due, now - _CATCH_UP)
+            self._send_step()
+
+    def _after_pause(self) -> None:
+        self._pause.cancel()
+        if not self._recorder.finished:
+            self._send_step()
+
+    def _send_step(self) -> None:
+        world, observers = self._world, self._node.scenario.graph.arcs[:, 0]
+        sightings = world.sense()
+        self._bearings.publish(sightings)
+        self._vehicles.publish(world.time(), world.vehicles)
+        for sighting in sightings:
+            np.add.at(self._bearings_sent, observers[sighting.arcs], 1)
+        for output, sent in zip(self._ticks, self._bearings_sent.tolist(), strict=True):
+            output.publish(ticks.signal(world.step, sent))
+        self._clock.publish(Clock(clock=messages.to_time(world.time())))
+        self._awaiting_command = set(range(len(self._ticks)))
+        self._awaiting_tock = set(self._awaiting_command)
+
+    def _on_command(self, agent: int, message: Any) -> None:
+        stamp = messages.from_time(message.header.stamp)
+        if agent in self._awaiting_command and stamp == self._world.time():
+            self._commands[agent] = messages.get(
+                messages.linear(message), self._node.scenario.dimension
+            )
+            self._awaiting_command.discard(agent)
+            self._end_step()
+
+    def _on_tock(self, agent: int, message: Any) -> None:
+        step, state = message.data
+        if agent in self._awaiting_tock and step == self._world.step:
+            self._states[agent] = state
+            self._awaiting_tock.discard(agent)
+            if state == State.NO_VELOCITY:
+                self._commands[agent] = 0.0
+                self._awaiting_command.discard(agent)
+            self._end_step()
+
+    def _end_step(self) -> None:
+        if self._awaiting_command or self._awaiting_tock or self._recorder.finished:
+            return
+        self._watchdog.progress()
+        if math.isfinite(self._speed):
+            self._due += (self._world.time(1) - self._world.time()) / SECOND / self._speed
+        self._world.apply(self._commands.copy(), self._states.copy())
+        if self._recorder.finished:
+            self._end()
+        else:
+            self._begin_step()
+
+    def _watch(self) -> None:
+        if self._recorder.finished:
+            return
+        if self._started:
+            late = sorted(self._awaiting_command | self._awaiting_tock)
+            lost = self._watchdog.in_flight(late, self._awaiting_reference, self._swarm)
+            lost = lost and f"{lost} at t = {self._world.time() / SECOND:g} s"
+        else:
+            waiting, lost = self._watchdog.at_start(self._swarm)
+            self._recorder.waiting(waiting)
+        if lost:
+            self._end(Outcome.NODE_LOST, lost)
+
+    def _end(self, outcome: Outcome = Outcome.COMPLETED, reason: str = "") -> None:
+        self._recorder.finish(outcome, reason)
+        self._node.end(log_result(self._node, self._recorder))
+
+    def _close(self) -> None:
+        interrupted = not self._recorder.finished
+        self._recorder.finish(Outcome.INTERRUPTED, "bpe_simulator was told to stop")
+        if interrupted:
+            log_result(self._node, self._recorder)
+        outputs = [self._reference_tick, *self._ticks]
+        for output in outputs:
+            output.publish(ticks.signal(ticks.END))
+        # Stay until the others have read that and left, or they might take this node for lost.
+        deadline = time.monotonic() + 1.0
+        while time.monotonic() < deadline and any(o.get_subscription_count() for o in outputs):
+            time.sleep(0.02)

@@ -1,0 +1,46 @@
+"""How a lock-step is signalled. Internal: only this package's nodes take part.
+
+A tick is [step, the number of bearings sent to its receiver so far], which tells a lost bearing
+from one in transit. An agent answers with its command and a tock, [step, state].
+"""
+
+from collections.abc import Callable
+
+from std_msgs.msg import Int64MultiArray
+
+from .node import SwarmNode
+
+Signal = Int64MultiArray
+
+END = -1  # in place of a step: the run is over
+
+
+def signal(step: int, value: int = 0) -> Int64MultiArray:
+    return Int64MultiArray(data=[step, value])
+
+
+class TickFollower:
+    """Passes ticks on, and ends the node when the simulator ends or vanishes."""
+
+    def __init__(self, node: SwarmNode, on_tick: Callable[[int, int], None]) -> None:
+        self._node = node
+        self._on_tick = on_tick
+        self._seen = False
+        self._absent = 0
+        node.listen(Signal, "tick", self._take)
+        node.every(1.0, self._watch)
+
+    def _take(self, message: Int64MultiArray) -> None:
+        self._seen = True
+        step, bearings = message.data
+        if step == END:
+            self._node.end()
+        else:
+            self._on_tick(step, bearings)
+
+    def _watch(self) -> None:
+        self._absent = 0 if self._node.count_publishers("tick") else self._absent + 1
+        if self._seen and self._absent > 1:
+            self._node.end("bpe_simulator was lost")
+        elif self._absent == 10:
+            self._node.get_logger().warning("waiting for bpe_simulator with lockstep:=true")

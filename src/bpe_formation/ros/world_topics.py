@@ -1,0 +1,96 @@
+"""What a simulator publishes and where it records, in lock-step or not."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from geometry_msgs.msg import PoseStamped, TwistStamped, Vector3Stamped
+
+from ..errors import InputError
+from ..options import ROLES
+from ..record.folder import RunFolder
+from ..record.recorder import Recorder
+from ..record.summary import FAILURES
+from ..scenario.load import find_scenario
+from ..sim.sensors import Sighting
+from ..sim.vehicles import Vehicles
+from . import messages
+from .node import SwarmNode
+
+
+class BearingTopics:
+    def __init__(self, node: SwarmNode) -> None:
+        names = node.scenario.names
+        self._frame_id = node.frame_id
+        self._outputs = [
+            node.output(Vector3Stamped, f"{names[i]}/bearings/{names[j]}")
+            for i, j in node.scenario.graph.arcs.tolist()
+        ]
+
+    def publish(self, sightings: Iterable[Sighting]) -> None:
+        for stamp, arcs, bearings in sightings:
+            message = Vector3Stamped(header=messages.header(stamp, self._frame_id))
+            for arc, bearing in zip(arcs.tolist(), bearings.tolist(), strict=True):
+                messages.put(message.vector, bearing)
+                self._outputs[arc].publish(message)
+
+
+class VehicleTopics:
+    def __init__(self, node: SwarmNode) -> None:
+        names = node.scenario.names
+        self._frame_id = node.frame_id
+        self._velocity_needed = node.scenario.double_integrator
+        self._poses = [node.output(PoseStamped, f"{name}/pose") for name in names]
+        self._velocities = [node.output(TwistStamped, f"{name}/velocity") for name in names]
+
+    def publish(self, now: int, vehicles: Vehicles) -> None:
+        """What only displays and records use is left out while none listens."""
+        header = messages.header(now, self._frame_id)
+        pose, twist = PoseStamped(header=header), TwistStamped(header=header)
+        for output, velocity in zip(self._velocities, vehicles.velocity.tolist(), strict=True):
+            if self._velocity_needed or output.get_subscription_count():
+                messages.put(twist.twist.linear, velocity)
+                output.publish(twist)
+        for output, position in zip(self._poses, vehicles.position.tolist(), strict=True):
+            if output.get_subscription_count():
+                messages.put(pose.pose.position, position)
+                output.publish(pose)
+
+
+def declare_role(node: SwarmNode) -> str:
+    role = node.setting(
+        "play", "both", "What to simulate: vehicles, sensors or both. Lock-step needs both."
+    ).lower()
+    if role not in ROLES or (node.lockstep and role != "both"):
+        raise InputError(
+            f"the parameter play is {role!r}. Give both, or with lockstep:=false also vehicles "
+            "or sensors."
+        )
+    return role
+
+
+def declare_recorder(node: SwarmNode) -> Recorder:
+    out = node.setting("out", "", "The folder to write the run to. Empty: write none.")
+    overwrite = node.setting("overwrite", False, "Replace a run that is already in that folder.")
+    every = node.quantity(
+        "trace_every",
+        Recorder.default_thinning(node.scenario),
+        "Write one step in this many to the trace.",
+    )
+    if not every.is_integer():
+        raise InputError(f"the parameter trace_every is {every:g}. Give a whole number.")
+    folder = RunFolder(Path(out)) if out else None
+    # `run` and the launch file create the folder, and fly the scenario that is in it.
+    if folder and not (find_scenario(node.source) == folder.scenario and folder.is_unflown):
+        folder = RunFolder.create(folder.path, node.scenario, overwrite=overwrite)
+    return Recorder(node.scenario, folder, int(every))
+
+
+def log_result(node: SwarmNode, recorder: Recorder) -> str:
+    """Log the figures of a finished run. Returns its failure, if it is one."""
+    summary = recorder.summary
+    if summary.shape_error is not None:
+        node.get_logger().info(
+            f"{summary.outcome.value} at t = {summary.time:.2f} s: the shape error went from "
+            f"{summary.shape_error_history[0][1]:.3g} m to {summary.shape_error:.3g} m"
+        )
+    return summary.reason if summary.outcome in FAILURES else ""
