@@ -73,21 +73,20 @@ def swarm_nodes(context):
                 raise RuntimeError(swarm.folder.read_summary()["reason"] or losses[0])
         return Shutdown(reason=losses[0]) if failed else None
 
-    nodes = [
-        Node(
-            package="bpe_formation",
-            executable=process.executable,
+    def node(process):
+        python, *arguments = process.command
+        # Typed, or launch would read a path or a name as YAML.
+        typed = {k: ParameterValue(v, value_type=type(v)) for k, v in process.parameters.items()}
+        return Node(
+            executable=python,
+            arguments=arguments,
+            exec_name=process.executable,
             namespace=process.namespace,
-            arguments=process.arguments,
-            parameters=[
-                {k: ParameterValue(v, value_type=type(v)) for k, v in process.parameters.items()}
-            ],
+            parameters=[typed],
             additional_env=swarm.added_environment,
             output="screen",
-            on_exit=lambda event, context, process=process: on_exit(
-                process, event.returncode, context
-            ),
+            on_exit=lambda event, context: on_exit(process, event.returncode, context),
         )
-        for process in swarm.processes
-    ]
-    return [LogInfo(msg=f"The run is in {swarm.folder.path.absolute()}"), *nodes]
+
+    where = LogInfo(msg=f"The run is in {swarm.folder.path.absolute()}")
+    return [where, *map(node, swarm.processes)]

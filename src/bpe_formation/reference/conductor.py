@@ -54,7 +54,7 @@ class Conductor:
         self._slack = 2 * period
         self._held = dict.fromkeys(names, -1)
         self._agreed = self.offered
-        self._offered_since = 0
+        self._offered_since = -1  # staying at rest needs no acknowledgement
         self._deadline: int | None = None
         self._wish = Phase.WAITING
         self._urgent = False
@@ -85,8 +85,8 @@ class Conductor:
             self._want(Phase.STOPPED, "stop was called")
 
     def phase(self, now: int) -> Phase:
-        moving = now < self.offered.rest
-        return Phase.BRAKING if moving and self._braking else self._wish
+        slowing = self._braking or self._wish is not Phase.FLYING
+        return Phase.BRAKING if slowing and now < self.offered.rest else self._wish
 
     def acknowledge(self, name: str, stamp: int) -> None:
         """An agent holds the offer made at `stamp`."""

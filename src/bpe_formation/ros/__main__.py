@@ -1,4 +1,4 @@
-"""How `run` starts a node with its own interpreter, wherever the scripts were installed."""
+"""How `run` and the launch file start a node, wherever the scripts were installed."""
 
 import sys
 

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,6 +43,11 @@ class Process:
     arguments: list[str]
     parameters: dict[str, Setting]
 
+    @property
+    def command(self) -> list[str]:
+        """With this interpreter, which works however the package was installed."""
+        return [sys.executable, "-m", __package__, self.executable, *self.arguments]
+
 
 def check_flyable(scenario: Scenario) -> None:
     n, d = scenario.points.shape
@@ -74,7 +80,8 @@ class Swarm:
         except InputError:
             self.release()
             raise
-        self.added_environment = {PARENT: str(os.getpid())}
+        # `python -m` would otherwise import from the user's working folder.
+        self.added_environment = {PARENT: str(os.getpid()), "PYTHONSAFEPATH": "1"}
 
         # The copy, so that editing the original during start-up cannot split the swarm.
         shared: dict[str, Setting] = {

@@ -20,7 +20,11 @@ def spin(
             # rclpy's own handlers would pull the context from under a running callback.
             rclpy.init(args=[executable, *ros_args], signal_handler_options=SignalHandlerOptions.NO)
         except RuntimeError as error:
-            raise InputError(f"ROS cannot start with these arguments: {error}") from None
+            raise InputError(
+                f"ROS cannot start: {str(error).partition('. Error:')[0]}. A namespace holds "
+                "letters, digits and underscores, with no digit first, and a parameter is "
+                "written -p name:=value."
+            ) from None
         stack.callback(rclpy.try_shutdown)
         executor = SingleThreadedExecutor()
         nodes = []

@@ -2,7 +2,6 @@
 
 import json
 import subprocess
-import sys
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -48,8 +47,8 @@ def supervise(
 
 
 def command_line(process: Process) -> list[str]:
-    command = [sys.executable, "-m", __package__, process.executable, *process.arguments]
-    command += ["--ros-args", "--disable-external-lib-logs", "-r", f"__ns:={process.namespace}"]
+    command = [*process.command, "--ros-args", "--disable-external-lib-logs"]
+    command += ["-r", f"__ns:={process.namespace}"]
     for name, value in process.parameters.items():
         # ROS reads the value as YAML, where JSON's quoting keeps any path a string.
         command += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]

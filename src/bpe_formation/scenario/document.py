@@ -18,6 +18,7 @@ from ..errors import InputError
 from . import limits
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_TOO_DEEP = f"nested deeper than the limit of {limits.NESTING} levels. Check the brackets."
 
 
 @dataclass(slots=True)
@@ -43,6 +44,8 @@ def from_yaml(text: str, source: str) -> Value:
         lines = text.splitlines() or [""]
         marks = [mark.line for mark in (error.context_mark, error.problem_mark) if mark]
         first, last = (min(line, len(lines) - 1) for line in (marks[0], marks[-1]))
+        if "nesting" in (error.problem or ""):  # libyaml reads ahead, and may get there first
+            raise InputError(f"{source}:{last + 1}: {_TOO_DEEP}") from None
         mend = "Check the indentation, the brackets and the space after each colon"
         if "\t" in lines[last]:
             mend = "Use spaces in place of tabs"
@@ -60,7 +63,7 @@ def from_yaml(text: str, source: str) -> Value:
 
 def from_python(data: Any, source: str, depth: int = 0) -> Value:
     if depth > limits.NESTING:
-        raise InputError(f"{source}: nested deeper than the limit of {limits.NESTING} levels.")
+        raise InputError(f"{source}: {_TOO_DEEP}")
     if isinstance(data, Mapping):
         return Value({str(k): from_python(v, source, depth + 1) for k, v in data.items()})
     if isinstance(data, np.ndarray):
@@ -96,7 +99,7 @@ class _Reader:
         if self._written > limits.VALUES:
             raise self._error(event, f"more than the limit of {limits.VALUES:,} values.")
         if len(path) > limits.NESTING:
-            raise self._error(event, f"nested deeper than the limit of {limits.NESTING} levels.")
+            raise self._error(event, _TOO_DEEP)
         line = event.start_mark.line + 1
         if isinstance(event, yaml.ScalarEvent):
             value = Value(event.value, line)

@@ -1,0 +1,53 @@
+# Each target sets up what it needs in a local venv. PYTHON=... picks the interpreter.
+PYTHON ?= python3
+export PYTHON
+
+# The wheels' start-up hook must stay out of a sourced ROS 2, so each has a venv of its own.
+VENV := $(if $(AMENT_PREFIX_PATH),.venv-ros,.venv)
+# This checkout goes before a copy that a sourced workspace may hold.
+RUN := PYTHONPATH="$(CURDIR)/src$${PYTHONPATH:+:$$PYTHONPATH}" $(VENV)/bin/python
+REQUIRE_DDS := $(if $(filter Linux-x86_64,$(shell uname -s)-$(shell uname -m)),--require-dds)
+
+.PHONY: demo test lint pytest test-humble test-wheel clean
+.NOTPARALLEL:
+
+demo: $(VENV)/.ready
+	@if $(RUN) -c 'import rclpy' 2>/dev/null; then \
+		$(RUN) -m bpe_formation run cube; \
+	else \
+		echo "There is no sourced ROS 2 and no rclpy wheel for this platform, so the demo runs" \
+			"'simulate': the same flight, without ROS." >&2; \
+		$(RUN) -m bpe_formation simulate cube; \
+	fi
+
+test: lint test-wheel test-humble pytest
+
+lint: .venv-lint/.ready
+	.venv-lint/bin/ruff check
+	.venv-lint/bin/ruff format --check
+	env -u PYTHONPATH .venv-lint/bin/mypy
+
+pytest: $(VENV)/.ready-test
+	$(RUN) -m pytest $(REQUIRE_DDS) $(ARGS)
+
+test-humble:
+	scripts/test-humble.sh
+
+test-wheel:
+	scripts/test-wheel.sh
+
+$(VENV)/.ready: setup.py scripts/make-venv.sh
+	@scripts/make-venv.sh $(VENV)
+	@touch $@
+
+$(VENV)/.ready-test: $(VENV)/.ready
+	$(VENV)/bin/python -m pip install --quiet --editable '.[test]'
+	@touch $@
+
+.venv-lint/.ready: setup.py
+	$(PYTHON) -m venv .venv-lint
+	env -u PYTHONPATH .venv-lint/bin/python -m pip install --quiet --editable '.[lint]'
+	@touch $@
+
+clean:
+	rm -rf .venv .venv-* build dist src/*.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -1,0 +1,28 @@
+#!/usr/bin/env bash
+# Runs the tests that need no ROS on Python 3.10, with the NumPy and SciPy of ROS 2 Humble.
+set -euo pipefail
+unset PYTHONPATH
+venv=.venv-humble
+
+find_python() {
+  local pyenv=${PYENV_ROOT:-$HOME/.pyenv} own=$PWD/.venv-python310 candidate
+  for candidate in python3.10 "$pyenv"/versions/3.10*/bin/python "$own/bin/python"; do
+    "$candidate" -c 'import ensurepip' 2>/dev/null && echo "$candidate" && return
+  done
+  command -v micromamba >/dev/null &&
+    micromamba create --yes --quiet --prefix "$own" --channel conda-forge python=3.10 >&2 &&
+    echo "$own/bin/python"
+}
+
+if [ ! "$venv/.ready" -nt setup.py ]; then
+  if ! python=$(find_python); then
+    echo "NOT TESTED on Python 3.10: install it, or micromamba, which would fetch it." >&2
+    [ -z "${CI:-}" ]
+    exit
+  fi
+  "$python" -m venv "$venv"
+  "$venv/bin/pip" install --quiet numpy==1.21.5 scipy==1.8.0 tqdm==4.57.0 pytest==6.2.5 \
+    --editable '.[test]'
+  touch "$venv/.ready"
+fi
+"$venv/bin/python" -m pytest -q --ignore test/dds --ignore test/launching

@@ -1,0 +1,33 @@
+#!/usr/bin/env bash
+# Builds the wheel from the source archive, and uses it outside the checkout with no ROS.
+set -euo pipefail
+unset PYTHONPATH
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+
+"${PYTHON:-python3}" -m venv "$work/venv"
+"$work/venv/bin/pip" install --quiet build
+if ! "$work/venv/bin/python" -m build --outdir "$work/dist" . >"$work/build.log" 2>&1; then
+  cat "$work/build.log"
+  exit 1
+fi
+"$work/venv/bin/pip" install --quiet "$work"/dist/*.whl
+
+scenarios=(config/*.yaml)
+cd "$work"
+for scenario in "${scenarios[@]}"; do
+  venv/bin/bpe-formation simulate "$(basename "$scenario" .yaml)" 2>/dev/null | grep 'error fell'
+done
+venv/bin/bpe-formation init mine.yaml
+venv/bin/python -c '
+import bpe_formation
+assert bpe_formation.simulate("mine.yaml").summary["outcome"] == "completed"
+assert all(getattr(bpe_formation, name) for name in bpe_formation.__all__)'
+test -f venv/share/bpe_formation/launch/swarm.launch.py
+for command in "bpe-formation run cube" bpe_agent bpe_reference bpe_simulator; do
+  status=0
+  venv/bin/$command 2>stderr || status=$?
+  test "$status" = 2
+  grep -q 'the nodes need ROS 2' stderr
+done
+echo "The installed wheel works."

@@ -1,0 +1,70 @@
+"""Seeds the property tests, keeps ROS on this machine, and accounts for what cannot run."""
+
+import itertools
+import os
+from importlib.util import find_spec
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+# Not importorskip in each file: with launch_testing's plugin, one of those skips its whole folder.
+# And not find_spec("launch"), which finds this project's launch/ folder.
+NEEDS = {"dds": "rclpy", "launching": "launch_testing"}
+UNAVAILABLE = {folder: name for folder, name in NEEDS.items() if find_spec(name) is None}
+collect_ignore = list(UNAVAILABLE)
+
+_domains = itertools.count(os.getpid())
+_dds = {"passed": 0, "skipped": 0}
+
+
+@pytest.fixture(autouse=True)
+def own_domain_and_folder(monkeypatch, tmp_path):
+    from helpers import localhost_only
+
+    for name, value in localhost_only(next(_domains)).items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path / "ros_log"))
+    monkeypatch.chdir(tmp_path)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--require-dds", action="store_true", help="fail unless the DDS tests ran")
+
+
+def pytest_runtest_logreport(report):
+    if "dds" in report.keywords:
+        _dds["passed"] += report.when == "call" and report.passed
+        _dds["skipped"] += report.skipped
+
+
+def _dds_missing(config):
+    return config.getoption("--require-dds") and (_dds["skipped"] or not _dds["passed"])
+
+
+def pytest_sessionfinish(session):
+    if _dds_missing(session.config):
+        session.exitstatus = session.exitstatus or 1
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if _dds_missing(config):
+        terminalreporter.write_line("FAILED: the tests over DDS did not run", red=True)
+
+
+@pytest.fixture
+def bench(own_domain_and_folder):
+    from flights import Bench
+
+    with Bench() as bench:
+        yield bench
+
+
+@pytest.fixture
+def probe(own_domain_and_folder):
+    from flights import Probe
+
+    with Probe() as probe:
+        yield probe

@@ -1,0 +1,76 @@
+"""Scenarios to vary, and the command line as a user runs it."""
+
+import copy
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+ROOT = Path(__file__).resolve().parents[1]
+CLI = [sys.executable, "-m", "bpe_formation"]
+
+TRIANGLE = {
+    "dynamics": "single_integrator",
+    "gains": {"kp": 1},
+    "rate_hz": 50,
+    "duration": 2,
+    "agents": {"a1": [1, 0, 0.2], "a2": [-0.5, 0.9, 0], "a3": [-0.5, -0.9, -0.3]},
+    "edges": "ring",
+    "motion": {"rotation": {"axis": [0, 0, 1], "angular_speed": 1.0}},
+    "start": {"offsets": {"a1": [0.2, -0.1, 0.1], "a3": [-0.1, 0.15, 0.05]}},
+}
+DOUBLE = {"dynamics": "double_integrator", "gains": {"kp": 2, "kd": 4}}
+
+
+def triangle(**changes):
+    return copy.deepcopy({**TRIANGLE, **changes})
+
+
+def shipped(name, **changes):
+    return {**yaml.safe_load((ROOT / "config" / f"{name}.yaml").read_text()), **changes}
+
+
+def ring(n, **changes):
+    angles = 2 * np.pi * np.arange(n) / n
+    points = (n / 4 * np.column_stack([np.cos(angles), np.sin(angles)])).tolist()
+    base = {
+        "agents": {f"a{k}": point for k, point in enumerate(points)},
+        "motion": {"rotation": {"angular_speed": 0.5}},
+        "start": {"random": 0.1},
+    }
+    return triangle(**{**base, **changes})
+
+
+def write(data, name="scenario_in.yaml"):
+    Path(name).write_text(yaml.safe_dump(data, sort_keys=False))
+    return str(Path(name).absolute())
+
+
+def cli(*arguments, timeout=150):
+    return subprocess.run([*CLI, *arguments], capture_output=True, text=True, timeout=timeout)
+
+
+def summary_of(folder):
+    path = Path(folder, "summary.json")
+    return json.loads(path.read_text()) if path.exists() else {"steps": 0, "reason": ""}
+
+
+def wait_until(condition, timeout=60, idle=lambda: time.sleep(0.05)):
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"not so after {timeout} s"
+        idle()
+    return result
+
+
+def localhost_only(number):
+    """The environment for a ROS domain of one's own, on this machine."""
+    domain = {"ROS_DOMAIN_ID": str(10 + number % 90)}
+    if os.environ.get("ROS_DISTRO") == "humble":
+        return {**domain, "ROS_LOCALHOST_ONLY": "1"}
+    return {**domain, "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}

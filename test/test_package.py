@@ -1,0 +1,48 @@
+"""The package's declarations agree with its code, and the README's example runs."""
+
+import ast
+import re
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import pytest
+from helpers import ROOT
+
+import bpe_formation
+
+MANIFEST = ElementTree.parse(ROOT / "package.xml")
+
+
+def imports(path):
+    nodes = list(ast.walk(ast.parse(path.read_text())))
+    names = [alias.name for n in nodes if isinstance(n, ast.Import) for alias in n.names]
+    names += [n.module for n in nodes if isinstance(n, ast.ImportFrom) and not n.level]
+    return {name.split(".")[0] for name in names} - set(sys.stdlib_module_names)
+
+
+def test_the_manifest_has_the_version_and_every_import():
+    assert MANIFEST.findtext("version") == bpe_formation.__version__
+    declared = {node.text.removeprefix("python3-") for node in MANIFEST.iter("exec_depend")}
+    for path in [*ROOT.glob("src/**/*.py"), *ROOT.glob("launch/*.py")]:
+        assert imports(path) <= {*declared, "bpe_formation"}, path
+
+
+def test_only_the_nodes_import_ros():
+    code = (
+        "import sys; from bpe_formation import *; import bpe_formation.cli.commands;"
+        "sys.exit(any(name.startswith('rclpy') or '_msgs' in name for name in sys.modules))"
+    )
+    assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/library.md"])
+def test_the_examples_in_the_docs_run(page):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)
+    assert blocks
+    exec("\n".join(blocks), {})
+
+
+def test_every_public_name_is_documented():
+    page = (ROOT / "docs" / "library.md").read_text()
+    assert [name for name in bpe_formation.__all__ if f"`{name}" not in page] == []

@@ -1,0 +1,71 @@
+"""What `run` and the launch file decide before any node starts."""
+
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ring, triangle
+
+from bpe_formation import InputError, make_scenario
+from bpe_formation.ros.environment import kept_local
+from bpe_formation.ros.processes import Swarm, SwarmOptions
+
+RANGE, ONLY = "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY"
+
+
+@pytest.mark.parametrize(
+    ("given", "added"),
+    [
+        ({}, {RANGE: "LOCALHOST"}),
+        ({RANGE: "SUBNET"}, {}),
+        ({ONLY: "0"}, {}),
+        ({"ROS_DISTRO": "jazzy", RANGE: "SUBNET"}, {RANGE: "LOCALHOST"}),
+        ({"ROS_DISTRO": "jazzy", RANGE: "SYSTEM_DEFAULT"}, {}),
+        ({"ROS_DISTRO": "humble", ONLY: "0"}, {ONLY: "1"}),
+    ],
+)
+def test_discovery_stays_on_localhost_unless_the_user_chose(given, added):
+    assert kept_local(given) == {**given, **added}
+
+
+def swarm_of(data, **options):
+    return Swarm(make_scenario(data), SwarmOptions(**options), {RANGE: "LOCALHOST"})
+
+
+@pytest.mark.parametrize(("n", "size", "processes"), [(24, None, 24), (100, None, 20), (7, 3, 3)])
+def test_every_agent_is_hosted_once(n, size, processes):
+    swarm = swarm_of(ring(n), agents_per_process=size, namespace="lab/one/")
+    swarm.release()
+    hosts = [p for p in swarm.processes if p.executable == "bpe_agent"]
+    hosted = [
+        f"{p.namespace}/{name}" if name else p.namespace
+        for p in hosts
+        for name in p.arguments[1:] or [""]
+    ]
+    assert len(hosts) == processes and hosted == [f"/lab/one/a{k}" for k in range(n)]
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "message"),
+    [
+        (ring(40), {"agents_per_process": 1}, "at least 2 agents a process"),
+        (ring(1001), {}, "limit of 1,000"),
+        (triangle(), {"namespace": "my swarm"}, "cannot take the namespace"),
+        (triangle(), {"play": "sensors"}, "needs lockstep:=false"),
+        (ring(2, agents={"a": [0] * 4, "b": [1] * 4}, motion=None), {}, "4 coordinates"),
+    ],
+)
+def test_what_cannot_fly_is_refused_before_a_folder_is_made(data, options, message):
+    with pytest.raises(InputError, match=message):
+        swarm_of(data, **options)
+    assert not Path("runs").exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the claim is an abstract socket")
+def test_a_namespace_holds_one_swarm_at_a_time():
+    first = swarm_of(triangle())
+    with pytest.raises(InputError, match="already flying"):
+        swarm_of(triangle())
+    swarm_of(triangle(), namespace="other").release()
+    first.release()
+    swarm_of(triangle()).release()
