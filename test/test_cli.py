@@ -82,6 +82,7 @@ def test_each_run_gets_a_new_folder_by_default():
         (["simulate", "bad.yaml"], "gains.kp: 'fast' is not a number"),
         (["simulate", "cube", "--out", "bad.yaml/run"], "Cannot write the run"),
         (["simulate", "cube", "--trace-every", "0"], "whole number from 1"),
+        (["simulate", "cube", "--out", ""], "it is empty"),
         (["run", "cube", "--speed", "nan"], "or max"),
         (["init", "pyramud"], "Did you mean 'pyramid'"),
         (["init", "bad.yaml"], "already exists"),
@@ -98,6 +99,11 @@ def test_bad_input_exits_with_2_and_leaves_nothing_behind(arguments, message):
 def test_a_collision_exits_with_1():
     result = cli("simulate", write(shipped("cube", simulation={"collision_distance": 1.5})))
     assert result.returncode == 1 and " collided at t = " in result.stderr
+
+
+def test_an_error_that_grows_without_diverging_gets_a_warning():
+    result = cli("simulate", write(shipped("cube", gains={"kp": 40}, duration=3)))
+    assert result.returncode == 0 and "rose" in result.stdout and "warning" in result.stderr
 
 
 def test_init_gives_a_scenario_that_flies_with_its_comments_switched_on_too():

@@ -157,6 +157,18 @@ def test_a_start_that_one_agent_misses_is_withdrawn_before_anyone_moves():
     assert network.phase is Phase.WAITING and "a1" in network.conductor.reason
 
 
+def test_a_resume_that_cannot_reach_an_agent_does_not_lie_in_wait():
+    network = Network().flying()
+    network.deaf = {"a2"}
+    network.run(5)
+    assert network.conductor.unreachable() == ["a2"]
+    network.conductor.resume()
+    network.run(1)
+    network.deaf = set()
+    network.run(5)
+    assert network.phase is Phase.HELD and not network.rate[-120:].any()
+
+
 def test_requests_that_do_not_fit_are_refused_with_the_reason():
     conductor = Network().conductor
     for request in (conductor.hold, conductor.resume):
@@ -174,11 +186,13 @@ def test_requests_that_do_not_fit_are_refused_with_the_reason():
 
 
 def test_the_roster_names_who_is_not_ready_and_why():
-    roster = Roster(["a", "b", "c", "d", "e"], "same", lifetime=3)
+    roster = Roster(["a", "b", "c", "d", "e", "f"], "same", lifetime=3)
     roster.report("a", AgentStatus("rest", "ready", True, "same", 0), now=9)
     roster.report("b", AgentStatus("rest", "ready", True, "same", 0), now=6)
     roster.report("c", AgentStatus("rest", "ready", True, "other", 0), now=9)
     roster.report("d", AgentStatus("rest", "no fresh velocity", False, "same", 0), now=9)
+    roster.report("f", AgentStatus("rest", "ready", True, "same", 0), now=9, skew=-4)
     assert roster.obstacles(10) == (
-        "b: fell silent; c: has another scenario; d: no fresh velocity; e: did not appear"
+        "b: fell silent; c: has another scenario; d: no fresh velocity; e: did not appear; "
+        "f: its clock is 4.0 s behind"
     )

@@ -86,8 +86,18 @@ def test_a_double_integrator_at_rest_brakes_and_without_velocity_does_not_comman
     assert command(controller, 1.5)[1] == State.NO_VELOCITY
 
 
-def test_a_restarted_reference_cannot_make_a_flying_agent_jump():
+@pytest.mark.parametrize(
+    ("leg", "now", "jumps"),
+    [
+        (Leg(go=0, brake=ns(12), rest=ns(13.5)), 9, False),
+        (Leg(), 3, True),
+        (Leg(go=0, brake=ns(9.6), rest=ns(11.1)), 9.5, False),
+        (Leg(go=0, brake=ns(9.6), rest=ns(11.1)), 10.05, True),
+        (Leg(origin=10.75 - 0.4), 20, False),
+        (Leg(), 20, True),
+    ],
+    ids=["renewal", "restart", "withdrawal", "late withdrawal", "near at rest", "restart at rest"],
+)
+def test_a_stretch_that_breaks_with_the_one_held_is_recognised(leg, now, jumps):
     controller, scenario = controller_for()
-    assert not controller.follow(sample_stretch(scenario.motion, Leg(), ns(3)))
-    see(controller, 4, 4, [1, 0])
-    np.testing.assert_allclose(command(controller, 4)[0], [0, -6 * np.sin(4)], atol=1e-6)
+    assert controller.would_jump(ns(now), sample_stretch(scenario.motion, leg, ns(now))) == jumps

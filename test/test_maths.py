@@ -71,6 +71,11 @@ def test_the_laws_give_the_papers_error_dynamics(formation):
     np.testing.assert_allclose(u - feed, pull - 3 * v_error, atol=1e-12)
 
 
+def test_the_laws_take_lists():
+    assert bpe.single_integrator_law([1, 0], [1, 1], kp=1).tolist() == [0, 1]
+    assert bpe.double_integrator_law([1, 0], [0, 1], [5, 5], kp=1, kd=2).tolist() == [4, 3]
+
+
 def test_an_edge_given_twice_counts_once():
     assert bpe.Graph(3, [(2, 1), (0, 1), (1, 2)]).edges.tolist() == [[2, 1], [0, 1]]
 

@@ -57,6 +57,7 @@ def test_a_swarm_flies_a_users_function():
     [
         (lambda t: (orbits(t)[0], -orbits(t)[1], -orbits(t)[2]), "velocity is not the derivative"),
         (lambda t: (*orbits(t)[:2], 0 * orbits(t)[2]), "acceleration is not the derivative"),
+        (lambda t: None, "must return"),
         (lambda t: orbits(t)[0], r"must return \(position, velocity, acceleration\)"),
         (lambda t: np.array(orbits(t)) * (np.nan if t > 1.5 else 1), "NaN or infinity at t = "),
         (lambda t: np.array(orbits(t))[:, :2], r"shaped \(2, 3\).*need \(3, 3\)"),
@@ -71,6 +72,7 @@ def test_a_wrong_function_is_named(function, message):
     "options",
     [
         {"angular_speed": 1},
+        {"angular_speed": np.nan, "axis": [0, 0, 1]},
         {"axis": [0, 0, 0]},
         {"plane": (1, 1)},
         {"center": [0, 0]},

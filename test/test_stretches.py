@@ -53,6 +53,12 @@ def test_between_its_knots_a_stretch_is_the_motion(data):
         np.testing.assert_allclose(v, slope, atol=1e-4)
 
 
+def test_a_change_shorter_than_the_grid_is_not_missed():
+    data = triangle(motion={"scale": [[2.02, 1], [2.1, 0.7], [2.18, 1]]})
+    stretch = sample_stretch(make_scenario(data).motion, Leg(brake=ns(4), rest=ns(5.5)), ns(2))
+    np.testing.assert_allclose(stretch.at(ns(2.1))[0], paper.desired(data, 2.1), atol=1e-4)
+
+
 def test_a_stretch_is_sparse_and_ends_at_rest():
     stretch = sample_stretch(CUBE, Leg(go=0, brake=ns(4), rest=ns(5.5)), ns(2))
     assert len(stretch.times) < 20

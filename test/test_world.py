@@ -107,9 +107,17 @@ def test_the_collision_distance_can_be_set():
     assert pdist(run.positions[-1]).min() < 1.5 <= pdist(run.positions[-2]).min()
 
 
-def test_an_unstable_sampled_loop_stops_and_says_when_and_who():
-    # kd dt > 2, although the paper's gain condition holds.
-    run = simulate(make_scenario(shipped("pyramid", gains={"kp": 8, "kd": 101})))
-    assert run.summary["outcome"] == "diverged" and run.t[-1] < 40
+@pytest.mark.parametrize(
+    "data",
+    [
+        shipped("pyramid", gains={"kp": 8, "kd": 101}),
+        shipped("pyramid", gains={"kp": 1, "kd": 1}, edges="path", duration=60),
+        shipped("cube", gains={"kp": 100}),
+    ],
+    ids=["kd dt > 2", "the gain condition is broken", "it only swells"],
+)
+def test_an_unstable_loop_stops_and_says_when_and_who(data):
+    run = simulate(data)
+    assert run.summary["outcome"] == "diverged" and run.t[-1] < data["duration"]
     assert re.search(rf"t = {run.t[-1]:g} s: a\d is", run.summary["reason"])
     assert np.isfinite(run.positions).all()

@@ -1,6 +1,7 @@
 """Values as they are typed on a command line or as launch arguments."""
 
 import math
+from pathlib import Path
 
 from .errors import InputError, suggest
 
@@ -22,6 +23,12 @@ def count(text: str) -> int:
     if not (text.isdecimal() and len(text) < 10 and int(text) > 0):
         raise InputError(f"got {text!r}. Give a whole number from 1 up.")
     return int(text)
+
+
+def path(text: str) -> Path:
+    if not text:
+        raise InputError("it is empty. Give a path.")
+    return Path(text)
 
 
 def switch(text: str) -> bool:

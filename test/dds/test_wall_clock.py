@@ -46,7 +46,7 @@ class Vehicles:
             (i, j): output(Vector3Stamped, f"{NAMES[i]}/bearings/{NAMES[j]}") for i, j in pairs
         }
         self._poses = [output(PoseStamped, f"{name}/pose") for name in NAMES]
-        self._twists = [output(TwistStamped, f"{name}/velocity") for name in NAMES if double]
+        self.twists = [output(TwistStamped, f"{name}/velocity") for name in NAMES if double]
         kind, topic = (AccelStamped, "cmd_accel") if double else (TwistStamped, "cmd_vel")
         for k, name in enumerate(NAMES):
             take = partial(self._take, k)
@@ -82,7 +82,7 @@ class Vehicles:
             message = PoseStamped()
             put(message.pose.position, position)
             send(output, message)
-        for output, velocity in zip(self._twists, self.velocity, strict=False):
+        for output, velocity in zip(self.twists, self.velocity, strict=False):
             message = TwistStamped()
             put(message.twist.linear, velocity)
             send(output, message)
@@ -193,6 +193,18 @@ def test_the_simulator_plays_both_and_the_swarm_is_at_rest_at_the_duration(bench
     assert run.shape_error[run.t > 8.5][0] < ideal + 0.035 < 0.3 * run.shape_error[0]
     speed = np.abs(run.velocities).max(axis=(1, 2))
     assert speed[0] < 0.02 and speed[run.t > 9.95].max() < 0.03 and speed[run.t > 8.5][0] > 0.5
+
+
+def test_an_agent_that_loses_its_velocity_holds_the_swarm(bench, probe):
+    scenario = write(DOUBLE)
+    vehicles, status = Vehicles(probe, double=True), probe.collect(DiagnosticArray, "status")
+    bench.node("bpe_reference", scenario=scenario, autostart="true")
+    bench.node("bpe_agent", arguments=["--agents", *NAMES], scenario=scenario)
+    probe.until(lambda: values(status).get("state") == "flying")
+    vehicles.twists.pop()
+    probe.until(lambda: values(status)["state"] == "held", 6)
+    assert values(status)["reason"] == "a3 has no fresh velocity"
+    assert "a3: no fresh velocity" in probe.call("resume").message
 
 
 def test_an_agent_with_another_scenario_keeps_the_swarm_from_starting(bench, probe):

@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
 from .. import __version__, options
 from ..errors import InputError
@@ -54,7 +53,12 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         metavar="NAME|FILE",
         help="the shipped scenario to copy (default: square), or the .yaml file to write",
     )
-    init.add_argument("--out", type=Path, metavar="FILE", help="write it here, and not to stdout")
+    init.add_argument(
+        "--out",
+        type=_checked(options.path),
+        metavar="FILE",
+        help="write it here, and not to stdout",
+    )
     init.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
     return parser.parse_args(argv)
 
@@ -66,7 +70,10 @@ def _add_flight(parser: argparse.ArgumentParser) -> None:
         help="a YAML file, a run's folder, or a shipped name: cube, pyramid, square",
     )
     parser.add_argument(
-        "--out", type=Path, metavar="DIR", help="the run's folder (default: a new one in runs/)"
+        "--out",
+        type=_checked(options.path),
+        metavar="DIR",
+        help="the run's folder (default: a new one in runs/)",
     )
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
     parser.add_argument(
@@ -77,10 +84,10 @@ def _add_flight(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _checked(convert: Callable[[str], float]) -> Callable[[str], float]:
+def _checked(convert: Callable[[str], object]) -> Callable[[str], object]:
     """argparse shows the message of its own error type only."""
 
-    def check(text: str) -> float:
+    def check(text: str) -> object:
         try:
             return convert(text)
         except InputError as error:

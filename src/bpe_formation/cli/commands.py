@@ -69,7 +69,8 @@ def _conclude(scenario: Scenario, folder: RunFolder, how: str, stop: StopRequest
 def init(arguments: Namespace) -> int:
     name, out, shipped = arguments.scenario, arguments.out, shipped_scenarios()
     if out is None and name.lower().endswith((".yaml", ".yml")):
-        name, out = "square", Path(name)
+        out = Path(name)
+        name = out.stem if out.stem.lower() in shipped else "square"
     if name.lower() not in shipped:
         raise InputError(
             f"no shipped scenario is named {name!r}. {suggest(name, shipped)} "

@@ -65,6 +65,9 @@ def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how:
         pair = " and ".join(summary["closest_pair"])
         print(f"The closest agents were {pair}, {length(summary['min_distance'])} apart.")
     print(f"The run is in {folder}", flush=True)
-    if summary["outcome"] != Outcome.COMPLETED:
+    if summary["outcome"] == Outcome.COMPLETED:
+        if history[-1][1] > 1.5 * history[0][1] + 1e-3 * summary["min_distance"]:
+            print("warning: the shape error grew. Are the gains too high?", file=sys.stderr)
+    else:
         label = "error" if summary["outcome"] in FAILURES else "ended early"
         print(f"{label}: {summary['reason']}.", file=sys.stderr)

@@ -68,16 +68,20 @@ class Controller:
         self._velocity_error = np.zeros((self._count, d))
         self._velocity_stamp = _NEVER
 
-    def follow(self, stretch: Stretch) -> bool:
-        """Take a newer stretch, unless it would make the reference jump in mid-flight."""
+    def would_jump(self, now: int, stretch: Stretch) -> bool:
+        """Whether a stretch breaks with the one held, as a late or a restarted reference's can."""
+        if self._stretch is None:
+            return False
+        t = max(now, stretch.times[0])
+        before, after = self._stretch.at(t), stretch.at(t)
+        shortest = lengths(before[0, self._neighbour] - before[0, self._observer]).min()
+        position, velocity = lengths(after - before).max(axis=1) / shortest
+        # At rest the law can make up for as much as the paper's safe set allows.
+        return velocity > 0.05 or position > (0.05 if self._stretch.flying(t) else 0.5)
+
+    def follow(self, stretch: Stretch) -> None:
         held = self._stretch
-        if held is not None and held.continued_by(stretch):
-            before, after = held.at(stretch.times[0])[0], stretch.knots[0, 0]
-            shortest = lengths(before[self._neighbour] - before[self._observer]).min()
-            if lengths(after - before).max() > 0.05 * shortest:
-                return False
         self._stretch = held.spliced(stretch, self._memory) if held else stretch
-        return True
 
     def observe_bearings(self, now: int, stamp: int, arcs: Ints, bearings: Floats) -> None:
         """Take bearings measured at `stamp`. Those that cannot be trusted count as not seen."""

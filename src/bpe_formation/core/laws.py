@@ -4,28 +4,32 @@ Each function takes one vector of length d or a stack of them.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .units import Floats
 
 
-def bearing_correction(bearing: Floats, desired_offset: Floats) -> Floats:
+def bearing_correction(bearing: ArrayLike, desired_offset: ArrayLike) -> Floats:
     """pi_g p*_ij in m: the part of p*_j - p*_i that lies across the unit bearing g_ij."""
-    along = np.einsum("...i,...i->...", bearing, desired_offset)
-    return desired_offset - along[..., None] * bearing
+    g, offset = np.asarray(bearing), np.asarray(desired_offset)
+    return offset - np.einsum("...i,...i->...", g, offset)[..., None] * g
 
 
-def single_integrator_law(correction: Floats, desired_velocity: Floats, *, kp: float) -> Floats:
+def single_integrator_law(
+    correction: ArrayLike, desired_velocity: ArrayLike, *, kp: float
+) -> Floats:
     """v_i = -kp sum_j pi_g p*_ij + v*_i in m/s. `correction` is the sum over neighbours."""
-    return -kp * correction + desired_velocity
+    return -kp * np.asarray(correction) + np.asarray(desired_velocity)
 
 
 def double_integrator_law(
-    correction: Floats,
-    velocity_error: Floats,
-    desired_acceleration: Floats,
+    correction: ArrayLike,
+    velocity_error: ArrayLike,
+    desired_acceleration: ArrayLike,
     *,
     kp: float,
     kd: float,
 ) -> Floats:
     """u_i = -kp sum_j pi_g p*_ij - kd (v_i - v*_i) + u*_i in m/s^2."""
-    return -kp * correction - kd * velocity_error + desired_acceleration
+    feedback = kp * np.asarray(correction) + kd * np.asarray(velocity_error)
+    return np.asarray(desired_acceleration) - feedback

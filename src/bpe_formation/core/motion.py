@@ -1,7 +1,8 @@
 """Desired motions p*(t) with their exact first two derivatives."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from contextlib import suppress
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +20,10 @@ class Kinematics(NamedTuple):
     acceleration: Floats
 
 
+@runtime_checkable
 class Motion(Protocol):
+    corners: Floats  # rising times at which a piece ends, so that sampling misses no short one
+
     def at(self, t: ArrayLike) -> Kinematics:
         """The desired state at one time in seconds, or at each of an array of times."""
         ...
@@ -44,20 +48,21 @@ class SimilarityMotion:
         velocity: ArrayLike | None = None,
         scale: ArrayLike = ((0.0, 1.0),),
     ) -> None:
-        q = np.array(points, dtype=float)
-        if q.ndim != 2 or q.shape[1] < 2 or not np.isfinite(q).all():
-            raise InputError(f"points must be finite and shaped (n, d >= 2); got {q.shape}.")
+        q = _numbers("points", points)
+        if q.ndim != 2 or q.shape[1] < 2:
+            raise InputError(f"points must be shaped (n, d >= 2); got {q.shape}.")
         d = q.shape[1]
         if angular_speed and d > 2 and axis is None and plane is None:
             raise InputError(f"A rotation in {d} dimensions needs an axis (d = 3) or a plane.")
-        keys = np.array(scale, dtype=float)
+        keys = _numbers("scale", scale)
         if keys.shape[1:] != (2,) or not (
             (np.diff(keys[:, 0]) > 0).all() and (keys[:, 1] > 0).all()
         ):
             raise InputError("scale must be rows of (time, s), with rising times and s > 0.")
         # A flat last piece gives every time a piece to lie in, even with one key.
         self._keys = np.vstack([keys, keys[-1] + (1.0, 0.0)])
-        self._speed = angular_speed
+        self.corners = keys[:, 0]
+        self._speed = _numbers("angular_speed", angular_speed)
         self._center = _vector("center", center, d)
         self._velocity = _vector("velocity", velocity, d)
         # R(t) x = fixed + cos(wt) in_plane + sin(wt) turned
@@ -97,6 +102,7 @@ class FunctionMotion:
     """
 
     def __init__(self, function: Callable[[float], tuple[ArrayLike, ArrayLike, ArrayLike]]) -> None:
+        self.corners = np.empty(0)
         self._function = function
         self._shape = self._call(0.0).shape
         for t in (0.137, 0.719):
@@ -111,7 +117,8 @@ class FunctionMotion:
         return Kinematics(*np.stack(states, axis=1).reshape(3, *times.shape, *self._shape[1:]))
 
     def _call(self, t: float) -> Floats:
-        parts = [np.asarray(part, dtype=float) for part in self._function(t)]
+        result = self._function(t)
+        parts = [np.asarray(part, dtype=float) for part in result] if np.iterable(result) else []
         if len(parts) != 3 or any(p.ndim != 2 or p.shape != parts[0].shape for p in parts):
             raise InputError(
                 "The motion function must return (position, velocity, acceleration), each "
@@ -136,10 +143,17 @@ class FunctionMotion:
                 )
 
 
+def _numbers(name: str, value: ArrayLike) -> Floats:
+    with suppress(TypeError, ValueError):
+        if np.isfinite(array := np.array(value, dtype=float)).all():
+            return array
+    raise InputError(f"{name} must be finite numbers, in rows of one length; got {value!r:.200}.")
+
+
 def _vector(name: str, value: ArrayLike | None, d: int) -> Floats:
-    vector = np.zeros(d) if value is None else np.array(value, dtype=float)
-    if vector.shape != (d,) or not np.isfinite(vector).all():
-        raise InputError(f"{name} must be {d} finite numbers; got {value!r}.")
+    vector = np.zeros(d) if value is None else _numbers(name, value)
+    if vector.shape != (d,):
+        raise InputError(f"{name} must be {d} numbers; got {value!r}.")
     return vector
 
 

@@ -62,15 +62,11 @@ class Stretch:
         weights = hermite_weights((t - self.times[k]) / span, span / SECOND)
         return (weights @ self.knots[k : k + 2].reshape(6, -1)).reshape(2, *self.knots.shape[2:])
 
-    def continued_by(self, newer: Stretch) -> bool:
-        """Whether `newer` takes over in mid-flight."""
-        return self.go < newer.times[0] < self.rest
-
     def spliced(self, newer: Stretch, memory: int) -> Stretch:
         """`newer`, after `memory` ns of this stretch's past, which late bearings need."""
-        if not self.continued_by(newer):
-            return newer
         begin = newer.times[0]
+        if not self.go < begin < self.rest:
+            return newer
         past = slice(
             max(bisect_right(self.times, begin - memory) - 1, 0), bisect_left(self.times, begin)
         )

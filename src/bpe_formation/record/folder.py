@@ -39,7 +39,7 @@ class RunFolder:
         """Claim `path`, or a new folder under runs/, and write the scenario into it."""
         text = _OWN_MOTION * own_motion + to_yaml(scenario)
         try:
-            folder = cls(path.expanduser() if path else _new_folder(scenario.name))
+            folder = cls(Path(os.path.expanduser(path)) if path else _new_folder(scenario.name))
             folder.path.mkdir(parents=True, exist_ok=True)
             files = (folder.scenario, folder.trace, folder.summary, folder.log)
             if folder.scenario.exists() and not folder.summary.exists():

@@ -12,7 +12,6 @@ from .summary import Outcome
 from .trace import Frame
 
 _COLLISION_SHARE = 0.01  # of the shortest desired edge
-_DIVERGENCE_FACTOR = 10
 
 
 class Referee:
@@ -20,7 +19,7 @@ class Referee:
         self.closest = Approach(math.inf, 0, 1)
         self._scenario = scenario
         self._previous: Frame | None = None
-        self._size = 0.0
+        self._radius = 0.0
         self._start_error = 0.0
 
     def judge(self, frame: Frame) -> tuple[Outcome, str] | None:
@@ -33,22 +32,24 @@ class Referee:
         return self._divergence(frame) or self._collision(previous, frame, pair.distance)
 
     def _error_reach(self, frame: Frame) -> float:
-        """How far from the reference a stable loop can take an agent, from this start."""
+        """The RMS error that a stable loop can reach from this start."""
         scenario = self._scenario
         reach = np.linalg.norm(frame.position - frame.desired)
         if scenario.double_integrator:
             speed = np.linalg.norm(list(scenario.start.velocity_offsets.values()))
             reach += speed / max(scenario.gains.kd, 1 / scenario.duration)
-        return float(reach)
+        return float(reach) / math.sqrt(len(scenario.names))
 
     def _divergence(self, frame: Frame) -> tuple[Outcome, str] | None:
-        self._size = max(self._size, float(np.ptp(frame.desired, axis=0).max()))
-        bound = _DIVERGENCE_FACTOR * (self._size + self._start_error)
+        # Corrections are bounded, so an unstable swarm may only swell. The bound is therefore low.
+        radius = lengths(frame.desired - frame.desired.mean(axis=0)).max()
+        self._radius = max(self._radius, float(radius))
+        bound = 2 * (self._radius + self._start_error)
         error = shape_deviation(frame.position, frame.desired)
-        if error.max() <= bound:
+        if np.mean(error**2) <= bound**2:
             # The swarm may drift as a whole, but not run away.
-            error, bound = lengths(frame.position - frame.desired), 1000 * bound
-            if error.max() <= bound:
+            error = lengths(frame.position - frame.desired)
+            if error.max() <= 1000 * bound:
                 return None
         name = self._scenario.names[int(error.argmax())]
         return Outcome.DIVERGED, (

@@ -53,7 +53,7 @@ class Run:
 
 def read_run(path: str | os.PathLike[str]) -> Run:
     """Open a run's folder, whether the run was completed or cut short."""
-    folder = RunFolder(Path(path).expanduser())
+    folder = RunFolder(Path(os.path.expanduser(path)))
     try:
         summary = folder.read_summary()
         scenario = load_scenario(folder.scenario)

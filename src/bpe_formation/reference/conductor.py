@@ -97,6 +97,10 @@ class Conductor:
         """The agents that have not acknowledged the newest offer."""
         return [name for name, stamp in self._held.items() if stamp < self.stamp]
 
+    def unreachable(self) -> list[str]:
+        """The agents that have not acknowledged a withdrawal. Nothing new is offered meanwhile."""
+        return self._silent() if self._deadline is None else []
+
     def due(self, now: int) -> bool:
         """Whether it is time for `beat`, on a running clock."""
         if now <= self.stamp:
@@ -107,14 +111,19 @@ class Conductor:
 
     def beat(self, now: int) -> Leg:
         """Make the next offer, stamped `now`."""
-        silent = [name for name, stamp in self._held.items() if stamp < self._offered_since]
+        silent = self._silent()
         if not silent:
             self._agreed, self._deadline = self.offered, None
             self._offer(now, *self._next_leg(now))
         elif self._deadline is not None and now >= self._deadline:
-            self._withdraw(now, silent)
+            self.offered, self._offered_since, self._deadline = self._agreed, now, None
+        if silent and self._deadline is None:
+            self._give_up(silent)
         self.stamp, self._urgent = now, False
         return self.offered
+
+    def _silent(self) -> list[str]:
+        return [name for name, stamp in self._held.items() if stamp < self._offered_since]
 
     def _next_leg(self, now: int) -> tuple[Leg, int | None]:
         """The leg to offer, and when it parts from the agreed one."""
@@ -180,8 +189,8 @@ class Conductor:
             self.offered, self._offered_since = leg, now
             self._deadline = parting - MARGIN - self._slack
 
-    def _withdraw(self, now: int, silent: list[str]) -> None:
-        self.offered, self._offered_since, self._deadline = self._agreed, now, None
+    def _give_up(self, silent: list[str]) -> None:
+        """Drop any wish to fly, so that the swarm never leaves by itself when a link returns."""
         self._braking = True
         reason = f"{listed(silent)} did not acknowledge the reference"
         if self._agreed.rest == 0:

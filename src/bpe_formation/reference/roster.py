@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from ..errors import listed
 
+_MAX_SKEW = 0.25  # s, with the time in transit
+
 
 @dataclass(frozen=True)
 class AgentStatus:
@@ -22,10 +24,11 @@ class Roster:
         self._names = names
         self._hash = scenario_hash
         self._lifetime = lifetime
-        self._reports: dict[str, tuple[float, AgentStatus]] = {}
+        self._reports: dict[str, tuple[float, float, AgentStatus]] = {}
 
-    def report(self, name: str, status: AgentStatus, now: float) -> None:
-        self._reports[name] = now, status
+    def report(self, name: str, status: AgentStatus, now: float, skew: float = 0.0) -> None:
+        """`skew` is how far the status's stamp is ahead of the reference's clock, in seconds."""
+        self._reports[name] = now, skew, status
 
     def obstacles(self, now: float) -> str:
         """What is wrong and with whom; empty when every agent is ready."""
@@ -38,9 +41,11 @@ class Roster:
     def _problem(self, name: str, now: float) -> str:
         if name not in self._reports:
             return "did not appear"
-        heard, status = self._reports[name]
+        heard, skew, status = self._reports[name]
         if now - heard > self._lifetime:
             return "fell silent"
         if status.scenario_hash != self._hash:
             return "has another scenario"
+        if abs(skew) > _MAX_SKEW:
+            return f"its clock is {abs(skew):.1f} s {'ahead' if skew > 0 else 'behind'}"
         return "" if status.ready else status.reason or "is not ready"

@@ -37,13 +37,17 @@ def sample_stretch(motion: Motion, leg: Leg, now: int, until: int | None = None)
         if not pieces:
             break
         middles = [(a + b) // 2 for a, b in pieces]
+        # A change that begins and ends within one piece might not show at its middle.
+        taus = leg.pace(np.ravel(pieces))[0].reshape(-1, 2)
+        crowded = np.diff(np.searchsorted(motion.corners, taus))[:, 0] > 1
         halves = []
-        for (a, b), t, exact in zip(pieces, middles, _knots(motion, leg, middles), strict=True):
+        checks = zip(pieces, middles, _knots(motion, leg, middles), crowded, strict=True)
+        for (a, b), t, exact, split in checks:
             h = (b - a) / SECOND
             weights = hermite_weights((t - a) / (b - a), h)
             miss = np.tensordot(weights, np.concatenate([knots[a], knots[b]]), 1) - exact[:2]
             error = max(np.abs(miss[0]).max(), np.abs(miss[1]).max() * h / 4)
-            if error > radius * (_TAIL_TOLERANCE if b > leg.brake else _TOLERANCE):
+            if split or error > radius * (_TAIL_TOLERANCE if b > leg.brake else _TOLERANCE):
                 knots[t] = exact
                 halves += [(a, t), (t, b)]
         pieces = halves

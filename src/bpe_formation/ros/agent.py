@@ -79,8 +79,10 @@ class Agent:
         if stamp > self._stretch and self._in_world_frame(message.header):
             try:
                 stretch = messages.from_trajectory(message, self._joints, self._scenario.dimension)
-                if not self._controller.follow(stretch):
-                    raise ValueError("it would jump in mid-flight")
+                node = self._node
+                if not node.lockstep and self._controller.would_jump(node.ros_time(), stretch):
+                    raise ValueError("it jumps from the one held")
+                self._controller.follow(stretch)
                 self._stretch, self._refusal = stamp, ""
             except ValueError as error:
                 self._refusal = f"refused the reference: {error}"
@@ -140,7 +142,7 @@ class Agent:
         self._command.publish(message)
 
     def _leave(self) -> None:
-        """So that a vehicle is not left flying on the last command."""
+        """Replace the last command. Zero stops a single integrator; a double one coasts."""
         self._publish(self._node.ros_time(), [0.0] * self._scenario.dimension)
 
     def _problem(self) -> str:

@@ -21,6 +21,8 @@ from .status import SwarmStatus, to_agent_status, to_swarm_status
 from .world_topics import BearingTopics, VehicleTopics, declare_recorder, declare_role, log_result
 
 _COMMAND_TIMEOUT = SECOND // 2
+_PART = SECOND // 20
+_LONGEST_GAP = 10 * SECOND  # by then every vehicle has stopped
 _ENDINGS = {Phase.FINISHED: Outcome.COMPLETED, Phase.STOPPED: Outcome.STOPPED}
 
 
@@ -66,6 +68,8 @@ class _Fleet:
         self._commands = np.zeros(scenario.points.shape)
         self._commanded = np.zeros(n, dtype=np.int64)
         self._states = np.zeros(n, dtype=np.int64)
+        self._timeout = _COMMAND_TIMEOUT + scenario.step_time(1)
+        self._braking = 4.0 if scenario.double_integrator else 0.0  # 1/s
         self._time: int | None = None
         self._swarm: SwarmStatus | None = None
         self._began: int | None = None
@@ -79,18 +83,20 @@ class _Fleet:
 
     def step(self, now: int) -> Vehicles:
         self._advance(now)
-        # Like an autopilot, a vehicle that hears nothing stops.
-        scenario = self._node.scenario
-        silent = now - self._commanded > _COMMAND_TIMEOUT + scenario.step_time(1)
-        braking = min(4.0, scenario.rate_hz / 2) if scenario.double_integrator else 0.0
-        self._commands[silent] = -braking * self._vehicles.velocity[silent]
         self._topics.publish(now, self._vehicles)
         self._record(now)
         return self._vehicles
 
     def _advance(self, now: int) -> None:
-        if self._time is not None and now > self._time:
-            self._vehicles.advance(self._commands, (now - self._time) / SECOND)
+        """In short parts, so that commands also time out while this process is stalled."""
+        t = now if self._time is None else max(self._time, now - _LONGEST_GAP)
+        while t < now:
+            # Like an autopilot, a vehicle that hears nothing stops.
+            silent = t - self._commanded > self._timeout
+            self._commands[silent] = -self._braking * self._vehicles.velocity[silent]
+            part = min(now - t, _PART)
+            self._vehicles.advance(self._commands, part / SECOND)
+            t += part
         self._time = now
 
     def _on_command(self, agent: int, message: Any) -> None:

@@ -8,7 +8,9 @@ from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
+from ..core.controller import STATE_NAMES, State
 from ..core.units import SECOND
+from ..errors import listed
 from ..reference.conductor import Phase, Refusal
 from ..reference.roster import Roster
 from ..reference.sampling import sample_stretch
@@ -68,11 +70,17 @@ class Reference:
         self._node.create_service(Trigger, name, answer)
 
     def _on_status(self, name: str, message: DiagnosticArray) -> None:
-        if status := to_agent_status(message):
-            self._roster.report(name, status, time.monotonic())
-            if status.scenario_hash == self._node.scenario_hash:
-                self._conductor.acknowledge(name, status.stretch)
-            self._answer_tick()
+        node, conductor = self._node, self._conductor
+        if not (status := to_agent_status(message)):
+            return
+        skew = 0 if node.lockstep else messages.from_time(message.header.stamp) - node.ros_time()
+        self._roster.report(name, status, time.monotonic(), skew / SECOND)
+        if status.scenario_hash == node.scenario_hash:
+            conductor.acknowledge(name, status.stretch)
+        grounded = status.state == STATE_NAMES[State.NO_VELOCITY]
+        if grounded and conductor.phase(conductor.stamp) is Phase.FLYING:
+            conductor.hold(f"{name} has no fresh velocity")
+        self._answer_tick()
 
     def _on_tick(self, step: int, _bearings: int) -> None:
         self._tick = self._node.scenario.step_time(step)
@@ -118,7 +126,9 @@ class Reference:
             self._outputs[name].publish(self._offer[name])
 
     def _not_ready(self) -> str:
-        return self._roster.obstacles(time.monotonic())
+        deaf = self._conductor.unreachable()
+        unheard = f"{listed(deaf)}: does not acknowledge the reference" if deaf else ""
+        return self._roster.obstacles(time.monotonic()) or unheard
 
     def _report(self) -> DiagnosticArray:
         node, conductor = self._node, self._conductor

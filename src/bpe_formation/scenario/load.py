@@ -52,6 +52,12 @@ def load_scenario(source: str | os.PathLike[str]) -> Scenario:
     return read_scenario(Field(from_yaml(decode(data), str(path)), str(path)), path.stem)
 
 
+def as_scenario(source: Scenario | Mapping[str, Any] | str | os.PathLike[str]) -> Scenario:
+    if isinstance(source, Scenario):
+        return source
+    return make_scenario(source) if isinstance(source, Mapping) else load_scenario(source)
+
+
 def make_scenario(data: Mapping[str, Any], name: str = "scenario") -> Scenario:
     """Check a scenario given as a dictionary with the keys of the file."""
     return read_scenario(Field(from_python(data, name), name), name)

@@ -44,7 +44,7 @@ def read_scenario(root: Field, name: str) -> Scenario:
         keys["simulation"].section("sensor", "collision_distance") if "simulation" in keys else {}
     )
     collision = world.get("collision_distance")
-    control_overrides, sensor_overrides = read_overrides(keys.get("overrides"), index)
+    control_overrides, sensor_overrides = read_overrides(keys.get("overrides"), index, rate_hz)
     scenario = Scenario(
         name=name,
         dynamics=dynamics,
@@ -59,7 +59,7 @@ def read_scenario(root: Field, name: str) -> Scenario:
         motion_spec=read_motion(keys["motion"], d) if "motion" in keys else MotionSpec(),
         start=read_start(keys["start"], index, d) if "start" in keys else Start(),
         control=Control(**read_control(keys.get("control"))),
-        sensor=Sensor(**read_sensor(world.get("sensor"))),
+        sensor=Sensor(**read_sensor(world.get("sensor"), rate_hz)),
         collision_distance=collision.positive() if collision else None,
         control_overrides=control_overrides,
         sensor_overrides=sensor_overrides,

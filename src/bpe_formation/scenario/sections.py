@@ -75,10 +75,10 @@ def read_control(field: Field | None) -> Values:
     return {key: entry.positive() for key, entry in keys.items()}
 
 
-def read_sensor(field: Field | None) -> Values:
+def read_sensor(field: Field | None, rate_hz: float) -> Values:
     keys = field.section("latency", "dropout", "rate_hz") if field else {}
     # The wait for the next step comes on top of the latency.
-    bounds = {"latency": MAX_BEARING_AGE / SECOND - 1, "dropout": 1.0}
+    bounds = {"latency": max(MAX_BEARING_AGE / SECOND - max(1 / rate_hz, 1), 0), "dropout": 1.0}
     return {
         key: entry.number(0, bounds[key]) if key in bounds else entry.positive()
         for key, entry in keys.items()
@@ -86,7 +86,7 @@ def read_sensor(field: Field | None) -> Values:
 
 
 def read_overrides(
-    field: Field | None, index: Mapping[str, int]
+    field: Field | None, index: Mapping[str, int], rate_hz: float
 ) -> tuple[dict[int, Values], dict[int, Values]]:
     """Single agents' `control` values, and their sensors'."""
     controls, sensors = {}, {}
@@ -97,6 +97,6 @@ def read_overrides(
         simulation = keys["simulation"].section("sensor") if "simulation" in keys else {}
         if values := read_control(keys.get("control")):
             controls[agent] = values
-        if values := read_sensor(simulation.get("sensor")):
+        if values := read_sensor(simulation.get("sensor"), rate_hz):
             sensors[agent] = values
     return controls, sensors

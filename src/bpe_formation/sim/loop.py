@@ -1,8 +1,9 @@
 """The whole flight in one process: the nodes' own classes, with calls in place of topics."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from ..core.motion import Motion
 from ..errors import InputError
@@ -12,34 +13,35 @@ from ..record.run import Run
 from ..record.summary import Outcome
 from ..record.trace import Frame
 from ..reference.sampling import sample_stretch
-from ..scenario.load import load_scenario
+from ..scenario.load import as_scenario
 from ..scenario.model import Scenario
 from ..scenario.wiring import make_conductor, make_controller, steps_per_beat
 from .world import SteppedWorld
 
 
 def simulate(
-    scenario: Scenario | str | os.PathLike[str],
+    scenario: Scenario | Mapping[str, Any] | str | os.PathLike[str],
     *,
     motion: Motion | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     trace_every: int | None = None,
 ) -> Run:
-    """Fly a scenario, or a path or shipped name, with no ROS, and return the run.
+    """Fly a scenario, or a dictionary, path or shipped name, with no ROS, and return the run.
 
     `motion` takes the place of the scenario's. With `out`, a run folder is written as well.
     A collision or divergence raises nothing: it ends the run, and `summary["outcome"]` says so.
     """
-    if not isinstance(scenario, Scenario):
-        scenario = load_scenario(scenario)
+    scenario = as_scenario(scenario)
+    if motion is not None and not isinstance(motion, Motion):
+        raise InputError("motion must be a SimilarityMotion, or a function in a FunctionMotion.")
     if motion is not None and (shape := motion.at(0.0).position.shape) != scenario.points.shape:
         raise InputError(
             f"The motion gives positions shaped {shape}, but the scenario's agents need "
             f"{scenario.points.shape}."
         )
-    if trace_every is not None and trace_every < 1:
-        raise InputError(f"trace_every is {trace_every}. It must be at least 1.")
+    if trace_every is not None and (trace_every < 1 or trace_every % 1):
+        raise InputError(f"trace_every is {trace_every}. Give a whole number from 1 up.")
     folder = None
     if out is not None:
         folder = RunFolder.create(
