@@ -135,6 +135,8 @@ def test_a_trace_that_was_cut_in_mid_row_opens_and_a_damaged_one_is_named():
     whole = simulate(make_scenario(triangle()), out="run")
     trace = Path("run/trace.csv")
     text = trace.read_text()
+    trace.write_text(text.rstrip())
+    assert len(read_run("run").t) == len(whole.t)
     trace.write_text(text[:-40])
     np.testing.assert_allclose(read_run("run").positions, whole.positions[:-1], atol=1e-11)
     trace.write_text(text.replace("0.04,a2,", "0.04,a2,x"))

@@ -58,14 +58,15 @@ def read_trace(path: Path, names: Sequence[str], d: int) -> list[Frame]:
     vectors: list[list[float]] = []
     states: list[int] = []
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        rows = csv.reader(line for line in file if line.endswith(("\n", "\r")))
+        endings = ("\n", "\r", *STATE_NAMES)
+        rows = csv.reader((line for line in file if line.endswith(endings)), skipinitialspace=True)
         try:
             if next(rows, [])[: 4 * d + 3] != columns(d):
                 raise ValueError(f"the header should begin {','.join(columns(d))}")
-            for row in filter(None, rows):
+            for row in filter(any, rows):
                 if len(row) < 4 * d + 3 or row[1] != names[len(states)]:
                     raise ValueError(f"a whole row for {names[len(states)]} should be here")
-                if (state := row[4 * d + 2]) not in STATE_NAMES:
+                if (state := row[4 * d + 2].strip()) not in STATE_NAMES:
                     raise ValueError(f"the state {state[:40]!r} is unknown")
                 vectors.append([float(cell) for cell in row[2 : 4 * d + 2]])
                 states.append(STATE_NAMES.index(state))
