@@ -66,9 +66,10 @@ class SimilarityMotion:
         self._center = _vector("center", center, d)
         self._velocity = _vector("velocity", velocity, d)
         # R(t) x = fixed + cos(wt) in_plane + sin(wt) turned
-        quarter_turn = _quarter_turn(d, axis, plane)
-        self._turned = (q - self._center) @ quarter_turn.T
-        self._in_plane = self._turned @ quarter_turn
+        turn = quarter_turn(d, axis, plane)
+        self.spin = self._speed * turn  # R(t) = exp(spin t)
+        self._turned = (q - self._center) @ turn.T
+        self._in_plane = self._turned @ turn
         self._fixed = q - self._center - self._in_plane
 
     def at(self, t: ArrayLike) -> Kinematics:
@@ -157,14 +158,15 @@ def _vector(name: str, value: ArrayLike | None, d: int) -> Floats:
     return vector
 
 
-def _quarter_turn(d: int, axis: ArrayLike | None, plane: tuple[int, int] | None) -> Floats:
+def quarter_turn(d: int, axis: ArrayLike | None, plane: tuple[int, int] | None) -> Floats:
     """The skew matrix J with R(t) = exp(w t J)."""
     if axis is not None:
         if d != 3 or plane is not None or not np.any(axis):
             raise InputError("An axis must not be zero, needs d = 3, and excludes a plane.")
         k = _vector("axis", axis, 3)
         k /= np.abs(k).max()
-        return np.cross(np.eye(3), k / np.linalg.norm(k))
+        x, y, z = k / np.linalg.norm(k)
+        return np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
     first, second = plane or (0, 1)
     if first == second or not (0 <= first < d and 0 <= second < d):
         raise InputError(f"plane must be two different axes from 0 to {d - 1}; got {plane}.")
