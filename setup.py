@@ -51,6 +51,7 @@ setup(
         "console_scripts": [
             f"bpe-formation = {NAME}.cli.main:main",
             f"bpe_agent = {NAME}.ros.executables:agent",
+            f"bpe_observer = {NAME}.ros.executables:observer",
             f"bpe_reference = {NAME}.ros.executables:reference",
             f"bpe_simulator = {NAME}.ros.executables:simulator",
         ]

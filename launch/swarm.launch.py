@@ -23,6 +23,7 @@ ARGUMENTS = {
     "out": ("", Path, "The run's folder. By default a new one in runs/."),
     "overwrite": ("false", options.switch, "true: replace an earlier run in that folder."),
     "trace_every": ("", options.count, "Write one step in this many to the trace."),
+    "observer": ("false", options.switch, "true: also run each agent's observer."),
     "use_sim_time": ("false", options.switch, "With lockstep:=false: follow an outside /clock."),
 }
 

@@ -19,12 +19,13 @@ for scenario in "${scenarios[@]}"; do
   venv/bin/bpe-formation simulate "$(basename "$scenario" .yaml)" 2>/dev/null | grep 'error fell'
 done
 venv/bin/bpe-formation init mine.yaml
+venv/bin/bpe-formation check mine.yaml | grep '^BPE'
 venv/bin/python -c '
 import bpe_formation
 assert bpe_formation.simulate("mine.yaml").summary["outcome"] == "completed"
 assert all(getattr(bpe_formation, name) for name in bpe_formation.__all__)'
 test -f venv/share/bpe_formation/launch/swarm.launch.py
-for command in "bpe-formation run cube" bpe_agent bpe_reference bpe_simulator; do
+for command in "bpe-formation run cube" bpe_agent bpe_observer bpe_reference bpe_simulator; do
   status=0
   venv/bin/$command 2>stderr || status=$?
   test "$status" = 2

@@ -121,6 +121,11 @@ class Probe:
         self.node.create_subscription(kind, topic, lambda message: messages.append(message), qos)
         return messages
 
+    def wait_for_node(self, name, namespace):
+        """A node's name reaches the graph after its topics do."""
+        self.until(lambda: (name, namespace) in self.node.get_node_names_and_namespaces())
+        self.spin(0.5)
+
     def call(self, service, kind=Trigger, **fields):
         if service not in self._clients:
             self._clients[service] = self.node.create_client(kind, service)

@@ -54,6 +54,38 @@ def bearing_laplacian(edges, p):
     return matrix.reshape(n * d, n * d)
 
 
+def bpe_level(edges, path, period, samples=96):
+    """Definition 3 for a periodic motion, through the pseudo-inverse of L."""
+    n, d = path(0).shape
+    mean = np.mean(
+        [bearing_laplacian(edges, path(t)) for t in np.arange(samples) * period / samples], 0
+    )
+    incidence = np.array([np.eye(n)[j] - np.eye(n)[i] for i, j in edges])
+    values, vectors = np.linalg.eigh(np.kron(incidence.T @ incidence, np.eye(d)))
+    whiten = vectors[:, d:] / np.sqrt(values[d:])
+    return np.linalg.eigvalsh(whiten.T @ mean @ whiten)[0]
+
+
+def slowest_mode(data):
+    """The sampled loop's rate and complex (p, v) errors, from one step in the turning frame."""
+    plain = {**data, "motion": {"rotation": data["motion"]["rotation"]}}
+    p, dt, gains = desired(data, 0), 1 / data["rate_hz"], data["gains"]
+    n, d = p.shape
+    back = np.kron(np.eye(n), desired({**plain, "agents": dict(enumerate(np.eye(d)))}, dt))
+    pull, one = -gains["kp"] * bearing_laplacian(edge_list(data), p), np.eye(n * d)
+    centre = back @ (one - np.kron(np.ones((n, n)) / n, np.eye(d)))
+    step = centre @ (one + dt * pull)
+    if data["dynamics"] == "double_integrator":
+        u, coast = (
+            np.hstack([pull, -gains["kd"] * one]),
+            np.block([[one, dt * one], [0 * one, one]]),
+        )
+        step = np.kron(np.eye(2), centre) @ (coast + np.vstack([dt**2 / 2 * u, dt * u]))
+    values, vectors = np.linalg.eig(step)
+    k = np.abs(values).argmax()
+    return -np.log(np.abs(values[k])) / dt, vectors[:, k].reshape(-1, n, d)
+
+
 def start_errors(data, key):
     d = len(next(iter(data["agents"].values())))
     given = data.get("start", {}).get(key, {})

@@ -3,46 +3,10 @@
 import numpy as np
 import paper
 import pytest
+from formations import random_formation, with_offsets
 from helpers import shipped, triangle
 
 from bpe_formation import make_scenario, simulate
-
-
-def with_offsets(data, seed, size=0.1):
-    random = np.random.default_rng(seed)
-    offsets = {a: random.uniform(-size, size, len(q)).tolist() for a, q in data["agents"].items()}
-    return {**data, "start": {"offsets": offsets}}
-
-
-def random_formation(seed, d, dynamics):
-    random = np.random.default_rng([seed, d])
-    n, points = random.integers(3, 8), []
-    while len(points) < n:
-        point = random.uniform(-2, 2, d)
-        if all(np.linalg.norm(point - other) > 1 for other in points):
-            points.append(point)
-    tree = {(random.integers(j), j) for j in range(1, n)}
-    extra = {(i, j) for j in range(n) for i in range(j) if random.random() < 0.3}
-    rotation = {"angular_speed": random.choice([-1, 1]) * random.uniform(0.4, 1.2)}
-    if d == 3:
-        rotation["axis"] = random.normal(size=3)
-    if d > 3:
-        rotation["plane"] = random.permutation(d)[:2]
-    data = {
-        "dynamics": dynamics,
-        "gains": {"kp": 1, "kd": 4},
-        "rate_hz": 50,
-        "duration": 10,
-        "agents": {f"a{k}": point for k, point in enumerate(points)},
-        "edges": [[f"a{i}", f"a{j}"] for i, j in sorted(tree | extra)],
-        "motion": {
-            "rotation": rotation,
-            "center": random.uniform(-1, 1, d),
-            "velocity": random.uniform(-0.3, 0.3, d),
-            "scale": [[1.3, 1], [5.1, random.uniform(0.7, 1.5)]],
-        },
-    }
-    return with_offsets(data, seed)
 
 
 def gaps(data):

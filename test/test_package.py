@@ -10,6 +10,7 @@ import pytest
 from helpers import ROOT
 
 import bpe_formation
+from bpe_formation import analysis
 
 MANIFEST = ElementTree.parse(ROOT / "package.xml")
 
@@ -36,7 +37,7 @@ def test_only_the_nodes_import_ros():
     assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/library.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/library.md", "docs/theory.md"])
 def test_the_examples_in_the_docs_run(page):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)
     assert blocks
@@ -46,3 +47,5 @@ def test_the_examples_in_the_docs_run(page):
 def test_every_public_name_is_documented():
     page = (ROOT / "docs" / "library.md").read_text()
     assert [name for name in bpe_formation.__all__ if f"`{name}" not in page] == []
+    page = (ROOT / "docs" / "theory.md").read_text()
+    assert [name for name in analysis.__all__ if f"`{name}" not in page] == []

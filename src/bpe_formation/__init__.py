@@ -1,6 +1,6 @@
 """Bearing-only formation control under persistence of excitation.
 
-The names in `__all__` are the public library. Submodules are internal and may change.
+The names in `__all__`, here and in `analysis`, are the public library. The rest is internal.
 """
 
 from importlib import import_module
@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from .core.graph import Graph
     from .core.laws import bearing_correction, double_integrator_law, single_integrator_law
     from .core.motion import FunctionMotion, SimilarityMotion
-    from .errors import InputError
+    from .core.observer import Observer
+    from .errors import Impossible, InputError
     from .record.run import Run, read_run
+    from .scenario.dump import to_yaml
     from .scenario.load import load_scenario, make_scenario
     from .scenario.model import Scenario
     from .sim.loop import simulate
@@ -22,7 +24,9 @@ if TYPE_CHECKING:
 __all__ = [
     "FunctionMotion",
     "Graph",
+    "Impossible",
     "InputError",
+    "Observer",
     "Run",
     "Scenario",
     "SimilarityMotion",
@@ -36,6 +40,7 @@ __all__ = [
     "read_run",
     "simulate",
     "single_integrator_law",
+    "to_yaml",
 ]
 
 # Imported on first use, so that an executable can catch Ctrl-C before NumPy loads.
@@ -45,8 +50,10 @@ _HOMES = (
     "core.bearings",
     "core.laws",
     "core.motion",
+    "core.observer",
     "scenario.model",
     "scenario.load",
+    "scenario.dump",
     "record.run",
     "sim.loop",
 )

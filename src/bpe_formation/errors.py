@@ -1,4 +1,4 @@
-"""The error for anything a user can mend, and help with wording it."""
+"""The errors that a user can mend, and help with wording them."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -7,6 +7,10 @@ from itertools import islice
 
 class InputError(ValueError):
     """Bad input or a missing dependency. The message names the cause and the mend."""
+
+
+class Impossible(Exception):
+    """A sound request to which the answer is no. The message says why."""
 
 
 def listed(names: Iterable[str], most: int = 12) -> str:

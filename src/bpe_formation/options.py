@@ -19,6 +19,16 @@ def speed(text: str) -> float:
     return value
 
 
+def limit(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise InputError(f"got {text!r}. Give a plain number above 0.")
+    return value
+
+
 def count(text: str) -> int:
     if not (text.isdecimal() and len(text) < 10 and int(text) > 0):
         raise InputError(f"got {text!r}. Give a whole number from 1 up.")

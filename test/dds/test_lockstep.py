@@ -108,7 +108,7 @@ def test_the_live_graph_shows_that_agents_know_only_what_they_may(bench, probe, 
     for name, neighbours in {"a1": ["a2"], "a2": ["a1", "a3"], "a3": ["a2"]}.items():
         space = f"/s/{name}"
         probe.until(lambda space=space: node.count_subscribers(f"{space}/tick"))
-        probe.spin(0.5)
+        probe.wait_for_node("bpe_agent", space)
         expected = {f"bearings/{n}": "geometry_msgs/msg/Vector3Stamped" for n in neighbours}
         expected["reference"] = "trajectory_msgs/msg/MultiDOFJointTrajectory"
         expected["tick"] = "std_msgs/msg/Int64MultiArray"

@@ -111,6 +111,7 @@ def test_agents_started_one_by_one_fly_the_tests_vehicles(bench, probe, data):
         programs.append(bench.node("bpe_agent", f"/{name}", scenario=scenario))
     probe.until(lambda: values(status)["not_ready"] == "")
     assert vehicles.history and max(vehicles.history) == 0
+    probe.wait_for_node("bpe_agent", "/a1")
     subscribed = probe.node.get_subscriber_names_and_types_by_node("bpe_agent", "/a1")
     allowed = {"bearings/a2", "bearings/a3", "reference"} | (
         {"velocity"} if data is DOUBLE else set()

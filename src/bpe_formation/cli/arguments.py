@@ -43,7 +43,26 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         help="leave ROS discovery as the environment has it, and not on localhost",
     )
 
+    run.add_argument("--observer", action="store_true", help="also run each agent's observer")
+
     _add_flight(command("simulate", "fly the same flight in one process, with no ROS"))
+
+    check = command("check", "say whether the formation converges, how fast, and if not, why")
+    _add_scenario(check)
+    check.add_argument("--json", action="store_true", help="print the figures as JSON")
+
+    _add_rewrite(command("tune", "write the scenario with the gains that converge fastest"))
+
+    design = command("design", "write the scenario with the best edges and rotation in a budget")
+    _add_rewrite(design)
+    for name, read, unit, text in (
+        ("edges", options.count, "M", "edges in all (default: as many as it has)"),
+        ("degree", options.count, "K", "edges an agent"),
+        ("range", options.limit, "METRES", "the length of an edge, at the largest scale"),
+        ("speed", options.limit, "M_PER_S", "any agent's desired speed"),
+        ("angular-speed", options.limit, "RAD_PER_S", "default without --max-speed: its own, or 1"),
+    ):
+        design.add_argument(f"--max-{name}", type=_checked(read), metavar=unit, help=text)
 
     init = command("init", "print or write a commented scenario to start from")
     init.add_argument(
@@ -63,12 +82,28 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     return parser.parse_args(argv)
 
 
-def _add_flight(parser: argparse.ArgumentParser) -> None:
+def _add_scenario(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "scenario",
         metavar="SCENARIO",
         help="a YAML file, a run's folder, or a shipped name: cube, pyramid, square",
     )
+
+
+def _add_rewrite(parser: argparse.ArgumentParser) -> None:
+    _add_scenario(parser)
+    parser.add_argument(
+        "--out",
+        type=_checked(options.path),
+        required=True,
+        metavar="FILE",
+        help="where to write it",
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+
+
+def _add_flight(parser: argparse.ArgumentParser) -> None:
+    _add_scenario(parser)
     parser.add_argument(
         "--out",
         type=_checked(options.path),

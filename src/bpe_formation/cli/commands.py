@@ -1,10 +1,12 @@
-"""The commands. Each returns its exit status."""
+"""The commands that fly, and init. Each returns its exit status."""
 
 import os
 import signal
+import sys
 from argparse import Namespace
 from pathlib import Path
 
+from ..analysis.precheck import warnings_for
 from ..errors import InputError, suggest
 from ..record.folder import RunFolder
 from ..record.recorder import Recorder
@@ -16,6 +18,7 @@ from ..scenario.load import load_scenario, shipped_scenarios
 from ..scenario.model import Scenario
 from ..signals import StopRequest
 from ..sim.loop import fly
+from .files import refuse_to_replace, write_file
 from .printing import Progress, print_result
 
 
@@ -23,6 +26,7 @@ def simulate(arguments: Namespace) -> int:
     scenario = load_scenario(arguments.scenario)
     stop = StopRequest()
     folder = RunFolder.create(arguments.out, scenario, overwrite=arguments.overwrite)
+    _warn(scenario)
     recorder = Recorder(scenario, folder, arguments.trace_every)
     with Progress(scenario) as progress:
         for _ in fly(scenario, scenario.motion, recorder):
@@ -43,9 +47,11 @@ def run(arguments: Namespace) -> int:
         out=arguments.out,
         overwrite=arguments.overwrite,
         trace_every=arguments.trace_every,
+        observer=arguments.observer,
     )
     stop = StopRequest()
     swarm = Swarm(scenario, options, environment)
+    _warn(scenario)
     with Progress(scenario) as progress:
         supervise(
             swarm,
@@ -54,6 +60,11 @@ def run(arguments: Namespace) -> int:
             lambda s: progress.show(s["steps"], s["shape_error"], s["reason"]),
         )
     return _conclude(scenario, swarm.folder, f"as {len(swarm.processes)} ROS 2 processes", stop)
+
+
+def _warn(scenario: Scenario) -> None:
+    for warning in warnings_for(scenario):
+        print(f"warning: {warning}", file=sys.stderr)
 
 
 def _conclude(scenario: Scenario, folder: RunFolder, how: str, stop: StopRequest) -> int:
@@ -80,12 +91,7 @@ def init(arguments: Namespace) -> int:
     if out is None:
         print(text, end="")
         return 0
-    if out.exists() and not arguments.overwrite:
-        raise InputError(f"{out} already exists. Choose another name, or pass --overwrite.")
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        out.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"cannot write {out}: {error.strerror}. Choose another name.") from None
+    refuse_to_replace(out, arguments.overwrite)
+    write_file(out, text)
     print(f"Wrote {out}. Edit it, then pass it to `bpe-formation simulate` or `run`.")
     return 0

@@ -3,8 +3,9 @@
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
-from ..errors import InputError
+from ..errors import Impossible, InputError
 from .arguments import parse
 
 
@@ -12,9 +13,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = parse(argv)
         # Imported only now, so that --help is quick and Ctrl-C during the imports is caught.
-        from . import commands
-
-        status: int = getattr(commands, arguments.command)(arguments)
+        home = "advice" if arguments.command in ("check", "tune", "design") else "commands"
+        status: int = getattr(import_module(f".{home}", __package__), arguments.command)(arguments)
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:
@@ -23,6 +23,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has left, as `head` does. Python would complain again on its way out.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except Impossible as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

@@ -45,9 +45,13 @@ class Progress:
         self._bar.close()
 
 
-def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how: str) -> None:
+def headline(scenario: Scenario) -> str:
     dynamics = scenario.dynamics.replace("_", " ")
-    print(f"{scenario.name}: {len(scenario.names)} {dynamics}s, {scenario.graph.m} edges, {how}")
+    return f"{scenario.name}: {len(scenario.names)} {dynamics}s, {scenario.graph.m} edges"
+
+
+def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how: str) -> None:
+    print(f"{headline(scenario)}, {how}")
     if history := summary["shape_error_history"]:
         print("\n     time   shape error (bars on a log scale)")
         levels = [math.log10(max(error, 1e-12)) for _, error in history]

@@ -43,12 +43,16 @@ def edge_bearings(graph: Graph, positions: ArrayLike) -> Floats:
     return offsets / norm[:, None]
 
 
-def bearing_laplacian(graph: Graph, positions: ArrayLike) -> csr_matrix:
-    """L_B = H^T diag(pi_g) H, (dn, dn), acting on `positions.ravel()`."""
+def weighted_laplacian(graph: Graph, blocks: Floats) -> csr_matrix:
+    """H^T diag(blocks) H, for a (d, d) block an edge."""
     from scipy import sparse
 
-    blocks = projector(edge_bearings(graph, positions))
     m, d, _ = blocks.shape
-    pi = sparse.bsr_matrix((blocks, np.arange(m), np.arange(m + 1)), shape=(m * d, m * d))
+    diagonal = sparse.bsr_matrix((blocks, np.arange(m), np.arange(m + 1)), shape=(m * d, m * d))
     h = graph.incidence(d)
-    return (h.T @ pi @ h).tocsr()
+    return (h.T @ diagonal @ h).tocsr()
+
+
+def bearing_laplacian(graph: Graph, positions: ArrayLike) -> csr_matrix:
+    """L_B = H^T diag(pi_g) H, (dn, dn), acting on `positions.ravel()`."""
+    return weighted_laplacian(graph, projector(edge_bearings(graph, positions)))

@@ -68,6 +68,7 @@ class SimilarityMotion:
         # R(t) x = fixed + cos(wt) in_plane + sin(wt) turned
         turn = quarter_turn(d, axis, plane)
         self.spin = self._speed * turn  # R(t) = exp(spin t)
+        self._axis, self._plane = axis, plane
         self._turned = (q - self._center) @ turn.T
         self._in_plane = self._turned @ turn
         self._fixed = q - self._center - self._in_plane
@@ -86,6 +87,11 @@ class SimilarityMotion:
             self._velocity + ds * shape + s * w * tangent,
             dds * shape + 2 * ds * w * tangent - s * w**2 * radial,
         )
+
+    def turning(self, points: Floats) -> "SimilarityMotion":
+        """Other points under the same rotation."""
+        speed = float(self._speed)
+        return SimilarityMotion(points, angular_speed=speed, axis=self._axis, plane=self._plane)
 
     def _scale(self, t: Floats) -> tuple[Floats, Floats, Floats]:
         times, values = self._keys.T

@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import TwistStamped, Vector3Stamped
-from std_msgs.msg import Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from ..core.controller import STATE_NAMES, State
@@ -63,7 +62,7 @@ class Agent:
         # Bounded, for a clock that is paused while a sensor runs on.
         if len(self._bearings) > 1000:
             del self._bearings[next(iter(self._bearings))]
-        if self._in_world_frame(message.header):
+        if self._node.in_world_frame(message.header):
             at_stamp = self._bearings.setdefault(messages.from_time(message.header.stamp), {})
             at_stamp[arc] = messages.get(message.vector, self._scenario.dimension)
         self._answer_tick()
@@ -76,7 +75,7 @@ class Agent:
 
     def _on_reference(self, message: MultiDOFJointTrajectory) -> None:
         stamp = messages.from_time(message.header.stamp)
-        if stamp > self._stretch and self._in_world_frame(message.header):
+        if stamp > self._stretch and self._node.in_world_frame(message.header):
             try:
                 stretch = messages.from_trajectory(message, self._joints, self._scenario.dimension)
                 node = self._node
@@ -88,16 +87,6 @@ class Agent:
                 self._refusal = f"refused the reference: {error}"
         # Also for a repeat, which means that the acknowledgement was lost.
         self._report()
-
-    def _in_world_frame(self, header: Header) -> bool:
-        if header.frame_id in ("", self._node.frame_id):
-            return True
-        self._node.get_logger().warning(
-            f"dropping input in the frame {header.frame_id!r}; the parameter frame_id is "
-            f"{self._node.frame_id!r}",
-            throttle_duration_sec=5.0,
-        )
-        return False
 
     def _on_tick(self, step: int, bearings: int) -> None:
         self._tick = step, bearings

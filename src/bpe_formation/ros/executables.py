@@ -16,6 +16,10 @@ def reference() -> int:
     return host("bpe_reference", sys.argv[1:])
 
 
+def observer() -> int:
+    return host("bpe_observer", sys.argv[1:])
+
+
 def simulator() -> int:
     return host("bpe_simulator", sys.argv[1:])
 
@@ -37,12 +41,13 @@ def host(executable: str, argv: list[str]) -> int:
 
 
 def _parse(executable: str, argv: list[str]) -> list[str]:
-    namespace = "-r __ns:=/a1 " if executable == "bpe_agent" else ""
+    per_agent = executable in ("bpe_agent", "bpe_observer")
+    namespace = "-r __ns:=/a1 " if per_agent else ""
     parser = argparse.ArgumentParser(
         prog=executable,
         epilog=f"example: {executable} --ros-args {namespace}-p scenario:=cube",
     )
-    if executable == "bpe_agent":
+    if per_agent:
         parser.add_argument(
             "--agents",
             nargs="+",

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, TypeVar
 
+import numpy as np
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from ..core.units import Floats
 from ..errors import InputError, suggest
 from ..scenario.dump import scenario_hash
 from ..scenario.load import load_scenario
@@ -68,15 +71,27 @@ class SwarmNode(Node):
 
     def quantity(self, name: str, default: float, description: str) -> float:
         """A parameter above zero. It may be written 2 or 2.0, or max for no limit."""
-        descriptor = ParameterDescriptor(
-            description=description, read_only=True, dynamic_typing=True
-        )
-        value = self.declare_parameter(name, default, descriptor).value
+        value = self._any_type(name, default, description)
         if str(value).lower() == "max":
             return math.inf
         if type(value) not in (int, float) or not value > 0:
             raise InputError(f"the parameter {name} is {value!r}. Give a number above 0, or max.")
         return float(value)
+
+    def point(self, name: str, description: str) -> Floats:
+        """A parameter with a number for each axis; the origin by default."""
+        d = self.scenario.dimension
+        value = self._any_type(name, [0.0] * d, description)
+        with suppress(TypeError, ValueError):
+            if (point := np.array(value, dtype=float)).shape == (d,) and np.isfinite(point).all():
+                return point
+        raise InputError(f"the parameter {name} is {value!r}. Give {d} numbers, as in {[0.0] * d}.")
+
+    def _any_type(self, name: str, default: Any, description: str) -> Any:
+        descriptor = ParameterDescriptor(
+            description=description, read_only=True, dynamic_typing=True
+        )
+        return self.declare_parameter(name, default, descriptor).value
 
     def agent_number(self, name: str) -> int:
         if name not in self.scenario.names:
@@ -86,6 +101,16 @@ class SwarmNode(Node):
                 + suggest(name, self.scenario.names)
             )
         return self.scenario.names.index(name)
+
+    def in_world_frame(self, header: Any) -> bool:
+        if header.frame_id in ("", self.frame_id):
+            return True
+        self.get_logger().warning(
+            f"dropping input in the frame {header.frame_id!r}; the parameter frame_id is "
+            f"{self.frame_id!r}",
+            throttle_duration_sec=5.0,
+        )
+        return False
 
     def output(self, kind: Any, topic: str, qos: Any = None) -> Any:
         return self.create_publisher(

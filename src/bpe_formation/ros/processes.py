@@ -30,6 +30,7 @@ class SwarmOptions:
     autostart: bool = True
     play: str = "both"
     use_sim_time: bool = False
+    observer: bool = False
     out: Path | None = None
     overwrite: bool = False
     trace_every: int | None = None
@@ -71,7 +72,8 @@ class Swarm:
     ) -> None:
         check_flyable(scenario)
         namespace = _absolute(options.namespace)
-        groups = _groups(scenario.names, options.agents_per_process, is_local(environment))
+        room = _LOCAL_PROCESSES - 2 - options.observer if is_local(environment) else MAX_AGENTS
+        groups = _groups(scenario.names, options.agents_per_process, room)
         if options.lockstep and options.play != "both":
             raise InputError(f"play:={options.play} needs lockstep:=false.")
         self._claim = claim_namespace(namespace)
@@ -101,6 +103,11 @@ class Swarm:
             Process("bpe_reference", "bpe_reference", namespace, [], reference),
             *(_agent_process(group, namespace, shared) for group in groups),
         ]
+        if options.observer:
+            hosted = ["--agents", *scenario.names]
+            self.processes.append(
+                Process("bpe_observer", "bpe_observer", namespace, hosted, shared)
+            )
 
     def release(self) -> None:
         if self._claim:
@@ -131,14 +138,14 @@ def _absolute(namespace: str) -> str:
     return "/" + "/".join(parts)
 
 
-def _groups(names: tuple[str, ...], size: int | None, local: bool) -> list[tuple[str, ...]]:
+def _groups(names: tuple[str, ...], size: int | None, room: int) -> list[tuple[str, ...]]:
     size = size or math.ceil(len(names) / _UNGROUPED)
     groups = [names[k : k + size] for k in range(0, len(names), size)]
-    if local and len(groups) + 2 > _LOCAL_PROCESSES:
+    if len(groups) > room:
         raise InputError(
-            f"{size} agent(s) a process makes {len(groups) + 2} processes, and on localhost only "
+            f"{size} agent(s) a process makes too many processes: on localhost only "
             f"{_LOCAL_PROCESSES} find each other. Host at least "
-            f"{math.ceil(len(names) / (_LOCAL_PROCESSES - 2))} agents a process."
+            f"{math.ceil(len(names) / room)} agents a process."
         )
     return groups
 

@@ -8,6 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
+from ..analysis.precheck import warnings_for
 from ..core.controller import STATE_NAMES, State
 from ..core.units import SECOND
 from ..errors import listed
@@ -53,6 +54,8 @@ class Reference:
         else:
             node.create_timer(_POLL, self._on_clock)
         node.every(1.0, self._each_second)
+        for warning in warnings_for(scenario):
+            node.get_logger().warning(warning)
         self._report()
 
     def _serve(self, name: str, action: Callable[[], None], *, needs_ready: bool = False) -> None:

@@ -69,6 +69,10 @@ def _give_role(node: SwarmNode, executable: str) -> None:
         from .reference import Reference
 
         Reference(node)
+    elif executable == "bpe_observer":
+        from .observer import ObserverNode
+
+        ObserverNode(node)
     elif node.lockstep:
         from .stepped_simulator import SteppedSimulator
 

@@ -14,6 +14,7 @@ _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 
 def to_yaml(scenario: Scenario) -> str:
+    """The text of a scenario file."""
     return yaml.dump(
         to_data(scenario), Dumper=_DUMPER, sort_keys=False, default_flow_style=None, width=100
     )

@@ -5,12 +5,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..core.motion import Motion
 from ..errors import InputError, suggest
 from . import limits
 from .document import decode, from_python, from_yaml
 from .fields import Field
 from .model import Scenario
 from .schema import read_scenario
+
+Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def shipped_scenarios() -> dict[str, Path]:
@@ -52,10 +55,24 @@ def load_scenario(source: str | os.PathLike[str]) -> Scenario:
     return read_scenario(Field(from_yaml(decode(data), str(path)), str(path)), path.stem)
 
 
-def as_scenario(source: Scenario | Mapping[str, Any] | str | os.PathLike[str]) -> Scenario:
+def as_scenario(source: Source) -> Scenario:
     if isinstance(source, Scenario):
         return source
     return make_scenario(source) if isinstance(source, Mapping) else load_scenario(source)
+
+
+def motion_of(scenario: Scenario, motion: Motion | None) -> Motion:
+    """A user's motion, once checked against the scenario, or else the scenario's own."""
+    if motion is None:
+        return scenario.motion
+    if not isinstance(motion, Motion):
+        raise InputError("motion must be a SimilarityMotion, or a function in a FunctionMotion.")
+    if (shape := motion.at(0.0).position.shape) != scenario.points.shape:
+        raise InputError(
+            f"The motion gives positions shaped {shape}, but the scenario's agents need "
+            f"{scenario.points.shape}."
+        )
+    return motion
 
 
 def make_scenario(data: Mapping[str, Any], name: str = "scenario") -> Scenario:

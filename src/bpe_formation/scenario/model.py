@@ -85,6 +85,11 @@ class Scenario:
         return self.dynamics == "double_integrator"
 
     @property
+    def kd(self) -> float | None:
+        """None for the single integrator, whatever the file says."""
+        return self.gains.kd if self.double_integrator else None
+
+    @property
     def steps(self) -> int:
         """The number of control periods that cover the duration."""
         return max(math.ceil(self.duration * self.rate_hz - 1e-6), 1)

@@ -1,9 +1,8 @@
 """The whole flight in one process: the nodes' own classes, with calls in place of topics."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from ..core.motion import Motion
 from ..errors import InputError
@@ -13,14 +12,14 @@ from ..record.run import Run
 from ..record.summary import Outcome
 from ..record.trace import Frame
 from ..reference.sampling import sample_stretch
-from ..scenario.load import as_scenario
+from ..scenario.load import Source, as_scenario, motion_of
 from ..scenario.model import Scenario
 from ..scenario.wiring import make_conductor, make_controller, steps_per_beat
 from .world import SteppedWorld
 
 
 def simulate(
-    scenario: Scenario | Mapping[str, Any] | str | os.PathLike[str],
+    scenario: Source,
     *,
     motion: Motion | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -33,13 +32,7 @@ def simulate(
     A collision or divergence raises nothing: it ends the run, and `summary["outcome"]` says so.
     """
     scenario = as_scenario(scenario)
-    if motion is not None and not isinstance(motion, Motion):
-        raise InputError("motion must be a SimilarityMotion, or a function in a FunctionMotion.")
-    if motion is not None and (shape := motion.at(0.0).position.shape) != scenario.points.shape:
-        raise InputError(
-            f"The motion gives positions shaped {shape}, but the scenario's agents need "
-            f"{scenario.points.shape}."
-        )
+    flown = motion_of(scenario, motion)
     if trace_every is not None and (trace_every < 1 or trace_every % 1):
         raise InputError(f"trace_every is {trace_every}. Give a whole number from 1 up.")
     folder = None
@@ -50,7 +43,7 @@ def simulate(
     frames: list[Frame] = []
     recorder = Recorder(scenario, folder, trace_every, keep=frames.append)
     try:
-        for _ in fly(scenario, motion or scenario.motion, recorder):
+        for _ in fly(scenario, flown, recorder):
             pass
     finally:
         recorder.finish(Outcome.INTERRUPTED, "the program was interrupted")

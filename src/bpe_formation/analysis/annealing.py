@@ -1,0 +1,179 @@
+"""The search behind `design`: simulated annealing over edges, axis and angular speed."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.bearings import lengths, projector
+from ..core.graph import Graph
+from ..core.motion import quarter_turn
+from ..core.units import Floats
+from ..errors import Impossible
+from ..scenario.model import Scenario
+from .bounds import least_kd
+from .loop import Loop, shape_basis
+from .rates import steady_rate
+
+Edge = tuple[int, int]
+
+_HOT, _COLD = 0.15, 0.002  # the share of its rate that a step may lose, at first and at last
+
+
+@dataclass(frozen=True)
+class Budget:
+    allowed: NDArray[np.bool_]  # (n, n): which pairs may be edges
+    edges: int
+    degree: int
+    angular_speed: float
+    swing: float  # m/s for the rotation, at scale 1
+    arms: Floats  # the points, from the centre of rotation
+
+
+@dataclass(frozen=True)
+class Candidate:
+    edges: frozenset[Edge]
+    axis: tuple[float, ...] | None
+    plane: tuple[int, int] | None
+    speed: float
+    rate: float = 0.0
+
+    def rotation(self, d: int) -> dict[str, Any]:
+        return {
+            "axis": self.axis,
+            "plane": self.plane if d > 3 else None,
+            "angular_speed": self.speed,
+        }
+
+
+class Search:
+    def __init__(self, scenario: Scenario, loop: Loop, budget: Budget) -> None:
+        self._scenario, self._loop, self._budget = scenario, loop, budget
+        self._n, self._d = scenario.points.shape
+        self._random = scenario.random_stream("design")
+        self._pairs: list[Edge] = [(i, j) for i, j in np.argwhere(np.triu(budget.allowed)).tolist()]
+        self._helmert = shape_basis(self._n, 1)
+
+    def run(self, progress: Callable[[float], None]) -> Candidate:
+        # About the same time at any size: the cost of a rate grows steeply with the states.
+        states = self._loop.order * self._n * self._d
+        trials = int(min(1.5e8 / states**2.2, 40_000, 600 * self._n**2))
+        rounds = min(max(trials // (500 * self._n), 1), 10)
+        steps = trials // rounds
+        found = []
+        for turn in range(rounds):
+            current = best = self._first(use_own=turn == 0)
+            for step in range(steps):
+                heat = _HOT * (_COLD / _HOT) ** (step / steps) * min(8 / self._n, 1)
+                if trial := self._changed(current):
+                    trial = self._rated(trial)
+                    loss = -heat * abs(current.rate) * math.log(1 - self._random.random())
+                    if trial.rate >= current.rate - loss:
+                        current = trial
+                        best = max(best, trial, key=lambda c: c.rate)
+                progress((turn * steps + step + 1) / (rounds * steps))
+            found.append(best)
+        return max(found, key=lambda c: c.rate)
+
+    def _first(self, use_own: bool) -> Candidate:
+        """The best of a few random designs, and of the scenario's own if it fits the budget."""
+        options = [
+            Candidate(edges, self._axis(np.zeros(3), 1), self._plane(), self._budget.angular_speed)
+            for edges in (self._random_edges(attempt) for attempt in range(20))
+        ]
+        own = frozenset((min(e), max(e)) for e in self._scenario.graph.edges.tolist())
+        if use_own and self._fits(own):
+            spec = self._scenario.motion_spec
+            options += [replace(option, edges=own) for option in options[:5]]
+            if spec.angular_speed and (spec.axis or self._d != 3):
+                options.append(Candidate(own, spec.axis, spec.plane, abs(spec.angular_speed)))
+        return max(map(self._rated, options), key=lambda c: c.rate)
+
+    def _random_edges(self, attempt: int) -> frozenset[Edge]:
+        """A spanning tree within the degree limit; on odd attempts, filled to the budget."""
+        budget, choices = self._budget, self._budget.allowed.sum(axis=1)
+        for retry in range(300):
+            # When that fails, serve first the agents that have the fewest pairs to choose from.
+            keys = [min(choices[i], choices[j]) * (retry % 2) for i, j in self._pairs]
+            order = np.argsort(np.add(keys, 2 * self._random.random(len(keys))))
+            part, degree = np.arange(self._n), [0] * self._n
+            edges: set[Edge] = set()
+            for joining in (True, False)[: 1 + attempt % 2]:
+                for i, j in (self._pairs[k] for k in order):
+                    fits = max(degree[i], degree[j]) < budget.degree and len(edges) < budget.edges
+                    if fits and (i, j) not in edges and (part[i] != part[j] or not joining):
+                        edges.add((i, j))
+                        degree[i], degree[j] = degree[i] + 1, degree[j] + 1
+                        part[part == part[j]] = part[i]
+            if (part == part[0]).all():
+                return frozenset(edges)
+        raise Impossible(
+            f"no way was found to connect the agents within range with {budget.degree} edges an "
+            "agent. Allow more edges an agent, or a longer range."
+        )
+
+    def _axis(self, near: Any, spread: float) -> tuple[float, ...] | None:
+        if self._d != 3:
+            return None
+        axis = np.asarray(near) / (np.linalg.norm(near) or 1) + spread * self._random.normal(size=3)
+        return tuple(((axis / np.linalg.norm(axis)).round(4) + 0.0).tolist())
+
+    def _plane(self) -> tuple[int, int] | None:
+        first, second = self._random.permutation(self._d)[:2].tolist()
+        return (first, second) if self._d > 3 else None
+
+    def _changed(self, old: Candidate) -> Candidate | None:
+        random, kind = self._random, self._random.random()
+        spread = 10 ** random.uniform(-2, 0)
+        if kind < 0.3 and self._d > 2:
+            return replace(old, axis=self._axis(old.axis, spread), plane=self._plane())
+        if kind < 0.4:
+            return replace(old, speed=old.speed * math.exp(spread * random.normal()))
+        edges, listing = set(old.edges), sorted(old.edges)
+        if kind > 0.92:
+            # Two edges swap ends, which works even when every agent is at its limit.
+            (a, b), (c, e) = (
+                random.permutation(listing[k]).tolist() for k in random.integers(len(edges), size=2)
+            )
+            edges -= {(min(a, b), max(a, b)), (min(c, e), max(c, e))}
+            edges |= {(min(a, c), max(a, c)), (min(b, e), max(b, e))}
+        else:
+            if kind > 0.5:
+                edges.remove(listing[random.integers(len(listing))])
+            if kind < 0.88:
+                edges.add(self._pairs[random.integers(len(self._pairs))])
+        new = frozenset(edges)
+        return replace(old, edges=new) if new != old.edges and self._fits(new) else None
+
+    def _fits(self, edges: frozenset[Edge]) -> bool:
+        budget = self._budget
+        if not self._n - 1 <= len(edges) <= budget.edges:
+            return False
+        pairs = np.array(list(edges))
+        return bool(
+            budget.allowed[pairs[:, 0], pairs[:, 1]].all()
+            and np.bincount(pairs.ravel()).max() <= budget.degree
+            and len(Graph(self._n, pairs).components()) == 1
+        )
+
+    def _rated(self, candidate: Candidate) -> Candidate:
+        """With its speed cut to the budget. A broken gain condition gives a negative rate."""
+        budget, loop, points = self._budget, self._loop, self._scenario.points
+        turn = quarter_turn(self._d, candidate.axis, candidate.plane)
+        arm = max(float(lengths(budget.arms @ turn).max()), 1e-300)
+        speed = min(candidate.speed, budget.angular_speed, budget.swing / arm)
+        tails, heads = np.array(sorted(candidate.edges)).T
+        # Dense, since at this size building sparse matrices costs more than the eigenvalues do.
+        h = self._helmert[heads] - self._helmert[tails]
+        if loop.kd is not None:
+            excess = least_kd(loop.kp, np.linalg.norm(h, 2) ** 2) - loop.kd
+            if excess >= -1e-9:
+                return replace(candidate, speed=speed, rate=-1 - float(excess))
+        blocks = projector(points[heads] - points[tails])
+        across = (blocks[:, :, None] * h[:, None, :, None]).reshape(len(h) * self._d, -1)
+        return replace(
+            candidate, speed=speed, rate=steady_rate(loop, across.T @ across, speed * turn)
+        )

@@ -1,0 +1,112 @@
+"""Choosing a shape's edges and rotation within a budget."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.bearings import lengths
+from ..core.graph import Graph
+from ..errors import Impossible, InputError
+from ..scenario.model import MotionSpec, Scenario
+from .annealing import Budget, Search
+from .envelope import peaks
+from .excitation import bpe_level
+from .formation import Formation
+from .loop import Loop
+
+MAX_STATES = 300
+_DEFAULT_ANGULAR_SPEED = 1.0
+
+
+def design(
+    scenario: Scenario,
+    *,
+    max_edges: int | None = None,
+    max_degree: int | None = None,
+    max_range: float | None = None,
+    max_speed: float | None = None,
+    max_angular_speed: float | None = None,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Scenario:
+    """The scenario with the edges and rotation that converge fastest at its gains and rate.
+
+    By default it may use as many edges as it has and, unless `max_speed` is given, turn as fast
+    as it does. The search is seeded and may miss the best. Raises `Impossible` if it finds none.
+    """
+    n, spec = scenario.graph.n, scenario.motion_spec
+    limits = (max_edges, max_degree, max_range, max_speed, max_angular_speed)
+    if any(limit is not None and not limit > 0 for limit in limits):
+        raise InputError(f"Every limit of a design must be above 0; got {limits}.")
+    loop = Loop(scenario.gains.kp, scenario.kd, 1 / scenario.rate_hz)
+    if loop.order * scenario.points.size > MAX_STATES:
+        most = MAX_STATES // (loop.order * scenario.dimension)
+        raise InputError(
+            f"{scenario.name}: agents: {n} is more than design's limit of {most} for this "
+            "dimension and dynamics. Design a part, and grow it with add_agent."
+        )
+    if not (spec.angular_speed or spec.center) and spec.scale == MotionSpec.scale:
+        spec = replace(spec, center=tuple(scenario.points.mean(axis=0).tolist()))
+    if max_angular_speed is None and max_speed is None:
+        max_angular_speed = abs(spec.angular_speed) or _DEFAULT_ANGULAR_SPEED
+
+    scale = max(s for _, s in spec.scale)
+    distance = scale * lengths(scenario.points[:, None] - scenario.points)
+    allowed = (distance > 1e-9 * distance.max()) & (
+        distance <= (max_range or math.inf) * (1 + 1e-9)
+    )
+    budget = Budget(
+        allowed,
+        edges=max_edges or scenario.graph.m,
+        degree=max_degree or n,
+        # A radian a period at most, or the controller would see little of the turn.
+        angular_speed=min(max_angular_speed or math.inf, scenario.rate_hz),
+        swing=_speed_left(scenario, spec, max_speed) / scale,
+        arms=scenario.points - (spec.center or 0.0),
+    )
+    _check_feasible(scenario, budget, max_range)
+    best = Search(scenario, loop, budget).run(progress)
+
+    rotation = best.rotation(scenario.dimension)
+    rotation["angular_speed"] = math.copysign(rotation["angular_speed"], spec.angular_speed)
+    result = replace(
+        scenario,
+        graph=Graph(n, sorted(best.edges)),
+        edge_pattern=None,
+        motion_spec=replace(spec, **rotation),
+    )
+    if best.rate <= 0 or not bpe_level(Formation(result.graph, result.motion)):
+        raise Impossible(
+            "no design within this budget was found that converges and meets the gain condition. "
+            "Lower kp, raise kd or rate_hz, or widen the budget."
+        )
+    return result
+
+
+def _speed_left(scenario: Scenario, spec: MotionSpec, max_speed: float | None) -> float:
+    """What travel and scaling leave for the rotation."""
+    if max_speed is None:
+        return math.inf
+    still = replace(scenario, motion_spec=replace(spec, angular_speed=0.0, velocity=None)).motion
+    used = peaks(still, scenario.duration, spec.ramp)[0] + float(np.linalg.norm(spec.velocity or 0))
+    if used >= max_speed:
+        raise Impossible(
+            f"travel and scaling alone can take {used:.3g} m/s of the {max_speed:g} m/s allowed. "
+            "Slow them, or allow more speed."
+        )
+    return max_speed - used
+
+
+def _check_feasible(scenario: Scenario, budget: Budget, max_range: float | None) -> None:
+    n = scenario.graph.n
+    if budget.edges < n - 1:
+        raise Impossible(f"{n} agents need at least {n - 1} edges, and {budget.edges} are allowed.")
+    if budget.degree < min(2, n - 1):
+        raise Impossible(f"{n} agents cannot be connected with one edge each. Allow two.")
+    parts = sorted(Graph(n, np.argwhere(budget.allowed)).components(), key=len)
+    if len(parts) > 1:
+        raise Impossible(
+            f"a range of {max_range:g} m does not connect {scenario.names[parts[0][0]]} to "
+            f"{scenario.names[parts[-1][0]]}, even through others. Allow a longer one."
+        )

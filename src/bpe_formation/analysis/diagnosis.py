@@ -1,0 +1,113 @@
+"""Why a formation is not BPE, and one change that would make it so."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ..core.bearings import bearing_laplacian, lengths
+from ..core.graph import Graph
+from ..core.motion import SimilarityMotion
+from ..core.units import Floats
+from .excitation import WEAK, ZERO, bpe_level, edge_pe_levels
+from .formation import Formation, angular_speed
+
+_FLEXES_UP_TO = 900  # rows of L_B
+_DEFAULT_SPEED = 0.5  # rad/s
+
+
+def drift(mode: Floats, names: Sequence[str]) -> list[dict[str, Any]]:
+    """A displacement as groups of agents that move alike, against the largest such group."""
+    mode = mode - mode[0]
+    mode = mode / lengths(mode).max()
+    moves, group, sizes = np.unique(
+        mode.round(3) + 0.0, axis=0, return_inverse=True, return_counts=True
+    )
+    still = int(sizes.argmax())
+    moves = moves - moves[still]
+    # The sign is free, so make the largest part positive.
+    moves = moves / lengths(moves).max() * np.sign(moves.flat[np.abs(moves).argmax()])
+    members: list[list[str]] = [[] for _ in moves]
+    for name, k in zip(names, group.ravel(), strict=True):
+        members[k].append(name)
+    order = np.argsort(-lengths(moves), kind="stable")
+    return [
+        {"agents": members[k], "direction": (moves[k].round(3) + 0.0).tolist()}
+        for k in order
+        if k != still
+    ]
+
+
+def simplest_flex(formation: Formation) -> Floats | None:
+    """Of a still formation: a change of shape that no bearing sees and few agents take part in."""
+    n, d = formation.points.shape
+    if n * d > _FLEXES_UP_TO:
+        return None
+    null = linalg.null_space(bearing_laplacian(formation.graph, formation.points).toarray(), ZERO)
+    if null.shape[1] <= d + 1:
+        return None
+    # An echelon basis has many zeros, where an orthonormal one moves every agent.
+    pivots = linalg.qr(null.T, pivoting=True)[2][: null.shape[1]]
+    modes = (null @ np.linalg.inv(null[pivots])).T.reshape(-1, n, d)
+    moving = (lengths(modes) > 1e-6).sum(axis=1)
+    flexing = lengths(modes - modes[:, :1]).max(axis=1) > 1e-6
+    return modes[flexing][moving[flexing].argmin()]
+
+
+def mend(formation: Formation, mode: Floats, mu: float) -> dict[str, Any] | None:
+    """{"edge": [i, j]} or {"rotation": ...}, tried and found to raise mu clearly."""
+    graph = formation.graph
+    options: list[tuple[float, dict[str, Any]]] = []
+    if formation.period:
+        for edge in _edges_across(formation, mode):
+            wider = Graph(graph.n, np.vstack([graph.edges, edge]))
+            level = bpe_level(
+                Formation(wider, formation.motion, formation.window, formation.duration)
+            )
+            options.append((level, {"edge": edge}))
+            if level >= WEAK:
+                return options[-1][1]
+    if formation.steady:
+        for rotation, turned in _rotations(formation):
+            options.append((bpe_level(turned), {"rotation": rotation}))
+            if options[-1][0] >= WEAK:
+                break
+    level, change = max(options, key=lambda option: option[0], default=(0.0, None))
+    return change if level > 10 * mu else None
+
+
+def _edges_across(formation: Formation, mode: Floats) -> Iterator[list[int]]:
+    """Short new edges from the agent that drifts most to agents that do not drift with it."""
+    p = formation.points
+    mode = mode - np.median(mode, axis=0)
+    i = int(lengths(mode).argmax())
+    apart = lengths(mode - mode[i]) > 0.3 * lengths(mode[i])
+    apart[formation.graph.neighbours(i)] = False
+    distance = lengths(p - p[i])
+    candidates = np.flatnonzero(apart & (distance > 0))
+    for j in candidates[np.argsort(distance[candidates], kind="stable")][
+        : 8 if len(p) < 300 else 1
+    ]:
+        yield sorted([i, int(j)])
+
+
+def _rotations(formation: Formation) -> Iterator[tuple[dict[str, Any], Formation]]:
+    """A few plain rotations, those that excite the least excited edge most first."""
+    d, speed = formation.d, angular_speed(formation.spin) or _DEFAULT_SPEED
+    kinds: list[dict[str, Any]] = [{"plane": list(pair)} for pair in combinations(range(d), 2)]
+    if d == 2:
+        kinds = [{}]
+    if d == 3:
+        axes = [[0, 0, 1], [1, 0, 0], [0, 1, 0], [1, 0, 1], [0, 1, 1], [1, 1, 1], [1, -2, 3]]
+        kinds = [{"axis": axis} for axis in [*axes, [0.31, 0.17, 1]]]
+    rotations = [{**kind, "angular_speed": float(f"{speed:.12g}")} for kind in kinds]
+    turned = [
+        Formation(formation.graph, SimilarityMotion(formation.points, **r)) for r in rotations
+    ]
+    order = sorted(
+        range(len(turned)), key=lambda k: -round(min(edge_pe_levels(turned[k]).min(), 0.1), 9)
+    )
+    for k in order[: None if formation.graph.n < 300 else 1]:
+        yield rotations[k], turned[k]

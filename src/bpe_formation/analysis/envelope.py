@@ -1,0 +1,74 @@
+"""The extremes of a desired motion: distances, speed and acceleration."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..core.bearings import lengths
+from ..core.motion import Motion, SimilarityMotion
+from ..core.units import SECOND, Floats, nanoseconds
+from ..record.metrics import Approach, closest_pair
+from ..reference.leg import Leg
+from .formation import Formation, angular_speed
+
+_CHUNK = 500_000  # agent-times evaluated at once
+
+
+def _lowest(formation: Formation, measure: Callable[[Floats], float]) -> tuple[float, float]:
+    """The least value of a measure of lengths over the motion, and its time."""
+    motion, span = formation.motion, formation.span
+
+    def at(t: float) -> float:
+        return measure(motion.at(t).position)
+
+    if isinstance(motion, SimilarityMotion):
+        # Lengths follow the scale, which is monotonic between its corners.
+        end = formation.duration or max(motion.corners[-1], 0.0)
+        return min((at(t), t) for t in {0.0, end, *np.clip(motion.corners, 0, end).tolist()})
+    from scipy.optimize import minimize_scalar  # slow to import, and a flight does not need it
+
+    times = np.linspace(0, span, min(max(math.ceil(span / 0.02), 200), 20_000) + 1).tolist()
+    value, t = min((at(t), t) for t in times)
+    bounds = max(t - times[1], 0.0), min(t + times[1], span)
+    found = minimize_scalar(at, bounds=bounds, method="bounded", options={"xatol": 1e-9})
+    return min((value, t), (float(found.fun), float(found.x)))
+
+
+def edge_lengths(formation: Formation) -> tuple[float, float]:
+    """The shortest and the longest desired edge."""
+    tails, heads = formation.graph.edges.T
+    shortest, _ = _lowest(formation, lambda p: float(lengths(p[heads] - p[tails]).min()))
+    longest, _ = _lowest(formation, lambda p: -float(lengths(p[heads] - p[tails]).max()))
+    return shortest, -longest
+
+
+def closest_approach(formation: Formation) -> tuple[Approach, float]:
+    """Of any two desired positions, neighbours or not, and its time."""
+    _, t = _lowest(formation, lambda p: closest_pair(p).distance)
+    return closest_pair(formation.motion.at(t).position), t
+
+
+def whole_flight(duration: float, ramp: float) -> Leg:
+    """The pace of a lock-step run, which does not brake at its end."""
+    end = nanoseconds(duration) + SECOND
+    return Leg(ramp=nanoseconds(ramp), brake=end, rest=end + SECOND)
+
+
+def peaks(motion: Motion, duration: float, ramp: float) -> tuple[float, float]:
+    """The highest desired speed and acceleration of any agent."""
+    # Each stretch in which something changes gets its own samples, however long the run is.
+    knots = np.concatenate([[0, ramp, duration], motion.corners + ramp / 2])
+    count = min(max(math.ceil(duration / 0.02), 200), 20_000)
+    if isinstance(motion, SimilarityMotion):
+        turn = 2 * math.pi / (angular_speed(motion.spin) or 1.0)
+        knots, count = np.concatenate([knots, knots + turn]), 2
+    knots = np.unique(np.clip(knots, 0, duration))
+    parts = np.linspace(knots[:-1], knots[1:], 129).ravel()
+    times = np.unique(np.concatenate([parts, np.linspace(0, duration, count)]) * SECOND)
+    leg, chunks = whole_flight(duration, ramp), len(times) * len(motion.at(0.0).position) // _CHUNK
+    speed = acceleration = 0.0
+    for chunk in np.array_split(times.astype(np.int64), min(chunks + 1, len(times))):
+        _, v, a = leg.desired(motion, chunk)
+        speed, acceleration = max(speed, lengths(v).max()), max(acceleration, lengths(a).max())
+    return float(speed), float(acceleration)

@@ -1,0 +1,47 @@
+"""Warnings before a flight. Only what is cheap at any size: `check` does the rest."""
+
+from ..errors import listed
+from ..scenario.model import Scenario
+from .excitation import WEAK, bpe_level, edge_pe_levels
+from .formation import Formation
+from .loop import Loop
+from .rates import Rates
+from .theorems import pe_edges_span
+
+_SMALL = 150  # states
+
+
+def warnings_for(scenario: Scenario) -> list[str]:
+    formation = Formation(scenario.graph, scenario.motion)
+    found = [_excitation(formation, scenario), _stability(formation, scenario)]
+    return [f"{text} `bpe-formation check` says more." for text in found if text]
+
+
+def _excitation(formation: Formation, scenario: Scenario) -> str:
+    if formation.period is None:
+        return "the formation is not BPE: it does not turn, so its scale will not be corrected."
+    small = formation.points.size <= _SMALL
+    if small and (mu := bpe_level(formation)):
+        return f"the formation is only weakly BPE (mu = {mu:.2g})." if mu < WEAK else ""
+    if not small and pe_edges_span(formation):
+        return ""
+    # Up to three dimensions, a steady rotation is BPE exactly when its PE edges span the graph.
+    verb = "is not" if small or formation.d <= 3 else "may not be"
+    edges = formation.graph.edges[edge_pe_levels(formation) == 0].tolist()
+    pairs = listed((f"{scenario.names[i]}-{scenario.names[j]}" for i, j in edges), 4)
+    return f"the formation {verb} BPE: the rotation never excites the edges {pairs}."
+
+
+def _stability(formation: Formation, scenario: Scenario) -> str:
+    kp, kd = scenario.gains.kp, scenario.kd
+    loop = Loop(kp, kd, 1 / scenario.rate_hz)
+    if kp == 0:
+        return "kp is 0, so no error is corrected."
+    rates = Rates(formation, tolerance=0.05)
+    small = rates.states(loop) <= _SMALL
+    if (rates(loop) if small else loop.static_rate(rates.stiffness)) < -1e-9:
+        return f"the gains are unstable at {scenario.rate_hz:g} Hz."
+    # lambda_max(L) is at least lambda_max(L_B).
+    if not small and kd is not None and kd <= kp * rates.stiffness / 4 + 1:
+        return "the gains break the paper's condition, and may be unstable."
+    return ""

@@ -1,0 +1,85 @@
+"""The local decay rate of the shape error."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ..core.bearings import bearing_laplacian
+from ..core.units import Floats
+from ..errors import InputError
+from .formation import Formation
+from .loop import Loop, shape_basis
+from .slow_modes import slowest_rate
+from .spectra import largest_eigenvalue
+from .transition import reduced_laplacians, transition_rate
+
+# In states: agents times dimension, and twice that for the double integrator.
+EXACT_UP_TO = 1200
+SEARCH_EXACT_UP_TO = 240  # where many gains are tried
+TRANSITION_UP_TO = 300
+_ROUNDING = 1e-13
+
+
+def steady_rate(loop: Loop, reduced_laplacian: Floats, spin: Floats) -> float:
+    """Exact: in the turning frame the loop is time-invariant, and the rate an eigenvalue."""
+    matrix = loop.dense(reduced_laplacian, spin)
+    rate = float(loop.rates(np.linalg.eigvals(matrix)).min())
+    return rate if abs(rate) > _ROUNDING * np.abs(matrix).max() else 0.0
+
+
+class Rates:
+    """One formation's decay rate, for any gains."""
+
+    def __init__(self, formation: Formation, tolerance: float = 1e-5) -> None:
+        self._tolerance = tolerance
+        self.formation = formation
+        self._laplacian = bearing_laplacian(formation.graph, formation.points)
+
+    def states(self, loop: Loop) -> int:
+        return loop.order * self.formation.points.size
+
+    def can_find(self, loop: Loop) -> bool:
+        return self.formation.steady or self.states(loop) <= TRANSITION_UP_TO
+
+    @cached_property
+    def stiffness(self) -> float:
+        """The largest eigenvalue that L_B reaches."""
+        graph, shapes = self.formation.graph, self.formation.snapshots(33)
+        return max(largest_eigenvalue(bearing_laplacian(graph, p), self._tolerance) for p in shapes)
+
+    @cached_property
+    def _reduced(self) -> Floats:
+        basis = shape_basis(*self.formation.points.shape)
+        return basis.T @ (self._laplacian @ basis)
+
+    @cached_property
+    def _history(self) -> Callable[[float], Floats]:
+        return reduced_laplacians(self.formation)
+
+    def __call__(self, loop: Loop, *, searching: bool = False) -> float:
+        formation = self.formation
+        if not self.can_find(loop):
+            raise InputError(
+                f"The loop has {self.states(loop)} states. For a motion that is not a steady "
+                f"rotation, the limit for a decay rate is {TRANSITION_UP_TO}."
+            )
+        if not formation.steady:
+            return transition_rate(formation, loop, self._history)
+        if formation.period is None:
+            return min(loop.static_rate(self.stiffness), 0.0)
+        if self.states(loop) <= (SEARCH_EXACT_UP_TO if searching else EXACT_UP_TO):
+            return steady_rate(loop, self._reduced, formation.spin)
+        # The stiffest mode is the one that sampling upsets, and it hardly feels the rotation.
+        slow = slowest_rate(loop, self._laplacian, formation.spin, quick=searching)
+        return min(slow, loop.static_rate(self.stiffness))
+
+
+def decay_rate(
+    formation: Formation, kp: float, kd: float | None = None, *, rate_hz: float | None = None
+) -> float:
+    """How fast small shape errors die out, in 1/s; negative if they grow.
+
+    `kd` selects the double integrator, and `rate_hz` the sampled loop.
+    """
+    return Rates(formation)(Loop.of(kp, kd, rate_hz))

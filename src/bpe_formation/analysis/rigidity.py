@@ -1,0 +1,61 @@
+"""Bearing rigidity, classical and relaxed, and the paper's edge counts."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+
+from ..core.bearings import bearing_laplacian
+from ..core.graph import Graph
+from ..core.units import Floats
+from ..errors import InputError
+from .excitation import ZERO, bpe_level
+from .formation import Formation
+
+
+def bearing_spectrum(graph: Graph, positions: ArrayLike) -> Floats:
+    """The eigenvalues of L_B in rising order, with rounding errors set to zero."""
+    values = linalg.eigvalsh(bearing_laplacian(graph, positions).toarray())
+    return np.where(values > ZERO * values[-1], values, 0.0)
+
+
+def bearing_rank(graph: Graph, positions: ArrayLike) -> int:
+    """The rank of L_B."""
+    return int(np.count_nonzero(bearing_spectrum(graph, positions)))
+
+
+def is_ibr(graph: Graph, positions: ArrayLike) -> bool:
+    """Infinitesimal bearing rigidity: the bearings fix all but translation and scale."""
+    rank = bearing_rank(graph, positions)
+    n, d = np.shape(positions)
+    return rank == d * n - d - 1
+
+
+def is_similarity(formation: Formation) -> bool:
+    """Whether the motion only turns, scales and moves the first shape."""
+    shapes = formation.snapshots(41)
+    shapes = shapes - shapes.mean(axis=1, keepdims=True)
+    shapes /= np.linalg.norm(shapes, axis=(1, 2), keepdims=True)
+    turned = (shape @ linalg.orthogonal_procrustes(shape, shapes[0])[0] for shape in shapes)
+    return all(np.linalg.norm(shape - shapes[0]) < 1e-6 for shape in turned)
+
+
+def is_rbr(formation: Formation) -> bool:
+    """Relaxed bearing rigidity (Definition 4): BPE under a similarity motion."""
+    return is_similarity(formation) and bpe_level(formation) > 0
+
+
+def minimal_edge_count(n: int, d: int) -> int:
+    """The fewest edges with which n agents in d dimensions can be IBR."""
+    if n < 2 or d < 2:
+        raise InputError(f"n is {n} and d is {d}. Both must be at least 2.")
+    # The paper's first branch, n for n <= d + 1, equals this but for n = 2, where it is wrong.
+    whole, left = divmod(n - 2, d - 1)
+    return 1 + whole * d + left + (left > 0)
+
+
+def least_pe_edges(n: int, m: int, d: int) -> int:
+    """Lemma 3: how many of m bearings must be PE for a periodic motion to be BPE.
+
+    With more edges the lemma asks for none, but one must still fix the scale.
+    """
+    return max(d * (n - 1) - (d - 1) * m, 1)

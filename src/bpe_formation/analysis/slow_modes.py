@@ -1,0 +1,86 @@
+"""Estimating the slowest mode of a loop that is too large for all its eigenvalues.
+
+In the turning frame, a mode can be near the edge of stability only if it turns no faster than
+the frame. So probes by shift and invert along that band of frequencies look for it: at both
+ends, in the widest gaps that are left, and beside the slowest found so far.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..core.units import Floats
+from .formation import angular_speed
+from .loop import Loop
+from .spectra import factorise, start_vector
+
+_WORK = 6e5  # entries of LU factors that one probe is budgeted for
+
+
+def slowest_rate(loop: Loop, laplacian: Any, spin: Floats, *, quick: bool) -> float:
+    probes, steps = (2, 20) if quick else (16, 36)
+    matrix, band = loop.sparse(laplacian, spin).tocsc(), angular_speed(spin)
+    identity = sparse.identity(matrix.shape[0], format="csc")
+    gaps, best, where, spent = [(0.0, band)], math.inf, band, 0.0
+    frequency, count = band, 0
+    while True:
+        # Just off the axis, where the translations' own eigenvalues lie.
+        shift = (loop.eigenvalue_at(frequency) if frequency else 0.0) + 1e-7 * band
+        factors = factorise(matrix - shift * identity, pivoting=1e-3)
+        values, errors = _nearest(factors, loop.order * len(spin), steps)
+        rates = loop.rates(shift + values)
+        found = errors < 0.02 * np.abs(rates) + 1e-13
+        if found.any() and rates[found].min() < best:
+            k = np.flatnonzero(found)[rates[found].argmin()]
+            best, where = float(rates[k]), abs(float(loop.frequencies(shift + values)[k]))
+        # Modes are known out to the nearest one that is not.
+        reach = float(np.abs(values[~found]).min(initial=np.abs(values).max()))
+        reach = min(max(reach, band / 500), band / 4)
+        gaps = _without(gaps, frequency - reach, frequency + reach)
+        count, spent = count + 1, spent + max(1.0, (factors.nnz / _WORK) ** 1.5)
+        if not gaps or (spent >= probes and count > 1):
+            return best if best < math.inf else float(rates.min())
+        if count == 1:
+            frequency = 0.0
+        elif count < probes / 2:
+            frequency = sum(max(gaps, key=lambda gap: gap[1] - gap[0])) / 2
+        else:
+            frequency = sum(min(gaps, key=lambda gap: max(gap[0] - where, where - gap[1]))) / 2
+
+
+def _without(gaps: list[tuple[float, float]], low: float, high: float) -> list[tuple[float, float]]:
+    parts = [part for a, b in gaps for part in ((a, min(b, low)), (max(a, high), b))]
+    return [(a, b) for a, b in parts if b > a]
+
+
+def _nearest(factors: Any, states: int, steps: int) -> tuple[Any, Floats]:
+    """Eigenvalues less the shift, and their errors, from one Arnoldi pass without translations.
+
+    Not ARPACK, which on these clustered spectra restarts without end and hides its residuals.
+    """
+
+    def shape_of(x: Any) -> Any:
+        agents = x.reshape(-1, states)
+        return (agents - agents.mean(axis=0)).ravel()
+
+    size = factors.shape[0]
+    kind = factors.solve(np.zeros(size)).dtype
+    basis = np.zeros((steps + 1, size), dtype=kind)
+    hessenberg = np.zeros((steps + 1, steps), dtype=kind)
+    first = shape_of(start_vector(size))
+    basis[0] = first / np.linalg.norm(first)
+    for k in range(steps):
+        x = factors.solve(basis[k])
+        for _ in range(2):
+            x = shape_of(x)
+            weights = (basis[: k + 1] @ x.conj()).conj()
+            x -= weights @ basis[: k + 1]
+            hessenberg[: k + 1, k] += weights
+        hessenberg[k + 1, k] = np.linalg.norm(x)
+        basis[k + 1] = x / (hessenberg[k + 1, k] or 1.0)
+    theta, vectors = np.linalg.eig(hessenberg[:-1])
+    keep = np.abs(theta) > 0
+    residuals = np.abs(hessenberg[-1, -1] * vectors[-1, keep])
+    return 1 / theta[keep], residuals / np.abs(theta[keep]) ** 2

@@ -1,0 +1,99 @@
+"""The fastest gains that meet the gain condition and keep the sampled loop stable."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.controller import Gains
+from ..errors import Impossible
+from ..scenario.model import Scenario
+from .excitation import bpe_level
+from .formation import Formation
+from .loop import Loop
+from .rates import SEARCH_EXACT_UP_TO, Rates
+from .spectra import laplacian_norm
+
+_NEARLY_BEST = 0.95
+
+
+def _rounded_down(x: float, digits: int = 4) -> float:
+    unit = 10.0 ** (math.floor(math.log10(x)) - digits + 1)
+    return float(f"{math.floor(x / unit + 1e-9) * unit:.{digits}g}")
+
+
+def _climb(f: Callable[[float], float], grid: list[float], steps: int) -> tuple[float, float]:
+    """(f, x) at the best of a rising grid, refined between that point's neighbours."""
+    from scipy.optimize import minimize_scalar  # slow to import, and a flight does not need it
+
+    value, k = max((f(x), k) for k, x in enumerate(grid))
+    bounds = math.log(grid[max(k - 1, 0)]), math.log(grid[min(k + 1, len(grid) - 1)])
+    found = minimize_scalar(
+        lambda u: -f(math.exp(u)),
+        bounds=bounds,
+        method="bounded",
+        options={"maxiter": steps, "xatol": 1e-4},
+    )
+    return max((value, grid[k]), (-float(found.fun), math.exp(found.x)))
+
+
+def fastest_kp(rates: Rates, kd: float | None, dt: float) -> tuple[float, float] | None:
+    """(rate, kp), or None if no kp will do."""
+    formation = rates.formation
+    if kd is None:
+        top = 2 / (dt * rates.stiffness)
+    elif kd > 1 and kd * dt < 2:
+        top = min(4 * (kd - 1) / laplacian_norm(formation.graph), 2 * kd / (dt * rates.stiffness))
+    else:
+        return None
+    # Far below the rotation's own pace, a higher gain is always faster.
+    pace = 2 * math.pi / (formation.period or 1.0) * (kd or 1.0) / rates.stiffness
+    top *= 0.999
+    cheap = formation.steady and rates.states(Loop(0, kd)) <= SEARCH_EXACT_UP_TO
+    grid = np.geomspace(min(pace, top) / (8 if cheap else 2), top, 24 if cheap else 5).tolist()
+    rate, kp = _climb(lambda kp: rates(Loop(kp, kd, dt), searching=True), grid, 25 if cheap else 6)
+    return (rate, _rounded_down(kp)) if rate > 0 else None
+
+
+def best_kp(formation: Formation, kd: float | None = None, *, rate_hz: float) -> float | None:
+    """The fastest kp at this kd. None if the formation is not BPE, or no kp will do."""
+    dt = Loop.of(0, kd, rate_hz).dt
+    found = fastest_kp(Rates(formation), kd, dt) if bpe_level(formation) else None
+    return found and found[1]
+
+
+def tune(scenario: Scenario) -> Scenario:
+    """The scenario with the fastest gains. Raises `Impossible` if there are none.
+
+    The rate only creeps up with kd, so kd is the smallest that comes within 5% of the best.
+    """
+    formation = Formation(scenario.graph, scenario.motion)
+    if not bpe_level(formation):
+        raise Impossible(
+            f"{scenario.name} is not BPE, so no gains make it converge. `check` says why, and "
+            "`design` chooses edges and a rotation."
+        )
+    rates, dt = Rates(formation), 1 / scenario.rate_hz
+    kd = _smallest_good_kd(rates, dt) if scenario.double_integrator else None
+    if not (found := fastest_kp(rates, kd, dt)):
+        raise Impossible(f"no gains are stable at {scenario.rate_hz:g} Hz. Raise rate_hz.")
+    return replace(scenario, gains=Gains(found[1], kd or scenario.gains.kd))
+
+
+def _smallest_good_kd(rates: Rates, dt: float) -> float:
+    tried: dict[float, float] = {}
+
+    def rate(kd: float) -> float:
+        tried[kd] = (fastest_kp(rates, kd, dt) or (0.0,))[0]
+        return tried[kd]
+
+    goal = _NEARLY_BEST * _climb(rate, np.geomspace(1.02, max(1.99 / dt, 1.03), 10).tolist(), 6)[0]
+    # With a little to spare, for the rounding.
+    goal *= 1.001
+    high = min((kd for kd in tried if tried[kd] >= goal), default=1.0)
+    low = max((kd for kd in tried if kd < high), default=1.0)
+    while high > 1.002 * low:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if rate(middle) >= goal else (middle, high)
+    return _rounded_down(high * 1.001)

@@ -1,0 +1,160 @@
+"""Everything that can be said of a scenario before it flies."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.motion import Motion, SimilarityMotion
+from ..core.units import Floats, nanoseconds
+from ..errors import InputError
+from ..scenario.load import Source, as_scenario, motion_of
+from ..scenario.model import Scenario
+from . import bounds, diagnosis, envelope, rigidity
+from .excitation import WEAK, edge_pe_levels, least_excited
+from .formation import Formation
+from .loop import Loop
+from .rates import EXACT_UP_TO, Rates
+from .spectra import laplacian_norm
+from .theorems import theorem_cases
+from .tuning import fastest_kp
+
+FULL_UP_TO = 4500  # agents times dimension; beyond it, ranks and rates are left out
+SETTLED = 0.02
+
+Fields = dict[str, Any]
+
+
+def check(
+    scenario: Source,
+    *,
+    motion: Motion | None = None,
+    window: float | None = None,
+    period: float | None = None,
+) -> Fields:
+    """The fields of `check --json`.
+
+    `motion` takes the place of the scenario's. Give its `period` if it repeats. Otherwise the
+    worst `window` in the duration counts, and a window is by default half the duration.
+    """
+    scenario = as_scenario(scenario)
+    motion = motion_of(scenario, motion)
+    if window is not None and period is not None:
+        raise InputError("Give a window or a period, not both.")
+    ramp = scenario.motion_spec.ramp
+    flight = envelope.whole_flight(scenario.duration, ramp)
+    # In the motion's own time, which trails the clock after a ramp.
+    span = float(flight.pace(np.array([nanoseconds(scenario.duration)]))[0][0])
+    if period is not None:
+        formation = Formation(scenario.graph, motion, period)
+    else:
+        if window is None and not isinstance(motion, SimilarityMotion):
+            window = span / 2
+        formation = Formation(scenario.graph, motion, window, span)
+    mu, mode = least_excited(formation)
+    fields = _excitation(formation, scenario.names, mu)
+    fields |= _rigidity(formation, mu)
+    fields |= _rates(formation, scenario, mu)
+    fields |= _safety(formation, scenario, mu)
+    fields |= _diagnosis(formation, scenario.names, mu, mode)
+    return fields
+
+
+def _excitation(formation: Formation, names: Sequence[str], mu: float) -> Fields:
+    graph, levels = formation.graph, edge_pe_levels(formation).tolist()
+    edges = [[names[i], names[j]] for i, j in graph.edges.tolist()]
+    return {
+        "bpe": mu > 0,
+        "weak": 0 < mu < WEAK,
+        "mu": mu,
+        "window": formation.period,
+        "covers": None if formation.steady else formation.duration,
+        "pe_edges": [edge for edge, level in zip(edges, levels, strict=True) if level > 0],
+        "unexcited_edges": [edge for edge, level in zip(edges, levels, strict=True) if not level],
+        "edge_levels": levels,
+        "least_pe_edges": rigidity.least_pe_edges(graph.n, graph.m, formation.d),
+    }
+
+
+def _rigidity(formation: Formation, mu: float) -> Fields:
+    graph, (n, d) = formation.graph, formation.points.shape
+    fields: Fields = {
+        "rbr": mu > 0 and rigidity.is_similarity(formation),
+        "minimal_edges": rigidity.minimal_edge_count(n, d),
+        **dict.fromkeys(("ibr", "rank", "rigidity_margin", "cases")),
+    }
+    if n * d <= FULL_UP_TO:
+        spectra = [rigidity.bearing_spectrum(graph, p) for p in formation.snapshots(17)]
+        margin = min(float(spectrum[d + 1]) for spectrum in spectra)
+        fields |= {
+            "ibr": margin > 0,
+            "rank": int(np.count_nonzero(spectra[0])),
+            "rigidity_margin": margin,
+            "cases": theorem_cases(formation, ibr=margin > 0),
+        }
+    return fields
+
+
+def _rates(formation: Formation, scenario: Scenario, mu: float) -> Fields:
+    kp, kd, rates = scenario.gains.kp, scenario.kd, Rates(formation)
+    continuous, sampled = Loop(kp, kd), Loop(kp, kd, 1 / scenario.rate_hz)
+    least_rate = sampled.least_rate_hz(rates.stiffness)
+    fields: Fields = {
+        "gains_ok": bounds.gains_ok(formation.graph, kp, kd),
+        "least_kd": None if kd is None else bounds.least_kd(kp, laplacian_norm(formation.graph)),
+        "least_rate_hz": least_rate if math.isfinite(least_rate) else None,
+        "stable": scenario.rate_hz > least_rate,
+        "rates_estimated": formation.steady and rates.states(sampled) > EXACT_UP_TO,
+        **dict.fromkeys(("decay_rate", "sampled_decay_rate", "settling_time")),
+        **dict.fromkeys(("guaranteed_rate", "best_kp", "best_decay_rate")),
+    }
+    if formation.points.size > FULL_UP_TO or not rates.can_find(sampled):
+        return fields
+    for key, loop in (("decay_rate", continuous), ("sampled_decay_rate", sampled)):
+        rate = rates(loop)
+        # A mode that nothing excites neither grows nor decays; the rest is rounding.
+        fields[key] = rate if (mu and kp) or rate < -1e-6 else 0.0
+    rate = fields["sampled_decay_rate"]
+    # The mean rate over a duration can be negative from a transient alone.
+    if formation.steady or formation.duration is None:
+        fields["stable"] = rate >= 0
+    if rate > 0:
+        fields["settling_time"] = -math.log(SETTLED) / rate
+    if mu:
+        fields["guaranteed_rate"] = bounds.guaranteed_rate(formation, kp, kd) or None
+        if best := fastest_kp(rates, kd, sampled.dt):
+            fields["best_decay_rate"], fields["best_kp"] = best
+    return fields
+
+
+def _safety(formation: Formation, scenario: Scenario, mu: float) -> Fields:
+    kd, (desired, velocity, _) = scenario.kd, formation.motion.at(0.0)
+    p, v = scenario.start_state(desired, velocity)
+    error = float(np.linalg.norm([p - desired] if kd is None else [p - desired, v - velocity]))
+    proved = mu > 0 and bounds.gains_ok(formation.graph, scenario.gains.kp, kd)
+    radius = bounds.safe_radius(formation, kd) if proved else None
+    closest, _ = envelope.closest_approach(formation)
+    speed, acceleration = envelope.peaks(
+        formation.motion, scenario.duration, scenario.motion_spec.ramp
+    )
+    return {
+        "safe_radius": radius,
+        "start_error": error,
+        "start_is_safe": None if radius is None else error < radius,
+        "closest_approach": closest.distance,
+        "closest_pair": [scenario.names[closest.first], scenario.names[closest.second]],
+        "peak_speed": speed,
+        "peak_acceleration": acceleration,
+    }
+
+
+def _diagnosis(formation: Formation, names: Sequence[str], mu: float, mode: Floats) -> Fields:
+    if mu >= WEAK:
+        return {"drift": [], "mend": None}
+    # A still formation can always change its scale, which needs no list.
+    shown = mode if formation.period else diagnosis.simplest_flex(formation)
+    change = diagnosis.mend(formation, mode, mu)
+    if change and "edge" in change:
+        change = {"edge": [names[k] for k in change["edge"]]}
+    return {"drift": [] if shown is None else diagnosis.drift(shown, names), "mend": change}

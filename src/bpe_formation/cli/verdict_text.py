@@ -1,0 +1,153 @@
+"""The fields of `check`, in plain words."""
+
+import textwrap
+from collections.abc import Iterator
+
+from ..analysis.excitation import WEAK
+from ..analysis.verdict import Fields
+from ..errors import listed
+from ..scenario.model import Scenario
+from .printing import headline, length
+
+Rows = Iterator[tuple[str, str]]
+
+_WIDTH = 96
+_TOO_LARGE = "not found for a swarm this large"
+_CASES = {
+    "tree": "Theorem 2(1): on a tree, BPE needs every bearing PE, and that is enough",
+    "rigid": "Theorem 2(2): with IBR, one PE bearing is enough",
+    "vertex_addition": "Theorem 2(3): it is a smaller BPE formation with one agent added",
+    "proposition": "Proposition 1: the PE bearings hold a spanning tree",
+}
+
+
+def describe(scenario: Scenario, f: Fields) -> str:
+    sections = {
+        "Why": _why(f),
+        "Excitation": _excitation(scenario, f),
+        "Convergence": _convergence(scenario, f),
+        f"Safety, over the {scenario.duration:g} s flight": _safety(f),
+    }
+    lines = [headline(scenario), "", textwrap.fill(_verdict(scenario, f), _WIDTH)]
+    for title, section in sections.items():
+        if rows := [_row(*row) for row in section]:
+            lines += ["", title, *rows]
+    return "\n".join(lines)
+
+
+def _row(label: str, text: str) -> str:
+    indent = f"  {label:<15}"
+    return textwrap.fill(
+        text, _WIDTH, initial_indent=indent, subsequent_indent=" " * 17, break_on_hyphens=False
+    )
+
+
+def _verdict(scenario: Scenario, f: Fields) -> str:
+    unstable = f"UNSTABLE with these gains at {scenario.rate_hz:g} Hz: errors will grow."
+    if not f["bpe"]:
+        if f["window"] is None and f["ibr"] and f["stable"] and scenario.gains.kp:
+            return (
+                "NOT BPE, but bearing rigid: it converges up to scale. Nothing turns, so it will "
+                "take the right shape at whatever size its start gives."
+            )
+        also = "" if f["stable"] else f" It is also {unstable}"
+        return f"NOT BPE: some errors will never be corrected.{also}"
+    if not f["stable"]:
+        return f"BPE, but {unstable}"
+    if not scenario.gains.kp:
+        return "BPE, but kp is 0, so no error is corrected."
+    text = f"WEAKLY BPE, by a margin of mu = {f['mu']:.2g}" if f["weak"] else "BPE"
+    text += ": it converges in shape and scale"
+    if time := f["settling_time"]:
+        text += f". Small errors fall to 2% in {time:.3g} s"
+        if time > scenario.duration:
+            text += f", which is longer than the {scenario.duration:g} s flight"
+    return text + "."
+
+
+def _why(f: Fields) -> Rows:
+    if f["mu"] >= WEAK:
+        return
+    if f["window"] is None:
+        yield "no rotation", "no edge is excited, so the whole formation can grow or shrink unseen"
+    elif f["unexcited_edges"]:
+        yield "never excited", listed(f"{a}-{b}" for a, b in f["unexcited_edges"])
+    if groups := f["drift"]:
+        moves = [f"{listed(g['agents'], 8)} along {_vector(g['direction'])}" for g in groups[:4]]
+        if len(groups) > 4:
+            moves.append(f"and {len(groups) - 4} more groups")
+        label = "barely seen" if f["bpe"] else "unseen drift"
+        yield label, "; ".join(moves) + ", while the rest stay"
+    change = f["mend"] or {}
+    if "edge" in change:
+        yield "one mend", f"add the edge [{', '.join(change['edge'])}]"
+    elif "rotation" in change:
+        keys = ", ".join(f"{key}: {value}" for key, value in change["rotation"].items())
+        yield "one mend", f"set motion.rotation to {{{keys}}}"
+    else:
+        yield "mend", "no single change was found; try `bpe-formation design`"
+
+
+def _vector(numbers: list[float]) -> str:
+    return "[" + ", ".join(f"{x:.2g}" for x in numbers) + "]"
+
+
+def _excitation(scenario: Scenario, f: Fields) -> Rows:
+    (n, d), m = scenario.points.shape, scenario.graph.m
+    if f["window"]:
+        text = f"{f['mu']:.3g} over one turn of {f['window']:.3g} s"
+        if scenario.motion_spec.ramp:
+            text += ", once the ramp is over"
+        if f["window"] > scenario.duration - scenario.motion_spec.ramp / 2:
+            text += ". The flight ends before that turn does"
+        yield "mu", text
+    yield "PE bearings", f"{len(f['pe_edges'])} of {m}; BPE needs at least {f['least_pe_edges']}"
+    if f["rank"] is None:
+        yield "rigidity", _TOO_LARGE
+        return
+    ibr = "IBR" if f["ibr"] else "not IBR"
+    if f["ibr"] and f["rigidity_margin"] < WEAK**2:
+        ibr = f"weakly IBR, by a margin of {f['rigidity_margin']:.2g}"
+    rbr = ("and " if f["rbr"] == f["ibr"] else "but ") + ("RBR" if f["rbr"] else "not RBR")
+    needs = f"IBR needs {d * n - d - 1}, and at least {f['minimal_edges']} edges"
+    yield "rigidity", f"{ibr}, {rbr}. L_B has rank {f['rank']}; {needs}"
+    for k, case in enumerate(f["cases"]):
+        yield "" if k else "the paper", _CASES[case]
+
+
+def _convergence(scenario: Scenario, f: Fields) -> Rows:
+    gains, rate_hz = scenario.gains, scenario.rate_hz
+    if f["decay_rate"] is None:
+        yield "decay rate", _TOO_LARGE
+    else:
+        about = "about " if f["rates_estimated"] else ""
+        sampled = f"{about}{f['sampled_decay_rate']:.3g}/s at {rate_hz:g} Hz"
+        continuous = f"{f['decay_rate']:.3g}/s unsampled"
+        yield "decay rate", f"{sampled}, and {continuous}, for small errors and ideal sensors"
+    if f["guaranteed_rate"]:
+        yield "guaranteed", f"{f['guaranteed_rate']:.2g}/s unsampled, anywhere in the safe set"
+    if f["least_kd"] is not None:
+        verb = "met" if f["gains_ok"] else "NOT met, so the paper proves nothing"
+        needs = f"it needs kp > 0 and kd > {f['least_kd']:.4g}"
+        yield "gain condition", f"{verb}: {needs}; kd is {gains.kd:g}"
+    if f["best_kp"]:
+        at = f" at kd = {gains.kd:g}" if scenario.double_integrator else ""
+        best = f"{f['best_kp']:g}{at}, for {f['best_decay_rate']:.3g}/s"
+        yield "fastest kp", f"{best}; kp is {gains.kp:g}"
+    if least := f["least_rate_hz"]:
+        enough = "high enough" if rate_hz > least else "TOO LOW"
+        needs = f"these gains need more than about {least:.3g} Hz"
+        yield "control rate", f"{rate_hz:g} Hz is {enough}: {needs}"
+
+
+def _safety(f: Fields) -> Rows:
+    if f["safe_radius"] is not None:
+        promise = (
+            f"neighbours stay apart if the norm of all errors starts below {f['safe_radius']:.3g}"
+        )
+        side = "inside" if f["start_is_safe"] else "outside, so that is not proved"
+        yield "safe set", f"{promise}. This start is at {f['start_error']:.3g}: {side}"
+    pair = " and ".join(f["closest_pair"])
+    yield "closest pair", f"{pair} are asked to come within {length(f['closest_approach'])}"
+    peaks = f"{f['peak_speed']:.3g} m/s and {f['peak_acceleration']:.3g} m/s^2"
+    yield "peaks", f"{peaks}, before any correction"

@@ -1,0 +1,135 @@
+"""The observer of Theorem 1: positions, up to a translation, from bearings and velocities.
+
+d/dt estimate = v - k L_B(p) estimate
+"""
+
+import math
+from bisect import bisect_left
+from collections import deque
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from .bearings import lengths
+from .controller import MAX_BEARING_AGE
+from .graph import Graph
+from .laws import bearing_correction
+from .units import SECOND, Floats
+
+
+class Observer:
+    """For a whole formation. `estimate` is (n, d), and any first guess will do if it is BPE."""
+
+    def __init__(self, graph: Graph, first_guess: ArrayLike, gain: float = 1.0) -> None:
+        self.estimate: Floats = np.array(first_guess, dtype=float)
+        if self.estimate.ndim != 2 or len(self.estimate) != graph.n:
+            raise InputError(
+                f"first_guess must be shaped ({graph.n}, d); got {self.estimate.shape}."
+            )
+        if not (0 < gain < math.inf and np.isfinite(self.estimate).all()):
+            raise InputError("The gain must be above 0, and it and first_guess finite.")
+        self._incidence = graph.incidence()
+        self._gain = gain
+        self._stiffness = 2 * np.bincount(graph.edges.ravel()).max(initial=0)
+
+    def update(self, bearings: ArrayLike, velocities: ArrayLike, dt: float) -> Floats:
+        """Advance by dt, given the (m, d) bearings at its start and the mean velocities over it.
+
+        A bearing that is NaN or zero counts as not seen.
+        """
+        g, v = np.asarray(bearings, dtype=float), np.asarray(velocities, dtype=float)
+        h, estimate = self._incidence, self.estimate
+        if g.shape != (h.shape[0], estimate.shape[1]) or v.shape != estimate.shape:
+            raise InputError(
+                f"Give a bearing an edge and a velocity an agent; got {g.shape} and {v.shape}."
+            )
+        if not (0 <= dt < math.inf and np.isfinite(v).all()):
+            raise InputError("dt must be at least 0, and it and the velocities finite.")
+        norm = lengths(g)[:, None]
+        seen = np.isfinite(norm) & (norm > 0)
+        g = np.divide(g, norm, out=np.zeros_like(g), where=seen)
+        # In parts that are stable whatever the gain.
+        parts = max(math.ceil(self._gain * dt * self._stiffness), 1)
+        for _ in range(parts):
+            correction = h.T @ (bearing_correction(g, h @ estimate) * seen)
+            estimate = estimate - self._gain * dt / parts * correction
+        self.estimate = estimate + dt * v
+        return self.estimate
+
+
+class _Track:
+    """Recent estimates of one agent, by stamp."""
+
+    def __init__(self) -> None:
+        self.stamps: deque[int] = deque()
+        self._points: deque[Floats] = deque()
+
+    def add(self, stamp: int, point: Floats) -> None:
+        if np.isfinite(point).all() and (not self.stamps or stamp > self.stamps[-1]):
+            self.stamps.append(stamp)
+            self._points.append(point)
+            while self.stamps[0] < stamp - MAX_BEARING_AGE:
+                self.stamps.popleft()
+                self._points.popleft()
+
+    def at(self, stamp: int) -> Floats | None:
+        k = bisect_left(self.stamps, stamp)
+        if k < len(self.stamps) and self.stamps[k] == stamp:
+            return self._points[k]
+        if not 0 < k < len(self.stamps):
+            return None
+        share = (stamp - self.stamps[k - 1]) / (self.stamps[k] - self.stamps[k - 1])
+        return self._points[k - 1] + share * (self._points[k] - self._points[k - 1])
+
+
+class AgentObserver:
+    """One agent's row of the observer, fed by messages that come at their own times (in ns).
+
+    Each bearing is compared with both estimates at its own stamp. `held` says that a velocity
+    has been constant since the last one, as a single integrator's is.
+    """
+
+    def __init__(
+        self, neighbours: int, first_guess: Floats, gain: float, timeout: int, *, held: bool
+    ) -> None:
+        self.estimate = first_guess
+        self._gain, self._timeout, self._held = gain, timeout, held
+        self._own = _Track()
+        self._tracks = [_Track() for _ in range(neighbours)]
+        self._waiting: list[deque[tuple[int, Floats]]] = [deque(maxlen=50) for _ in self._tracks]
+        self._corrections: dict[int, tuple[int, Floats]] = {}
+        self._velocity = np.zeros_like(first_guess)
+
+    def hear(self, neighbour: int, stamp: int, estimate: Floats) -> None:
+        self._tracks[neighbour].add(stamp, estimate)
+
+    def see(self, neighbour: int, stamp: int, bearing: Floats) -> None:
+        if 0 < (norm := float(lengths(bearing))) < math.inf:
+            self._waiting[neighbour].append((stamp, bearing / norm))
+
+    def move(self, stamp: int, velocity: Floats) -> bool:
+        """Advance to the stamp of an own velocity. False if that cannot be used."""
+        last = self._own.stamps[-1] if self._own.stamps else None
+        if not np.isfinite(velocity).all() or (last is not None and stamp <= last):
+            return False
+        if last is not None:
+            dt = (stamp - last) / SECOND
+            mean = velocity if self._held else (velocity + self._velocity) / 2
+            # Never more than a stable step, even after a gap.
+            pull = min(self._gain * dt, 0.5 / len(self._tracks))
+            self.estimate = self.estimate + dt * mean + pull * self._correction(stamp)
+        self._velocity = velocity
+        self._own.add(stamp, self.estimate)
+        return True
+
+    def _correction(self, now: int) -> Floats:
+        for k, (track, waiting) in enumerate(zip(self._tracks, self._waiting, strict=True)):
+            known = min(track.stamps[-1], self._own.stamps[-1]) if track.stamps else -1
+            while waiting and waiting[0][0] <= known:
+                stamp, bearing = waiting.popleft()
+                own, other = self._own.at(stamp), track.at(stamp)
+                if own is not None and other is not None:
+                    self._corrections[k] = now, bearing_correction(bearing, other - own)
+        fresh = (c for heard, c in self._corrections.values() if now - heard <= self._timeout)
+        return sum(fresh, np.zeros_like(self.estimate))

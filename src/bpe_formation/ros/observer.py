@@ -1,0 +1,53 @@
+"""The optional observer: it estimates its agent's position, and takes no part in control."""
+
+from functools import partial
+
+import numpy as np
+from geometry_msgs.msg import PointStamped, TwistStamped, Vector3Stamped
+
+from ..core.observer import AgentObserver
+from ..core.units import nanoseconds
+from ..scenario.wiring import joints_of
+from . import messages, ticks
+from .node import SwarmNode
+
+
+class ObserverNode:
+    def __init__(self, node: SwarmNode) -> None:
+        scenario = node.scenario
+        swarm, _, name = node.get_namespace().rpartition("/")
+        number = node.agent_number(name)
+        neighbours = [scenario.names[k] for k in joints_of(scenario, number)[1:]]
+        self._node = node
+        self._d = scenario.dimension
+        self._observer = AgentObserver(
+            len(neighbours),
+            node.point("first_guess", "Where the agent is first thought to be. Any point will do."),
+            node.quantity("gain", 1.0, "The observer's gain k, in 1/s."),
+            nanoseconds(scenario.control_of(number).bearing_timeout),
+            held=not scenario.double_integrator,
+        )
+        self._output = node.output(PointStamped, "estimate")
+        for k, other in enumerate(neighbours):
+            node.listen(Vector3Stamped, f"bearings/{other}", partial(self._on_bearing, k))
+            node.listen(PointStamped, f"{swarm}/{other}/estimate", partial(self._on_estimate, k))
+        node.listen(TwistStamped, "velocity", self._on_velocity)
+        if node.lockstep:
+            # Only to end with the run, which does not wait for observers.
+            ticks.TickFollower(node, lambda step, bearings: None)
+
+    def _on_bearing(self, neighbour: int, message: Vector3Stamped) -> None:
+        if self._node.in_world_frame(message.header):
+            bearing = np.array(messages.get(message.vector, self._d))
+            self._observer.see(neighbour, messages.from_time(message.header.stamp), bearing)
+
+    def _on_estimate(self, neighbour: int, message: PointStamped) -> None:
+        point = np.array(messages.get(message.point, self._d))
+        self._observer.hear(neighbour, messages.from_time(message.header.stamp), point)
+
+    def _on_velocity(self, message: TwistStamped) -> None:
+        stamp = messages.from_time(message.header.stamp)
+        if self._observer.move(stamp, np.array(messages.get(message.twist.linear, self._d))):
+            estimate = PointStamped(header=messages.header(stamp, self._node.frame_id))
+            messages.put(estimate.point, self._observer.estimate.tolist())
+            self._output.publish(estimate)
