@@ -99,6 +99,15 @@ def test_the_estimate_for_large_swarms_finds_the_slowest_mode(family, dynamics):
     assert estimate == pytest.approx(paper.slowest_mode(data)[0], rel=0.02)
 
 
+@pytest.mark.parametrize("family", ["ring", "nearest"])
+def test_the_sparse_level_is_the_dense_one(family):
+    data = large_formation(family, 420)
+    expected = paper.bpe_level(
+        paper.edge_list(data), lambda t: paper.desired(data, t), 4 * np.pi, 3
+    )
+    assert analysis.bpe_level(formation_of(data)) == pytest.approx(expected, abs=1e-5)
+
+
 @pytest.mark.parametrize("tilt", [1, 1e-4, 0])
 def test_the_sparse_level_of_a_long_path_is_its_weakest_edges(tilt):
     # On a tree, mu is the least level of an edge. One edge leans off the axis by `tilt`.

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from ..core.units import Floats
 from ..errors import InputError
@@ -68,12 +68,6 @@ class Loop:
         matrix[np.arange(n), :, np.arange(n)] = own
         matrix[..., :d] += (push @ laplacian.reshape(n, d, n * d)).reshape(n, s, n, d)
         return matrix.reshape(n * s, n * s)
-
-    def sparse(self, laplacian: Any, spin: Floats) -> Any:
-        own, push = self.blocks(spin)
-        (s, d), agents = push.shape, sparse.identity(laplacian.shape[0] // len(spin))
-        position = sparse.kron(agents, np.eye(d, s))
-        return sparse.kron(agents, own) + sparse.kron(agents, push) @ laplacian @ position
 
     def rates(self, eigenvalues: Any) -> Floats:
         """How fast each mode decays, in 1/s."""

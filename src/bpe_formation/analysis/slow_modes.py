@@ -19,17 +19,38 @@ from .spectra import factorise, start_vector
 _WORK = 6e5  # entries of LU factors that one probe is budgeted for
 
 
+class _ShiftedInverse:
+    """x -> (A - shift)^-1 x. Each agent's velocity is eliminated first, which halves the LU."""
+
+    def __init__(self, loop: Loop, laplacian: Any, spin: Floats, shift: complex) -> None:
+        own, push = loop.blocks(spin)
+        (states, d), n = push.shape, laplacian.shape[0] // len(spin)
+        shifted = own - shift * np.eye(states)
+        self.shape, self.kind = (n, states), shifted.dtype
+        self._laplacian, self._push = laplacian, push[d:]
+        self._damping = np.linalg.inv(shifted[d:, d:])
+        self._carry = shifted[:d, d:] @ self._damping
+        agents = sparse.identity(n)
+        pull = sparse.kron(agents, push[:d] - self._carry @ push[d:]) @ laplacian
+        self.factors = factorise(sparse.kron(agents, shifted[:d, :d]) + pull, pivoting=1e-3)
+
+    def __call__(self, x: Any) -> Any:
+        first, second = np.hsplit(x.reshape(self.shape), [len(self._carry)])
+        p = self.factors.solve((first - second @ self._carry.T).ravel())
+        v = (second - (self._laplacian @ p).reshape(first.shape) @ self._push.T) @ self._damping.T
+        return np.hstack([p.reshape(first.shape), v]).ravel()
+
+
 def slowest_rate(loop: Loop, laplacian: Any, spin: Floats, *, quick: bool) -> float:
     probes, steps = (2, 20) if quick else (16, 36)
-    matrix, band = loop.sparse(laplacian, spin).tocsc(), angular_speed(spin)
-    identity = sparse.identity(matrix.shape[0], format="csc")
+    band = angular_speed(spin)
     gaps, best, where, spent = [(0.0, band)], math.inf, band, 0.0
     frequency, count = band, 0
     while True:
         # Just off the axis, where the translations' own eigenvalues lie.
         shift = (loop.eigenvalue_at(frequency) if frequency else 0.0) + 1e-7 * band
-        factors = factorise(matrix - shift * identity, pivoting=1e-3)
-        values, errors = _nearest(factors, loop.order * len(spin), steps)
+        inverse = _ShiftedInverse(loop, laplacian, spin, shift)
+        values, errors = _nearest(inverse, steps)
         rates = loop.rates(shift + values)
         found = errors < 0.02 * np.abs(rates) + 1e-13
         if found.any() and rates[found].min() < best:
@@ -39,7 +60,7 @@ def slowest_rate(loop: Loop, laplacian: Any, spin: Floats, *, quick: bool) -> fl
         reach = float(np.abs(values[~found]).min(initial=np.abs(values).max()))
         reach = min(max(reach, band / 500), band / 4)
         gaps = _without(gaps, frequency - reach, frequency + reach)
-        count, spent = count + 1, spent + max(1.0, (factors.nnz / _WORK) ** 1.5)
+        count, spent = count + 1, spent + max(1.0, (inverse.factors.nnz / _WORK) ** 1.5)
         if not gaps or (spent >= probes and count > 1):
             return best if best < math.inf else float(rates.min())
         if count == 1:
@@ -55,24 +76,23 @@ def _without(gaps: list[tuple[float, float]], low: float, high: float) -> list[t
     return [(a, b) for a, b in parts if b > a]
 
 
-def _nearest(factors: Any, states: int, steps: int) -> tuple[Any, Floats]:
+def _nearest(inverse: _ShiftedInverse, steps: int) -> tuple[Any, Floats]:
     """Eigenvalues less the shift, and their errors, from one Arnoldi pass without translations.
 
     Not ARPACK, which on these clustered spectra restarts without end and hides its residuals.
     """
 
     def shape_of(x: Any) -> Any:
-        agents = x.reshape(-1, states)
+        agents = x.reshape(inverse.shape)
         return (agents - agents.mean(axis=0)).ravel()
 
-    size = factors.shape[0]
-    kind = factors.solve(np.zeros(size)).dtype
+    size, kind = math.prod(inverse.shape), inverse.kind
     basis = np.zeros((steps + 1, size), dtype=kind)
     hessenberg = np.zeros((steps + 1, steps), dtype=kind)
     first = shape_of(start_vector(size))
     basis[0] = first / np.linalg.norm(first)
     for k in range(steps):
-        x = factors.solve(basis[k])
+        x = inverse(basis[k])
         for _ in range(2):
             x = shape_of(x)
             weights = (basis[: k + 1] @ x.conj()).conj()
