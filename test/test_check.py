@@ -9,7 +9,7 @@ from helpers import cli, ring, shipped, triangle, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bpe_formation import make_scenario
+from bpe_formation import FunctionMotion, make_scenario, simulate
 from bpe_formation.analysis import check
 from bpe_formation.analysis.precheck import warnings_for
 
@@ -56,6 +56,52 @@ def test_the_gain_condition_says_nothing_of_sampling(rate_hz, stable):
     f = check(shipped("pyramid", gains={"kp": 8, "kd": 101}, rate_hz=rate_hz))
     assert f["gains_ok"] and f["decay_rate"] > 0 and f["least_rate_hz"] == 50.5
     assert f["stable"] == (f["sampled_decay_rate"] > 0) == stable
+    assert (f["start_is_safe"] is not None) == stable
+
+
+@pytest.mark.parametrize("dynamics", ["single_integrator", "double_integrator"])
+def test_a_flight_settles_just_inside_the_delay_margin_and_not_just_outside(dynamics):
+    data = triangle(dynamics=dynamics, gains={"kp": 3, "kd": 4}, motion=None, duration=10)
+    data["start"] = {"random": 1e-3}
+    margin = check(data)["delay_margin"]
+    for share, grows in ((0.85, False), (1.15, True)):
+        run = simulate({**data, "simulation": {"sensor": {"latency": share * margin}}})
+        speed = np.abs(run.velocities).max(axis=(1, 2))
+        assert (speed[-100:].max() > speed[:100].max()) == grows
+
+
+def test_a_still_triangle_converges_up_to_scale_at_its_own_rate():
+    # An equilateral triangle's L_B has the eigenvalues 1.5, 1.5 and 3.
+    agents = {"a": [0, 0], "b": [2, 0], "c": [1, 3**0.5]}
+    f = check(triangle(agents=agents, motion=None, start=None))
+    assert f["rate_up_to_scale"] == pytest.approx(-50 * np.log(1 - 1.5 / 50))
+
+
+def test_a_motion_from_python_is_watched_between_round_times():
+    def through_the_line(t):
+        """The third corner crosses the other two's line, and is back at every whole second."""
+        lift, w = np.array([[0, 0], [0, 0], [0, 2.0]]), np.pi
+        sin, cos = np.sin(w * t), np.cos(w * t)
+        return np.array([[0, 0], [4, 0], [2, 1]]) + lift * sin, w * lift * cos, -w * w * lift * sin
+
+    data = ring(3, duration=8, rate_hz=10)
+    f = check(data, motion=FunctionMotion(through_the_line), period=2)
+    assert (f["bpe"], f["ibr"], f["rbr"]) == (True, False, False)
+    assert f["closest_approach"] == pytest.approx(2)
+
+
+def test_an_unproved_loop_that_grows_over_a_duration_is_not_called_stable():
+    scenario = make_scenario(
+        triangle(dynamics="double_integrator", gains={"kp": 1, "kd": 1}, duration=8, rate_hz=10)
+    )
+    assert check(scenario, motion=FunctionMotion(scenario.motion.at))["stable"] is None
+
+
+@pytest.mark.parametrize("angular_speed", [1e-9, 1e-160])
+def test_a_rotation_too_slow_to_matter_is_not_called_unstable(angular_speed):
+    rotation = {"axis": [1, 2, 3], "angular_speed": angular_speed}
+    f = check(shipped("pyramid", motion={"rotation": rotation}))
+    assert f["stable"] and f["sampled_decay_rate"] < 1e-9 and json.dumps(f, allow_nan=False)
 
 
 def test_a_cube_that_turns_about_its_own_edges_can_telescope():
@@ -130,9 +176,19 @@ def test_verdicts_ignore_the_unit_a_translation_the_order_and_edge_direction(see
         (UPRIGHT_CUBE, 1, ["NOT BPE", "a1-a5", "along [0, 0, 1]", "add the edge"]),
         (STILL_TRIANGLE, 1, ["converges up to scale", "set motion.rotation"]),
         (shipped("pyramid", gains={"kp": 8, "kd": 101}), 0, ["UNSTABLE", "50 Hz is TOO LOW"]),
+        (
+            triangle(gains={"kp": 5}, simulation={"sensor": {"latency": 0.3}}),
+            0,
+            ["LIKELY UNSTABLE"],
+        ),
+        (
+            ring(2300, dynamics="double_integrator", gains={"kp": 1, "kd": 0.5}),
+            0,
+            ["MAY BE UNSTABLE"],
+        ),
         (large_formation("ring", 1600), 0, ["BPE", "a swarm this large"]),
     ],
-    ids=["cube", "upright", "still", "unstable", "large"],
+    ids=["cube", "upright", "still", "unstable", "late", "unproved", "large"],
 )
 def test_the_verdict_in_words(data, status, phrases):
     result = cli("check", write(data))
@@ -149,6 +205,8 @@ def test_the_verdict_in_words(data, status, phrases):
         (large_formation("grid", 200, motion=ABOUT_Z), "is not BPE"),
         (ring(500, gains={"kp": 40}), "unstable"),
         (ring(500, dynamics="double_integrator", gains={"kp": 1, "kd": 1}), "may be unstable"),
+        (triangle(gains={"kp": 5}, simulation={"sensor": {"latency": 0.3}}), "likely unstable"),
+        (shipped("cube", simulation={"sensor": {"latency": 0.1, "dropout": 0.3}}), None),
         (ring(500), None),
         (shipped("pyramid"), None),
     ],

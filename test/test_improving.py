@@ -101,6 +101,19 @@ def test_a_budget_that_cannot_be_met_is_named(budget, message):
         design(load_scenario("cube"), **budget)
 
 
+def test_a_design_is_never_slower_than_a_scenario_that_fits_the_budget():
+    motion = {"rotation": {"angular_speed": 0.4}, "velocity": [0.3, 0], "ramp": 3}
+    motion["scale"] = [[0, 1], [5, 2], [50, 2], [60, 10]]
+    data = ring(
+        3,
+        agents={"a": [0, 0], "b": [1, 0], "c": [0, 1]},
+        edges=[["a", "b"], ["b", "c"]],
+        motion=motion,
+        duration=20,
+    )
+    assert rate_of(data_of(design(data, max_speed=1.2, max_range=3))) >= rate_of(data) - 1e-12
+
+
 def test_design_states_its_limit():
     with pytest.raises(InputError, match="limit of 150"):
         design(make_scenario(ring(151)))

@@ -65,12 +65,23 @@ def formation_of(data):
     return Formation(scenario.graph, scenario.motion)
 
 
-@pytest.mark.parametrize(("kd", "rate_hz"), [(None, None), (None, 20), (4, None), (4, 20)])
+@pytest.mark.parametrize(
+    ("kd", "rate_hz"), [(None, None), (None, 20), (4, None), (4, 20), (None, 2.5)]
+)
 def test_the_transition_matrix_gives_a_steady_rotations_rate(kd, rate_hz):
     steady = formation_of(cube())
     disguised = Formation(steady.graph, FunctionMotion(steady.motion.at), window=6)
     expected = decay_rate(steady, 1, kd, rate_hz=rate_hz)
     assert decay_rate(disguised, 1, kd, rate_hz=rate_hz) == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_period_of_a_few_steps_is_sampled_at_the_true_rate():
+    data = triangle(motion={"rotation": {"axis": [0, 0, 1], "angular_speed": 5}}, rate_hz=2)
+    steady = formation_of(data)
+    disguised = Formation(steady.graph, FunctionMotion(steady.motion.at), window=2 * np.pi / 5)
+    assert decay_rate(disguised, 1, rate_hz=2) == pytest.approx(
+        paper.slowest_mode(data)[0], rel=0.05
+    )
 
 
 def test_a_motion_that_stops_is_judged_by_its_worst_window():

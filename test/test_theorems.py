@@ -20,6 +20,7 @@ from bpe_formation import (
     simulate,
 )
 from bpe_formation.analysis import Formation, bpe_level, edge_pe_levels, theorem_cases
+from bpe_formation.core.observer import AgentObserver
 
 seeds = st.integers(0, 2**32)
 dimensions = st.integers(2, 4)
@@ -189,6 +190,21 @@ def test_the_observer_cannot_find_a_still_formations_scale_and_bears_any_gain_or
     for _ in range(5):
         observer.update([[1, 0], [np.nan, 0], [-1, 1]], np.zeros((3, 2)), 0.1)
     np.testing.assert_allclose(observer.estimate, 3 * points, atol=1e-9)
+
+
+def test_one_agents_observer_bears_late_bearings_at_a_high_gain():
+    motion = SimilarityMotion([[1, 0], [-1, 0]], angular_speed=1)
+    observers = [AgentObserver(1, np.array([0.0, 3 * k]), 20, 10**9, held=False) for k in (0, 1)]
+    for step in range(600):
+        stamp, (p, v, _) = step * 50_000_000, motion.at(step / 20)
+        late = motion.at(step / 20 - 0.3).position
+        for k, observer in enumerate(observers):
+            observer.see(0, stamp - 300_000_000, late[1 - k] - late[k])
+            observer.move(stamp, v[k])
+            observers[1 - k].hear(0, stamp, observer.estimate)
+    np.testing.assert_allclose(
+        observers[1].estimate - observers[0].estimate, p[1] - p[0], atol=0.01
+    )
 
 
 @settings(max_examples=12)

@@ -10,7 +10,7 @@ from ..core.bearings import lengths
 from ..core.graph import Graph
 from ..errors import Impossible, InputError
 from ..scenario.dump import to_data
-from ..scenario.load import make_scenario
+from ..scenario.load import Source, as_scenario, make_scenario
 from ..scenario.model import Scenario
 from .excitation import ZERO, bpe_level, mean_projectors
 from .formation import Formation
@@ -20,13 +20,14 @@ _ENOUGH = 0.1
 
 
 def add_agent(
-    scenario: Scenario, name: str, point: ArrayLike, neighbours: Sequence[str] | None = None
+    scenario: Source, name: str, point: ArrayLike, neighbours: Sequence[str] | None = None
 ) -> Scenario:
     """The BPE scenario with one more agent, whose summed projectors are PE.
 
     Unless `neighbours` are given, it gets the nearest one whose bearing is well excited, or
     else the best two. Raises `Impossible` if the result would not be BPE.
     """
+    scenario = as_scenario(scenario)
     if name in scenario.names:
         raise InputError(f"{scenario.name} already has an agent {name!r}. Choose another name.")
     if not bpe_level(Formation(scenario.graph, scenario.motion)):

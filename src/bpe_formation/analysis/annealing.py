@@ -85,7 +85,7 @@ class Search:
             for edges in (self._random_edges(attempt) for attempt in range(20))
         ]
         own = frozenset((min(e), max(e)) for e in self._scenario.graph.edges.tolist())
-        if use_own and self._fits(own):
+        if use_own and self.fits(own):
             spec = self._scenario.motion_spec
             options += [replace(option, edges=own) for option in options[:5]]
             if spec.angular_speed and (spec.axis or self._d != 3):
@@ -146,9 +146,9 @@ class Search:
             if kind < 0.88:
                 edges.add(self._pairs[random.integers(len(self._pairs))])
         new = frozenset(edges)
-        return replace(old, edges=new) if new != old.edges and self._fits(new) else None
+        return replace(old, edges=new) if new != old.edges and self.fits(new) else None
 
-    def _fits(self, edges: frozenset[Edge]) -> bool:
+    def fits(self, edges: frozenset[Edge]) -> bool:
         budget = self._budget
         if not self._n - 1 <= len(edges) <= budget.edges:
             return False

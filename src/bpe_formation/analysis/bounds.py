@@ -59,5 +59,5 @@ def guaranteed_rate(formation: Formation, kp: float, kd: float | None = None) ->
         mu, bound = min(mu, 1.0), max(norm, 1.0)
     gamma = damping * (shortest / (shortest + longest)) ** 2
     rho = _storage(kd)[1] / (mu * window * gamma)
-    sigma = 1 / (1 + rho) / (1 + rho * c * window**2 * gamma * bound)
+    sigma = 1 / (1 + rho) / (1 + rho * c * window * window * gamma * bound)
     return float(sigma / (2 * window))

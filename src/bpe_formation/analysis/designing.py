@@ -9,19 +9,22 @@ import numpy as np
 from ..core.bearings import lengths
 from ..core.graph import Graph
 from ..errors import Impossible, InputError
+from ..scenario.load import Source, as_scenario
 from ..scenario.model import MotionSpec, Scenario
 from .annealing import Budget, Search
-from .envelope import peaks
+from .bounds import gains_ok
+from .envelope import edge_lengths, peaks
 from .excitation import bpe_level
 from .formation import Formation
 from .loop import Loop
+from .rates import Rates
 
 MAX_STATES = 300
 _DEFAULT_ANGULAR_SPEED = 1.0
 
 
 def design(
-    scenario: Scenario,
+    scenario: Source,
     *,
     max_edges: int | None = None,
     max_degree: int | None = None,
@@ -35,6 +38,9 @@ def design(
     By default it may use as many edges as it has and, unless `max_speed` is given, turn as fast
     as it does. The search is seeded and may miss the best. Raises `Impossible` if it finds none.
     """
+    scenario = as_scenario(scenario)
+    if not scenario.gains.kp:
+        raise Impossible("kp is 0, so no design converges. Raise it.")
     n, spec = scenario.graph.n, scenario.motion_spec
     limits = (max_edges, max_degree, max_range, max_speed, max_angular_speed)
     if any(limit is not None and not limit > 0 for limit in limits):
@@ -51,7 +57,9 @@ def design(
     if max_angular_speed is None and max_speed is None:
         max_angular_speed = abs(spec.angular_speed) or _DEFAULT_ANGULAR_SPEED
 
-    scale = max(s for _, s in spec.scale)
+    own = Formation(scenario.graph, scenario.motion, duration=scenario.duration)
+    sides = lengths(np.diff(scenario.points[scenario.graph.edges], axis=1))
+    scale = edge_lengths(own)[1] / sides.max()  # the largest that is flown
     distance = scale * lengths(scenario.points[:, None] - scenario.points)
     allowed = (distance > 1e-9 * distance.max()) & (
         distance <= (max_range or math.inf) * (1 + 1e-9)
@@ -66,7 +74,17 @@ def design(
         arms=scenario.points - (spec.center or 0.0),
     )
     _check_feasible(scenario, budget, max_range)
-    best = Search(scenario, loop, budget).run(progress)
+    search = Search(scenario, loop, budget)
+    best = search.run(progress)
+    # The search adds speeds up, and so can rule out a scenario whose real peak is within bounds.
+    if (
+        search.fits(frozenset(map(tuple, scenario.graph.edges.tolist())))
+        and abs(spec.angular_speed) <= budget.angular_speed
+        and peaks(scenario.motion, scenario.duration, spec.ramp)[0] <= (max_speed or math.inf)
+        and gains_ok(scenario.graph, loop.kp, loop.kd)
+        and Rates(own)(loop) > max(best.rate, 0)
+    ):
+        return scenario
 
     rotation = best.rotation(scenario.dimension)
     rotation["angular_speed"] = math.copysign(rotation["angular_speed"], spec.angular_speed)

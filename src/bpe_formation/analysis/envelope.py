@@ -15,8 +15,8 @@ from .formation import Formation, angular_speed
 _CHUNK = 500_000  # agent-times evaluated at once
 
 
-def _lowest(formation: Formation, measure: Callable[[Floats], float]) -> tuple[float, float]:
-    """The least value of a measure of lengths over the motion, and its time."""
+def lowest(formation: Formation, measure: Callable[[Floats], float]) -> tuple[float, float]:
+    """The least value of a measure of the positions over the motion, and its time."""
     motion, span = formation.motion, formation.span
 
     def at(t: float) -> float:
@@ -38,14 +38,14 @@ def _lowest(formation: Formation, measure: Callable[[Floats], float]) -> tuple[f
 def edge_lengths(formation: Formation) -> tuple[float, float]:
     """The shortest and the longest desired edge."""
     tails, heads = formation.graph.edges.T
-    shortest, _ = _lowest(formation, lambda p: float(lengths(p[heads] - p[tails]).min()))
-    longest, _ = _lowest(formation, lambda p: -float(lengths(p[heads] - p[tails]).max()))
+    shortest, _ = lowest(formation, lambda p: float(lengths(p[heads] - p[tails]).min()))
+    longest, _ = lowest(formation, lambda p: -float(lengths(p[heads] - p[tails]).max()))
     return shortest, -longest
 
 
 def closest_approach(formation: Formation) -> tuple[Approach, float]:
     """Of any two desired positions, neighbours or not, and its time."""
-    _, t = _lowest(formation, lambda p: closest_pair(p).distance)
+    _, t = lowest(formation, lambda p: closest_pair(p).distance)
     return closest_pair(formation.motion.at(t).position), t
 
 

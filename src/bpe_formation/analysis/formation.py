@@ -14,6 +14,8 @@ from ..core.motion import Motion, SimilarityMotion
 from ..core.units import Floats
 from ..errors import InputError
 
+MAX_WINDOWS = 500
+
 
 def check_window(window: float | None, duration: float | None) -> None:
     longest = window if duration is None else duration
@@ -21,6 +23,11 @@ def check_window(window: float | None, duration: float | None) -> None:
         raise InputError(
             f"The window is {window} and the duration {duration}. Give a window above 0: the "
             "motion's period, or with a duration any time up to that."
+        )
+    if longest > MAX_WINDOWS * window:
+        raise InputError(
+            f"A duration of {duration:g} holds more than the limit of {MAX_WINDOWS} windows of "
+            f"{window:g}. Give a longer window."
         )
 
 
@@ -87,7 +94,8 @@ class Formation:
         """(k, n, d): configurations that stand for all, up to a similarity."""
         if self.steady:
             return self.points[None]
-        return self.motion.at(np.linspace(0, self.span, count)).position
+        # Spaced by the golden ratio, so that they do not fall in step with the motion.
+        return self.motion.at(np.arange(count) * (math.sqrt(5) - 1) / 2 % 1 * self.span).position
 
 
 def angular_speed(spin: Floats) -> float:

@@ -95,6 +95,14 @@ class Loop:
             return self.kp * stiffness / 2
         return max(self.kd / 2, self.kp * stiffness / (2 * self.kd)) if self.kd else math.inf
 
+    def delay_margin(self, stiffness: float) -> float:
+        """How old a correction may be before that mode grows, if nothing turned."""
+        pull = self.kp * stiffness
+        if not pull or self.kd is None:
+            return math.pi / 2 / pull if pull else math.inf
+        crossover = pull * math.sqrt(2 / (self.kd**2 + math.hypot(self.kd**2, 2 * pull)))
+        return math.atan2(self.kd, crossover) / crossover
+
 
 def shape_basis(n: int, d: int) -> Floats:
     """(dn, dn - d): orthonormal columns that span everything but the translations."""

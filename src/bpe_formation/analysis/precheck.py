@@ -17,6 +17,19 @@ def warnings_for(scenario: Scenario) -> list[str]:
     return [f"{text} `bpe-formation check` says more." for text in found if text]
 
 
+def sensor_delay(scenario: Scenario) -> float:
+    """The mean age of a correction at the slowest sensor, beyond what sampling alone gives."""
+    period, ages = 1 / scenario.rate_hz, []
+    for sensor in {scenario.sensor, *map(scenario.sensor_of, scenario.sensor_overrides)}:
+        frame = max(1 / (sensor.rate_hz or scenario.rate_hz), period)
+        gap = frame * (1 + sensor.dropout) / max(1 - sensor.dropout, 1e-9)
+        # A correction that is older than its timeout is dropped, and does no harm.
+        ages.append(
+            sensor.latency + max(min(gap, scenario.control.bearing_timeout) - period, 0) / 2
+        )
+    return max(ages)
+
+
 def _excitation(formation: Formation, scenario: Scenario) -> str:
     if formation.period is None:
         return "the formation is not BPE: it does not turn, so its scale will not be corrected."
@@ -41,6 +54,10 @@ def _stability(formation: Formation, scenario: Scenario) -> str:
     small = rates.states(loop) <= _SMALL
     if (rates(loop) if small else loop.static_rate(rates.stiffness)) < -1e-9:
         return f"the gains are unstable at {scenario.rate_hz:g} Hz."
+    if (delay := sensor_delay(scenario)) and delay + loop.dt / 2 > loop.delay_margin(
+        rates.stiffness
+    ):
+        return f"the gains are likely unstable with bearings that are {delay:.2g} s old."
     # lambda_max(L) is at least lambda_max(L_B).
     if not small and kd is not None and kd <= kp * rates.stiffness / 4 + 1:
         return "the gains break the paper's condition, and may be unstable."

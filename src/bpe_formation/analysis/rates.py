@@ -12,12 +12,13 @@ from .formation import Formation
 from .loop import Loop, shape_basis
 from .slow_modes import slowest_rate
 from .spectra import largest_eigenvalue
-from .transition import reduced_laplacians, transition_rate
+from .transition import reduced_laplacians, transition_rate, transition_steps
 
 # In states: agents times dimension, and twice that for the double integrator.
 EXACT_UP_TO = 1200
 SEARCH_EXACT_UP_TO = 240  # where many gains are tried
 TRANSITION_UP_TO = 300
+_MOST_STEPS = 50_000
 _ROUNDING = 1e-13
 
 
@@ -40,7 +41,10 @@ class Rates:
         return loop.order * self.formation.points.size
 
     def can_find(self, loop: Loop) -> bool:
-        return self.formation.steady or self.states(loop) <= TRANSITION_UP_TO
+        if self.formation.steady:
+            return True
+        steps = transition_steps(self.formation, loop)[1]
+        return self.states(loop) <= TRANSITION_UP_TO and steps <= _MOST_STEPS
 
     @cached_property
     def stiffness(self) -> float:
@@ -61,8 +65,9 @@ class Rates:
         formation = self.formation
         if not self.can_find(loop):
             raise InputError(
-                f"The loop has {self.states(loop)} states. For a motion that is not a steady "
-                f"rotation, the limit for a decay rate is {TRANSITION_UP_TO}."
+                "For a motion that is not a steady rotation, the limits for a decay rate are "
+                f"{TRANSITION_UP_TO} states and {_MOST_STEPS:,} steps. Take fewer agents, a "
+                "shorter time, or lower gains."
             )
         if not formation.steady:
             return transition_rate(formation, loop, self._history)

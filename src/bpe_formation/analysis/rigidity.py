@@ -8,8 +8,11 @@ from ..core.bearings import bearing_laplacian
 from ..core.graph import Graph
 from ..core.units import Floats
 from ..errors import InputError
+from .envelope import lowest
 from .excitation import ZERO, bpe_level
 from .formation import Formation
+
+_SEARCH_UP_TO = 300  # rows of L_B; beyond that a few moments stand for the motion
 
 
 def bearing_spectrum(graph: Graph, positions: ArrayLike) -> Floats:
@@ -28,6 +31,18 @@ def is_ibr(graph: Graph, positions: ArrayLike) -> bool:
     rank = bearing_rank(graph, positions)
     n, d = np.shape(positions)
     return rank == d * n - d - 1
+
+
+def rigidity_margin(formation: Formation) -> tuple[float, int]:
+    """The least eigenvalue that L_B ever has beyond translation and scale, and its first rank."""
+    graph, index = formation.graph, formation.d + 1
+    first = bearing_spectrum(graph, formation.points)
+    margins = [first[index]]
+    if not formation.steady and formation.points.size <= _SEARCH_UP_TO:
+        margins.append(lowest(formation, lambda p: float(bearing_spectrum(graph, p)[index]))[0])
+    else:
+        margins += [bearing_spectrum(graph, p)[index] for p in formation.snapshots(5)[1:]]
+    return float(min(margins)), int(np.count_nonzero(first))
 
 
 def is_similarity(formation: Formation) -> bool:

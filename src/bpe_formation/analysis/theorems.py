@@ -10,7 +10,7 @@ from ..core.motion import Kinematics, Motion, SimilarityMotion
 from ..core.units import Floats, Ints
 from .excitation import bpe_level, edge_pe_levels
 from .formation import Formation
-from .rigidity import is_ibr, is_similarity
+from .rigidity import is_similarity, rigidity_margin
 
 _ALL_REMOVALS_UP_TO = 40  # agents; beyond that, only those with the fewest edges are tried
 
@@ -40,7 +40,7 @@ def theorem_cases(formation: Formation, *, ibr: bool | None = None) -> list[str]
     if len(graph.components()) > 1:
         return []
     if ibr is None:
-        ibr = all(is_ibr(graph, p) for p in formation.snapshots(17))
+        ibr = rigidity_margin(formation)[0] > 0
     cases = {
         "tree": graph.m == graph.n - 1,
         "rigid": ibr,

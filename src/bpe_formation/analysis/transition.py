@@ -29,18 +29,25 @@ def reduced_laplacians(formation: Formation) -> Callable[[float], Floats]:
     return at
 
 
+def transition_steps(formation: Formation, loop: Loop) -> tuple[float, int]:
+    """The time to step through, and in how many steps."""
+    span = formation.span
+    if loop.dt:
+        # Enough periods that rounding to whole steps hardly changes the control rate.
+        span *= 1 if formation.duration else math.ceil(400 * loop.dt / span)
+        return span, max(round(span / loop.dt), 1)
+    pull = loop.kp * laplacian_norm(formation.graph)
+    fastest = pull if loop.kd is None else max(loop.kd, math.sqrt(pull))
+    return span, max(math.ceil(span / _MOTION_STEP), math.ceil(span * fastest), 128)
+
+
 def transition_rate(
     formation: Formation, loop: Loop, laplacian: Callable[[float], Floats]
 ) -> float:
     """Over a period, the slowest Floquet mode's. Over a duration, the worst start's mean."""
-    span, d = formation.span, formation.d
+    d, (span, steps) = formation.d, transition_steps(formation, loop)
     if loop.dt:
-        steps = max(round(span / loop.dt), 1)
         loop = Loop(loop.kp, loop.kd, span / steps)
-    else:
-        pull = loop.kp * laplacian_norm(formation.graph)
-        fastest = pull if loop.kd is None else max(loop.kd, math.sqrt(pull))
-        steps = max(math.ceil(span / _MOTION_STEP), math.ceil(span * fastest), 128)
     h, (own, push) = span / steps, loop.blocks(np.zeros((d, d)))
     agents, size = formation.graph.n - 1, (formation.graph.n - 1) * len(own)
 

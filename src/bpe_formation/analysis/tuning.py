@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.controller import Gains
 from ..errors import Impossible
+from ..scenario.load import Source, as_scenario
 from ..scenario.model import Scenario
 from .excitation import bpe_level
 from .formation import Formation
@@ -63,11 +64,12 @@ def best_kp(formation: Formation, kd: float | None = None, *, rate_hz: float) ->
     return found and found[1]
 
 
-def tune(scenario: Scenario) -> Scenario:
+def tune(scenario: Source) -> Scenario:
     """The scenario with the fastest gains. Raises `Impossible` if there are none.
 
     The rate only creeps up with kd, so kd is the smallest that comes within 5% of the best.
     """
+    scenario = as_scenario(scenario)
     formation = Formation(scenario.graph, scenario.motion)
     if not bpe_level(formation):
         raise Impossible(

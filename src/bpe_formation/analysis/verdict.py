@@ -15,6 +15,7 @@ from . import bounds, diagnosis, envelope, rigidity
 from .excitation import WEAK, edge_pe_levels, least_excited
 from .formation import Formation
 from .loop import Loop
+from .precheck import sensor_delay
 from .rates import EXACT_UP_TO, Rates
 from .spectra import laplacian_norm
 from .theorems import theorem_cases
@@ -22,6 +23,7 @@ from .tuning import fastest_kp
 
 FULL_UP_TO = 4500  # agents times dimension; beyond it, ranks and rates are left out
 SETTLED = 0.02
+_GROWTH = 1e-9  # 1/s
 
 Fields = dict[str, Any]
 
@@ -46,6 +48,7 @@ def check(
     flight = envelope.whole_flight(scenario.duration, ramp)
     # In the motion's own time, which trails the clock after a ramp.
     span = float(flight.pace(np.array([nanoseconds(scenario.duration)]))[0][0])
+    span = max(span, 1e-9)
     if period is not None:
         formation = Formation(scenario.graph, motion, period)
     else:
@@ -55,8 +58,9 @@ def check(
     mu, mode = least_excited(formation)
     fields = _excitation(formation, scenario.names, mu)
     fields |= _rigidity(formation, mu)
-    fields |= _rates(formation, scenario, mu)
-    fields |= _safety(formation, scenario, mu)
+    fields |= _rates(formation, scenario, mu, fields["rigidity_margin"])
+    flown = Formation(scenario.graph, motion, span, span)
+    fields |= _safety(flown, scenario, fields)
     fields |= _diagnosis(formation, scenario.names, mu, mode)
     return fields
 
@@ -78,62 +82,72 @@ def _excitation(formation: Formation, names: Sequence[str], mu: float) -> Fields
 
 
 def _rigidity(formation: Formation, mu: float) -> Fields:
-    graph, (n, d) = formation.graph, formation.points.shape
+    n, d = formation.points.shape
     fields: Fields = {
         "rbr": mu > 0 and rigidity.is_similarity(formation),
         "minimal_edges": rigidity.minimal_edge_count(n, d),
         **dict.fromkeys(("ibr", "rank", "rigidity_margin", "cases")),
     }
     if n * d <= FULL_UP_TO:
-        spectra = [rigidity.bearing_spectrum(graph, p) for p in formation.snapshots(17)]
-        margin = min(float(spectrum[d + 1]) for spectrum in spectra)
+        margin, rank = rigidity.rigidity_margin(formation)
         fields |= {
             "ibr": margin > 0,
-            "rank": int(np.count_nonzero(spectra[0])),
+            "rank": rank,
             "rigidity_margin": margin,
             "cases": theorem_cases(formation, ibr=margin > 0),
         }
     return fields
 
 
-def _rates(formation: Formation, scenario: Scenario, mu: float) -> Fields:
+def _rates(formation: Formation, scenario: Scenario, mu: float, margin: float | None) -> Fields:
     kp, kd, rates = scenario.gains.kp, scenario.kd, Rates(formation)
     continuous, sampled = Loop(kp, kd), Loop(kp, kd, 1 / scenario.rate_hz)
     least_rate = sampled.least_rate_hz(rates.stiffness)
+    delay_margin = max(sampled.delay_margin(rates.stiffness) - sampled.dt / 2, 0.0)
     fields: Fields = {
         "gains_ok": bounds.gains_ok(formation.graph, kp, kd),
         "least_kd": None if kd is None else bounds.least_kd(kp, laplacian_norm(formation.graph)),
         "least_rate_hz": least_rate if math.isfinite(least_rate) else None,
-        "stable": scenario.rate_hz > least_rate,
+        "delay_margin": delay_margin if math.isfinite(delay_margin) else None,
+        "sensor_delay": sensor_delay(scenario),
         "rates_estimated": formation.steady and rates.states(sampled) > EXACT_UP_TO,
-        **dict.fromkeys(("decay_rate", "sampled_decay_rate", "settling_time")),
+        **dict.fromkeys(("decay_rate", "sampled_decay_rate", "settling_time", "rate_up_to_scale")),
         **dict.fromkeys(("guaranteed_rate", "best_kp", "best_decay_rate")),
     }
-    if formation.points.size > FULL_UP_TO or not rates.can_find(sampled):
-        return fields
-    for key, loop in (("decay_rate", continuous), ("sampled_decay_rate", sampled)):
-        rate = rates(loop)
-        # A mode that nothing excites neither grows nor decays; the rest is rounding.
-        fields[key] = rate if (mu and kp) or rate < -1e-6 else 0.0
-    rate = fields["sampled_decay_rate"]
-    # The mean rate over a duration can be negative from a transient alone.
-    if formation.steady or formation.duration is None:
-        fields["stable"] = rate >= 0
-    if rate > 0:
-        fields["settling_time"] = -math.log(SETTLED) / rate
-    if mu:
-        fields["guaranteed_rate"] = bounds.guaranteed_rate(formation, kp, kd) or None
-        if best := fastest_kp(rates, kd, sampled.dt):
-            fields["best_decay_rate"], fields["best_kp"] = best
+    if formation.points.size <= FULL_UP_TO and all(map(rates.can_find, (continuous, sampled))):
+        for key, loop in (("decay_rate", continuous), ("sampled_decay_rate", sampled)):
+            rate = rates(loop)
+            # A mode that nothing excites neither grows nor decays; the rest is rounding.
+            fields[key] = rate if (mu and kp and rate > 0) or rate < -_GROWTH else 0.0
+        if fields["sampled_decay_rate"] > 0:
+            fields["settling_time"] = -math.log(SETTLED) / fields["sampled_decay_rate"]
+        if mu:
+            fields["guaranteed_rate"] = bounds.guaranteed_rate(formation, kp, kd) or None
+            if best := fastest_kp(rates, kd, sampled.dt):
+                fields["best_decay_rate"], fields["best_kp"] = best
+        elif margin and formation.period is None:
+            fields["rate_up_to_scale"] = min(map(sampled.static_rate, (margin, rates.stiffness)))
+    fields["stable"] = _stable(formation, fields, scenario.rate_hz > least_rate, kp)
     return fields
 
 
-def _safety(formation: Formation, scenario: Scenario, mu: float) -> Fields:
+def _stable(formation: Formation, fields: Fields, fast_enough: bool, kp: float) -> bool | None:
+    """None where neither a rate nor the paper's condition settles it."""
+    rate = fields["sampled_decay_rate"]
+    # The mean rate over a duration can be negative from a transient alone.
+    conclusive = formation.steady or formation.duration is None
+    if rate is not None and (rate > 0 or (rate < 0 and conclusive)):
+        return rate > 0
+    if fast_enough and rate != 0 and kp and not fields["gains_ok"]:
+        return None
+    return fast_enough
+
+
+def _safety(formation: Formation, scenario: Scenario, fields: Fields) -> Fields:
     kd, (desired, velocity, _) = scenario.kd, formation.motion.at(0.0)
     p, v = scenario.start_state(desired, velocity)
     error = float(np.linalg.norm([p - desired] if kd is None else [p - desired, v - velocity]))
-    proved = mu > 0 and bounds.gains_ok(formation.graph, scenario.gains.kp, kd)
-    radius = bounds.safe_radius(formation, kd) if proved else None
+    radius = bounds.safe_radius(formation, kd) if fields["bpe"] and fields["gains_ok"] else None
     closest, _ = envelope.closest_approach(formation)
     speed, acceleration = envelope.peaks(
         formation.motion, scenario.duration, scenario.motion_spec.ramp
@@ -141,7 +155,7 @@ def _safety(formation: Formation, scenario: Scenario, mu: float) -> Fields:
     return {
         "safe_radius": radius,
         "start_error": error,
-        "start_is_safe": None if radius is None else error < radius,
+        "start_is_safe": None if radius is None or not fields["stable"] else error < radius,
         "closest_approach": closest.distance,
         "closest_pair": [scenario.names[closest.first], scenario.names[closest.second]],
         "peak_speed": speed,

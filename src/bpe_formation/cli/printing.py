@@ -47,7 +47,8 @@ class Progress:
 
 def headline(scenario: Scenario) -> str:
     dynamics = scenario.dynamics.replace("_", " ")
-    return f"{scenario.name}: {len(scenario.names)} {dynamics}s, {scenario.graph.m} edges"
+    edges = "1 edge" if scenario.graph.m == 1 else f"{scenario.graph.m} edges"
+    return f"{scenario.name}: {len(scenario.names)} {dynamics}s, {edges}"
 
 
 def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how: str) -> None:

@@ -1,5 +1,6 @@
 """The fields of `check`, in plain words."""
 
+import math
 import textwrap
 from collections.abc import Iterator
 
@@ -43,24 +44,54 @@ def _row(label: str, text: str) -> str:
 
 
 def _verdict(scenario: Scenario, f: Fields) -> str:
-    unstable = f"UNSTABLE with these gains at {scenario.rate_hz:g} Hz: errors will grow."
-    if not f["bpe"]:
-        if f["window"] is None and f["ibr"] and f["stable"] and scenario.gains.kp:
-            return (
-                "NOT BPE, but bearing rigid: it converges up to scale. Nothing turns, so it will "
-                "take the right shape at whatever size its start gives."
-            )
-        also = "" if f["stable"] else f" It is also {unstable}"
-        return f"NOT BPE: some errors will never be corrected.{also}"
-    if not f["stable"]:
-        return f"BPE, but {unstable}"
+    sentences = [_converges(scenario, f) if f["bpe"] else _does_not_converge(scenario, f)]
+    if f["stable"] and f["sensor_delay"] > (f["delay_margin"] or math.inf):
+        sentences.append(
+            "With this scenario's sensors, though, it is LIKELY UNSTABLE: bearings are "
+            f"{f['sensor_delay']:.2g} s old, and these gains tolerate {f['delay_margin']:.2g} s."
+        )
+    if f["closest_approach"] <= (scenario.collision_distance or 0):
+        sentences.append(f"{' and '.join(f['closest_pair'])} are on a COLLISION course.")
+    return " ".join(sentences)
+
+
+def _unstable(scenario: Scenario) -> str:
+    return f"UNSTABLE with these gains at {scenario.rate_hz:g} Hz: errors will not die out."
+
+
+def _does_not_converge(scenario: Scenario, f: Fields) -> str:
+    text = "NOT BPE: some errors will never be corrected."
+    if f["stable"] is False:
+        return f"{text} It is also {_unstable(scenario)}"
+    if f["window"] is not None or f["ibr"] is False or not scenario.gains.kp:
+        return text
+    if f["ibr"] is None:
+        return f"{text} If it is bearing rigid, not tested at this size, it converges up to scale."
+    text = (
+        "NOT BPE, but bearing rigid: it converges up to scale. Nothing turns, so it will take the "
+        "right shape and keep the error in size that it starts with."
+    )
+    if len({s for _, s in scenario.motion_spec.scale}) > 1:
+        text += " That error does not shrink with the formation, and can collapse it."
+    return text
+
+
+def _converges(scenario: Scenario, f: Fields) -> str:
+    kind = f"WEAKLY BPE, by a margin of mu = {f['mu']:.2g}" if f["weak"] else "BPE"
+    if f["stable"] is False:
+        return f"{kind}, but {_unstable(scenario)}"
+    if f["stable"] is None:
+        return f"{kind}, but MAY BE UNSTABLE: the gains break the paper's condition."
     if not scenario.gains.kp:
-        return "BPE, but kp is 0, so no error is corrected."
-    text = f"WEAKLY BPE, by a margin of mu = {f['mu']:.2g}" if f["weak"] else "BPE"
-    text += ": it converges in shape and scale"
+        return f"{kind}, but kp is 0, so no error is corrected."
+    if f["sampled_decay_rate"] == 0:
+        return f"{kind}, but at {scenario.rate_hz:g} Hz some errors decay too slowly to tell."
+    text, ramp = f"{kind}: it converges in shape and scale", scenario.motion_spec.ramp
     if time := f["settling_time"]:
         text += f". Small errors fall to 2% in {time:.3g} s"
-        if time > scenario.duration:
+        if ramp:
+            text += f" after the {ramp:g} s ramp"
+        if time + ramp > scenario.duration:
             text += f", which is longer than the {scenario.duration:g} s flight"
     return text + "."
 
@@ -109,7 +140,7 @@ def _excitation(scenario: Scenario, f: Fields) -> Rows:
     if f["ibr"] and f["rigidity_margin"] < WEAK**2:
         ibr = f"weakly IBR, by a margin of {f['rigidity_margin']:.2g}"
     rbr = ("and " if f["rbr"] == f["ibr"] else "but ") + ("RBR" if f["rbr"] else "not RBR")
-    needs = f"IBR needs {d * n - d - 1}, and at least {f['minimal_edges']} edges"
+    needs = f"IBR needs {d * n - d - 1}, and an edge count of {f['minimal_edges']} or more"
     yield "rigidity", f"{ibr}, {rbr}. L_B has rank {f['rank']}; {needs}"
     for k, case in enumerate(f["cases"]):
         yield "" if k else "the paper", _CASES[case]
@@ -124,6 +155,8 @@ def _convergence(scenario: Scenario, f: Fields) -> Rows:
         sampled = f"{about}{f['sampled_decay_rate']:.3g}/s at {rate_hz:g} Hz"
         continuous = f"{f['decay_rate']:.3g}/s unsampled"
         yield "decay rate", f"{sampled}, and {continuous}, for small errors and ideal sensors"
+    if f["rate_up_to_scale"]:
+        yield "up to scale", f"errors of shape alone decay at {f['rate_up_to_scale']:.3g}/s"
     if f["guaranteed_rate"]:
         yield "guaranteed", f"{f['guaranteed_rate']:.2g}/s unsampled, anywhere in the safe set"
     if f["least_kd"] is not None:
@@ -138,10 +171,12 @@ def _convergence(scenario: Scenario, f: Fields) -> Rows:
         enough = "high enough" if rate_hz > least else "TOO LOW"
         needs = f"these gains need more than about {least:.3g} Hz"
         yield "control rate", f"{rate_hz:g} Hz is {enough}: {needs}"
+    if f["delay_margin"]:
+        yield "latency", f"these gains tolerate bearings up to about {f['delay_margin']:.2g} s old"
 
 
 def _safety(f: Fields) -> Rows:
-    if f["safe_radius"] is not None:
+    if f["start_is_safe"] is not None:
         promise = (
             f"neighbours stay apart if the norm of all errors starts below {f['safe_radius']:.3g}"
         )

@@ -98,7 +98,7 @@ class AgentObserver:
         self._own = _Track()
         self._tracks = [_Track() for _ in range(neighbours)]
         self._waiting: list[deque[tuple[int, Floats]]] = [deque(maxlen=50) for _ in self._tracks]
-        self._corrections: dict[int, tuple[int, Floats]] = {}
+        self._corrections: dict[int, tuple[int, int, Floats]] = {}  # heard, stamp, term
         self._velocity = np.zeros_like(first_guess)
 
     def hear(self, neighbour: int, stamp: int, estimate: Floats) -> None:
@@ -116,20 +116,24 @@ class AgentObserver:
         if last is not None:
             dt = (stamp - last) / SECOND
             mean = velocity if self._held else (velocity + self._velocity) / 2
-            # Never more than a stable step, even after a gap.
-            pull = min(self._gain * dt, 0.5 / len(self._tracks))
-            self.estimate = self.estimate + dt * mean + pull * self._correction(stamp)
+            correction, age = self._correction(stamp)
+            # Old corrections at a high gain would make the estimates oscillate and grow.
+            gain = min(self._gain, 0.25 / len(self._tracks) / max(age, dt))
+            self.estimate = self.estimate + dt * (mean + gain * correction)
         self._velocity = velocity
         self._own.add(stamp, self.estimate)
         return True
 
-    def _correction(self, now: int) -> Floats:
+    def _correction(self, now: int) -> tuple[Floats, float]:
+        """The sum over neighbours, and the age of its oldest term in seconds."""
         for k, (track, waiting) in enumerate(zip(self._tracks, self._waiting, strict=True)):
             known = min(track.stamps[-1], self._own.stamps[-1]) if track.stamps else -1
             while waiting and waiting[0][0] <= known:
                 stamp, bearing = waiting.popleft()
                 own, other = self._own.at(stamp), track.at(stamp)
                 if own is not None and other is not None:
-                    self._corrections[k] = now, bearing_correction(bearing, other - own)
-        fresh = (c for heard, c in self._corrections.values() if now - heard <= self._timeout)
-        return sum(fresh, np.zeros_like(self.estimate))
+                    self._corrections[k] = now, stamp, bearing_correction(bearing, other - own)
+        fresh = [entry for entry in self._corrections.values() if now - entry[0] <= self._timeout]
+        oldest = min((stamp for _, stamp, _ in fresh), default=now)
+        total = sum((term for _, _, term in fresh), np.zeros_like(self.estimate))
+        return total, (now - oldest) / SECOND
