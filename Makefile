@@ -8,8 +8,9 @@ VENV := $(if $(AMENT_PREFIX_PATH),.venv-ros,.venv)
 RUN := PYTHONPATH="$(CURDIR)/src$${PYTHONPATH:+:$$PYTHONPATH}" $(VENV)/bin/python
 REQUIRE_DDS := $(if $(filter Linux-x86_64,$(shell uname -s)-$(shell uname -m)),--require-dds)
 
-.PHONY: demo test lint pytest test-humble test-wheel clean
-.NOTPARALLEL:
+OVER_ROS := dds or launching
+
+.PHONY: demo test lint pytest test-core test-ros test-humble test-wheel clean
 
 demo: $(VENV)/.ready
 	@if $(RUN) -c 'import rclpy' 2>/dev/null; then \
@@ -20,7 +21,11 @@ demo: $(VENV)/.ready
 		$(RUN) -m bpe_formation simulate cube; \
 	fi
 
-test: lint test-wheel test-humble pytest
+# The tests over ROS go last and alone, since some of them fly on the wall clock.
+test:
+	@$(MAKE) --no-print-directory -j1 lint test-wheel $(VENV)/.ready-test
+	@OPENBLAS_NUM_THREADS=1 $(MAKE) --no-print-directory -j2 test-humble test-core
+	@$(MAKE) --no-print-directory test-ros
 
 lint: .venv-lint/.ready
 	.venv-lint/bin/ruff check
@@ -28,7 +33,13 @@ lint: .venv-lint/.ready
 	env -u PYTHONPATH .venv-lint/bin/mypy
 
 pytest: $(VENV)/.ready-test
-	$(RUN) -m pytest $(REQUIRE_DDS) $(ARGS)
+	$(RUN) -m pytest $(ARGS)
+
+test-core: $(VENV)/.ready-test
+	$(RUN) -m pytest -q -k 'not ($(OVER_ROS))'
+
+test-ros: $(VENV)/.ready-test
+	$(RUN) -m pytest -k '$(OVER_ROS)' $(REQUIRE_DDS)
 
 test-humble:
 	scripts/test-humble.sh

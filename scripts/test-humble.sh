@@ -25,4 +25,8 @@ if [ ! "$venv/.ready" -nt setup.py ]; then
     --editable '.[test]'
   touch "$venv/.ready"
 fi
-"$venv/bin/python" -m pytest -q --ignore test/dds --ignore test/launching
+# Printed in one piece, since other tests run beside these.
+status=0
+report=$("$venv/bin/python" -m pytest -q -p no:cacheprovider -k 'not (dds or launching)') || status=$?
+printf '\nOn Python 3.10:\n%s\n' "$report"
+exit "$status"

@@ -29,9 +29,15 @@ def test_it_flies_as_simulate_does_inside_another_files_namespace(bench, probe, 
     )
     scenario = write(triangle(duration=3))
     program = launch(
-        bench, f"scenario:={scenario}", "namespace:=one", "agents_per_process:=2", file=outer
+        bench,
+        f"scenario:={scenario}",
+        "namespace:=one",
+        "agents_per_process:=2",
+        "observer:=true",
+        file=outer,
     )
     probe.until(lambda: probe.node.count_publishers("/lab/one/a2/cmd_vel"))
+    probe.until(lambda: probe.node.count_publishers("/lab/one/a2/estimate"))
     assert program.wait() == 0, program.output
     assert np.abs(read_run("run").positions - simulate(scenario).positions).max() < 1e-6
 
