@@ -88,6 +88,14 @@ def test_a_node_that_does_not_appear_is_named(bench):
     assert [program.wait(PROMPTLY) for program in others] == [0, 0, 0]
 
 
+def test_the_run_waits_for_an_agent_that_only_the_reference_has_found(bench):
+    simulator, _ = by_hand(bench, ["a1", "a3"], startup_timeout=7)
+    hidden = ["--ros-args", "-r", "tock:=elsewhere", "--"]
+    bench.node("bpe_agent", "/a2", hidden, scenario="scenario_in.yaml", lockstep="true")
+    assert simulator.wait() == 1
+    assert "agent a2 did not appear" in simulator.output
+
+
 def test_a_node_that_hangs_is_named(bench):
     simulator, others = by_hand(bench, ["a1", "a2", "a3"], stall_timeout=4)
     simulator.until_flying("run")

@@ -73,14 +73,23 @@ class SteppedSimulator:
             self._end(Outcome.NODE_LOST, "bpe_reference has another scenario")
         elif swarm.state is Phase.STOPPED:
             self._end(Outcome.STOPPED, swarm.reason)
-        elif self._awaiting_reference and swarm.acknowledged == self._world.time():
-            self._awaiting_reference = False
-            self._watchdog.progress()
-            if not self._started:
-                self._started, self._due = True, time.monotonic()
-                self._recorder.begin()
-            self._world.follow(swarm.leg)
-            self._when_due()
+        else:
+            self._after_beat()
+
+    def _after_beat(self) -> None:
+        swarm = self._swarm
+        if not (self._awaiting_reference and swarm and swarm.acknowledged == self._world.time()):
+            return
+        if not self._started:
+            # The reference may find an agent seconds before this node does.
+            if not self._watchdog.has_seen_all:
+                return
+            self._started, self._due = True, time.monotonic()
+            self._recorder.begin()
+        self._awaiting_reference = False
+        self._watchdog.progress()
+        self._world.follow(swarm.leg)
+        self._when_due()
 
     def _when_due(self) -> None:
         now = time.monotonic()
@@ -152,6 +161,8 @@ class SteppedSimulator:
             self._recorder.waiting(waiting)
         if lost:
             self._end(Outcome.NODE_LOST, lost)
+        elif not self._started:
+            self._after_beat()
 
     def _end(self, outcome: Outcome = Outcome.COMPLETED, reason: str = "") -> None:
         self._recorder.finish(outcome, reason)

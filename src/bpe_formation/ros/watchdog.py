@@ -32,6 +32,10 @@ class Watchdog:
         self._seen: set[str] = set()
         self._waited = 0.0
 
+    @property
+    def has_seen_all(self) -> bool:
+        return len(self._seen) == len(self._topics)
+
     def progress(self) -> None:
         self._waited = 0.0
 
