@@ -196,6 +196,15 @@ def test_the_simulator_plays_both_and_the_swarm_is_at_rest_at_the_duration(bench
     assert speed[0] < 0.02 and speed[run.t > 9.95].max() < 0.03 and speed[run.t > 8.5][0] > 0.5
 
 
+def test_a_collision_on_the_clock_ends_the_simulator_with_status_1(bench):
+    scenario = write({**SINGLE, "simulation": {"collision_distance": 3}})
+    simulator = bench.node("bpe_simulator", scenario=scenario, out="run")
+    bench.node("bpe_agent", arguments=["--agents", *NAMES], scenario=scenario)
+    bench.node("bpe_reference", scenario=scenario, autostart="true")
+    assert simulator.wait(40) == 1 and " collided at t = 0 s" in simulator.output
+    assert read_run("run").summary["outcome"] == "collision"
+
+
 def test_an_agent_that_loses_its_velocity_holds_the_swarm(bench, probe):
     scenario = write(DOUBLE)
     vehicles, status = Vehicles(probe, double=True), probe.collect(DiagnosticArray, "status")

@@ -9,6 +9,7 @@ from geometry_msgs.msg import PoseStamped
 
 from ..core.controller import STATE_NAMES
 from ..core.units import SECOND
+from ..record.background import Background
 from ..record.summary import Outcome
 from ..record.trace import Frame
 from ..reference.conductor import Phase
@@ -63,7 +64,8 @@ class _Fleet:
         n = len(scenario.names)
         self._node = node
         self._recorder = declare_recorder(node)
-        node.on_close = partial(self._finish, Outcome.INTERRUPTED, "bpe_simulator was told to stop")
+        self._background = Background()
+        node.on_close = self._close
         self._vehicles = Vehicles(scenario, scenario.motion, from_rest=True)
         self._commands = np.zeros(scenario.points.shape)
         self._commanded = np.zeros(n, dtype=np.int64)
@@ -114,7 +116,7 @@ class _Fleet:
         if swarm := to_swarm_status(message):
             self._swarm = swarm
             if swarm.state in _ENDINGS:
-                self._finish(_ENDINGS[swarm.state], swarm.reason)
+                self._background.do(partial(self._finish, _ENDINGS[swarm.state], swarm.reason))
 
     def _record(self, now: int) -> None:
         swarm, vehicles = self._swarm, self._vehicles
@@ -122,14 +124,27 @@ class _Fleet:
             return
         if self._began is None:
             self._began = now
-            self._recorder.begin()
+            self._background.do(self._recorder.begin)
         desired = swarm.leg.desired(self._node.scenario.motion, np.array([now])).position[0]
         t, commands, states = (now - self._began) / SECOND, self._commands, self._states
-        self._recorder.add(
-            Frame(t, vehicles.position, desired, vehicles.velocity, commands.copy(), states.copy())
+        frame = Frame(
+            t, vehicles.position, desired, vehicles.velocity, commands.copy(), states.copy()
         )
-        if self._recorder.finished:
-            self._node.end(log_result(self._node, self._recorder))
+        self._background.do(partial(self._add, frame))
+
+    def _close(self) -> None:
+        self._background.do(
+            partial(self._finish, Outcome.INTERRUPTED, "bpe_simulator was told to stop")
+        )
+        self._background.wait()
+
+    # These two run in the background.
+
+    def _add(self, frame: Frame) -> None:
+        if not self._recorder.finished:
+            self._recorder.add(frame)
+            if self._recorder.finished:
+                self._node.end(log_result(self._node, self._recorder))
 
     def _finish(self, outcome: Outcome, reason: str) -> None:
         if not self._recorder.finished:
