@@ -2,6 +2,7 @@
 
 from ..errors import listed
 from ..scenario.model import Scenario
+from .bounds import least_kd
 from .excitation import WEAK, bpe_level, edge_pe_levels
 from .formation import Formation
 from .loop import Loop
@@ -59,6 +60,6 @@ def _stability(formation: Formation, scenario: Scenario) -> str:
     ):
         return f"the gains are likely unstable with bearings that are {delay:.2g} s old."
     # lambda_max(L) is at least lambda_max(L_B).
-    if not small and kd is not None and kd <= kp * rates.stiffness / 4 + 1:
+    if not small and kd is not None and kd <= least_kd(kp, rates.stiffness):
         return "the gains break the paper's condition, and may be unstable."
     return ""
