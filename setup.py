@@ -17,6 +17,7 @@ ROS_WHEELS = [
     "ros-diagnostic-msgs==5.3.6",
     "ros-geometry-msgs==5.3.6",
     "ros-rosgraph-msgs==2.0.3",
+    "ros-sensor-msgs==5.3.6",
     "ros-std-msgs==5.3.6",
     "ros-std-srvs==5.3.6",
     "ros-trajectory-msgs==5.3.6",

@@ -25,8 +25,10 @@ edges: [[a1, a2], [a2, a3], [a3, a4], [a4, a1],
 motion:
   rotation: {axis: [1, 0, 0], angular_speed: -1.0471975511965976}  # -pi/3
   velocity: [0, 0.2, 0]
-  # The gap is an opening 2 m wide (x) and 2.4 m high (z), centred in a wall at y = 3.5 m.
   scale: [[10, 1], [15, 0.5], [20, 0.5], [25, 1]]
+
+scenery:  # only drawn
+  gap: {center: [0, 3.5, 0], normal: [0, 1, 0], width: 2, height: 2.4}
 
 start:
   # These sum to zero, so the centroid starts and stays on the desired one, as in the paper.

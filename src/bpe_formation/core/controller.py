@@ -26,6 +26,7 @@ class State(IntEnum):
     FLYING = 1
     DEGRADED = 2  # flying without the bearing of one neighbour or more
     NO_VELOCITY = 3  # a double integrator that cannot command
+    AVOIDING = 4  # the command was changed to keep `safety_distance`
 
 
 STATE_NAMES = [state.name.lower() for state in State]

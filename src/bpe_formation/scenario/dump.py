@@ -50,6 +50,7 @@ def to_data(scenario: Scenario) -> dict[str, Any]:
                 }
                 for k in sorted({*scenario.control_overrides, *scenario.sensor_overrides})
             },
+            "scenery": {"gap": scenario.gap and asdict(scenario.gap)},
         }
     )
 

@@ -14,6 +14,7 @@ from ..core.controller import Gains
 from ..core.graph import Graph
 from ..core.motion import SimilarityMotion
 from ..core.units import SECOND, Floats
+from .scenery import Gap
 
 FORMAT_VERSION = 1
 
@@ -75,6 +76,7 @@ class Scenario:
     # Only the values that differ, by agent number.
     control_overrides: Mapping[int, Mapping[str, Any]] = field(repr=False)
     sensor_overrides: Mapping[int, Mapping[str, Any]] = field(repr=False)
+    gap: Gap | None = field(default=None, repr=False)
 
     @property
     def dimension(self) -> int:

@@ -5,6 +5,7 @@ from . import limits
 from .fields import Field
 from .formation import coinciding_neighbours, read_agents, read_edges
 from .model import FORMAT_VERSION, Control, MotionSpec, Scenario, Sensor, Start
+from .scenery import read_gap
 from .sections import read_control, read_motion, read_overrides, read_sensor, read_start
 
 _REQUIRED = {
@@ -15,7 +16,7 @@ _REQUIRED = {
     "agents": "{a1: [1, 0], a2: [0, 1]}",
     "edges": "ring",
 }
-_OPTIONAL = ("version", "seed", "motion", "start", "control", "simulation", "overrides")
+_OPTIONAL = ("version", "seed", "motion", "start", "control", "simulation", "overrides", "scenery")
 
 
 def read_scenario(root: Field, name: str) -> Scenario:
@@ -63,6 +64,7 @@ def read_scenario(root: Field, name: str) -> Scenario:
         collision_distance=collision.positive() if collision else None,
         control_overrides=control_overrides,
         sensor_overrides=sensor_overrides,
+        gap=read_gap(keys.get("scenery"), d),
     )
     if "start" in keys:
         _check_start(scenario, keys["start"])
