@@ -21,6 +21,7 @@ ROS_WHEELS = [
     "ros-std-msgs==5.3.6",
     "ros-std-srvs==5.3.6",
     "ros-trajectory-msgs==5.3.6",
+    "ros-visualization-msgs==5.3.6",
 ]
 
 setup(
@@ -34,16 +35,19 @@ setup(
     python_requires=">=3.10",
     packages=[*find_packages("src"), f"{NAME}.config"],
     package_dir={"": "src", f"{NAME}.config": "config"},
-    package_data={NAME: ["py.typed"], f"{NAME}.config": ["*.yaml"]},
+    package_data={NAME: ["py.typed"], f"{NAME}.config": ["*.yaml", "*.rviz"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
-        (f"share/{NAME}/config", glob("config/*.yaml")),
+        (f"share/{NAME}/config", glob("config/*.yaml") + glob("config/*.rviz")),
     ],
-    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "tqdm>=4.57"],
+    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "tqdm>=4.57", "matplotlib>=3.5"],
     extras_require={
         "ros": [f"{wheel}; {HAS_WHEELS}" for wheel in ROS_WHEELS],
+        "page": ["plotly>=5"],
+        "bags": ["rosbags>=0.10"],
+        "rotorpy": ["rotorpy>=3.0,<4"],
         # Older releases of launch_testing's plugin stop pytest 9.1 from starting.
         "test": ["pytest>=6.2,<9", "pytest-timeout", "hypothesis", "psutil"],
         "lint": ["ruff==0.17.8", "mypy==2.5.0", "types-PyYAML", "types-tqdm"],
@@ -55,6 +59,7 @@ setup(
             f"bpe_observer = {NAME}.ros.executables:observer",
             f"bpe_reference = {NAME}.ros.executables:reference",
             f"bpe_simulator = {NAME}.ros.executables:simulator",
+            f"bpe_visualizer = {NAME}.ros.executables:visualizer",
         ]
     },
     zip_safe=False,

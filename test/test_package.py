@@ -13,6 +13,8 @@ import bpe_formation
 from bpe_formation import analysis
 
 MANIFEST = ElementTree.parse(ROOT / "package.xml")
+# These have no rosdep key, or come with matplotlib.
+EXTRAS = {"plotly", "rosbags", "rotorpy", "mpl_toolkits", "PIL"}
 
 
 def imports(path):
@@ -26,7 +28,7 @@ def test_the_manifest_has_the_version_and_every_import():
     assert MANIFEST.findtext("version") == bpe_formation.__version__
     declared = {node.text.removeprefix("python3-") for node in MANIFEST.iter("exec_depend")}
     for path in [*ROOT.glob("src/**/*.py"), *ROOT.glob("launch/*.py")]:
-        assert imports(path) <= {*declared, "bpe_formation"}, path
+        assert imports(path) <= {*declared, *EXTRAS, "bpe_formation"}, path
 
 
 def test_only_the_nodes_import_ros():
