@@ -1,22 +1,28 @@
-"""The sampled controller. A node runs it for one agent and `simulate` for all of them."""
+"""The sampled controller. A node runs it for one agent and `simulate` for all of them.
+
+A command passes through: the law, compensation for lag, limits, avoidance, and limits again.
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
+from .alarms import Alarm
+from .anchors import Anchors
+from .avoidance import Avoidance
 from .bearings import lengths
-from .laws import bearing_correction, double_integrator_law, single_integrator_law
+from .compensation import Compensation
+from .edges import Edges
+from .inputs import MAX_AGE, STATE_TIMEOUT, Drops
+from .laws import double_integrator_law, single_integrator_law
+from .limits import Limits, capped
 from .smooth import smooth_step
 from .stretch import Stretch
-from .units import SECOND, Floats, Ints
+from .surroundings import Glimpse
+from .units import NEVER, SECOND, Floats, Ints
 
-MAX_BEARING_AGE = 5 * SECOND
-CLOCK_SKEW = SECOND // 10  # how far in the future a stamp may lie
-VELOCITY_TIMEOUT = 3 * SECOND // 10
 FADE = SECOND  # corrections come in after leaving rest, and go out before reaching it
-
-_NEVER = -(2**62)
 
 
 class State(IntEnum):
@@ -24,7 +30,7 @@ class State(IntEnum):
 
     REST = 0
     FLYING = 1
-    DEGRADED = 2  # flying without the bearing of one neighbour or more
+    DEGRADED = 2  # flying without one of its inputs or more
     NO_VELOCITY = 3  # a double integrator that cannot command
     AVOIDING = 4  # the command was changed to keep `safety_distance`
 
@@ -38,36 +44,42 @@ class Gains:
     kd: float = 0.0
 
 
-class Controller:
-    """Turns bearings, own velocities and stretches into commands. It never sees a position.
+@dataclass(frozen=True)
+class Stages:
+    """What surrounds the law. A stage that no agent uses is not built."""
 
-    `arcs` is rows of (observer, neighbour), as indices into a stretch. The agents controlled
-    are the first in the stretch, one for each entry of `bearing_timeout`. Times are in ns.
+    anchors: Anchors | None
+    compensation: Compensation | None
+    limits: Limits | None
+    avoidance: Avoidance | None
+
+
+class Controller:
+    """Turns measurements and stretches into commands, for the first agents in a stretch.
+
+    Times are in ns. A measurement that cannot be trusted is counted in `drops`, and not used.
     """
 
     def __init__(
         self,
-        arcs: Ints,
-        d: int,
+        edges: Edges,
         gains: Gains,
+        stages: Stages,
         *,
         double_integrator: bool,
-        bearing_timeout: Ints,
-        memory: int = MAX_BEARING_AGE,
+        memory: int = MAX_AGE,
     ) -> None:
-        self._count = len(bearing_timeout)
-        self._observer, self._neighbour = arcs.T
+        self.edges, self.stages = edges, stages
+        self.drops = Drops()
+        self.alarms: Ints = np.zeros(edges.count, dtype=np.int64)  # as of the last command
         self._gains = gains
         self._double = double_integrator
-        self._timeout = bearing_timeout[self._observer]
         self._memory = memory
         self._stretch: Stretch | None = None
-        # An edge keeps its last correction. Its last bearing would go stale as the swarm turns.
-        self._corrections = np.zeros((len(arcs), d))
-        self._stamps = np.full(len(arcs), _NEVER)
-        self._heard = np.full(len(arcs), _NEVER)
-        self._velocity_error = np.zeros((self._count, d))
-        self._velocity_stamp = _NEVER
+        self._zeros = np.zeros((edges.count, edges.d))
+        self._velocity = self._velocity_error = self._zeros
+        self._velocity_stamp = NEVER
+        self._last: Floats | None = None
 
     def would_jump(self, now: int, stretch: Stretch) -> bool:
         """Whether a stretch breaks with the one held, as a late or a restarted reference's can."""
@@ -75,7 +87,7 @@ class Controller:
             return False
         t = max(now, stretch.times[0])
         before, after = self._stretch.at(t), stretch.at(t)
-        shortest = lengths(before[0, self._neighbour] - before[0, self._observer]).min()
+        shortest = lengths(before[0, self.edges.neighbour] - before[0, self.edges.observer]).min()
         position, velocity = lengths(after - before).max(axis=1) / shortest
         # At rest the law can make up for as much as the paper's safe set allows.
         return velocity > 0.05 or position > (0.05 if self._stretch.flying(t) else 0.5)
@@ -84,66 +96,129 @@ class Controller:
         held = self._stretch
         self._stretch = held.spliced(stretch, self._memory) if held else stretch
 
+    def flying(self, now: int) -> bool:
+        return self._stretch is not None and self._stretch.flying(now)
+
+    def lacks_velocity(self, now: int) -> bool:
+        return now - self._velocity_stamp > STATE_TIMEOUT
+
     def observe_bearings(self, now: int, stamp: int, arcs: Ints, bearings: Floats) -> None:
-        """Take bearings measured at `stamp`. Those that cannot be trusted count as not seen."""
-        if self._stretch is None or not -CLOCK_SKEW <= now - stamp <= MAX_BEARING_AGE:
-            return
-        norm = lengths(bearings)
-        usable = np.isfinite(norm) & (norm > 0) & (stamp > self._stamps[arcs])
-        if not usable.all():
-            arcs, bearings, norm = arcs[usable], bearings[usable], norm[usable]
-        # The reference of that moment, not of now: otherwise latency bends the formation.
-        desired = self._stretch.at(stamp)[0]
-        offsets = desired[self._neighbour[arcs]] - desired[self._observer[arcs]]
-        self._corrections[arcs] = bearing_correction(bearings / norm[:, None], offsets)
-        self._stamps[arcs] = stamp
-        self._heard[arcs] = now
+        if self._stretch:
+            self.edges.observe(now, stamp, arcs, bearings, self._stretch, self.drops)
 
     def observe_velocity(self, now: int, stamp: int, velocity: Floats) -> None:
-        """Take the agents' own velocities, measured at `stamp`."""
-        if self._velocity_stamp < stamp <= now + CLOCK_SKEW and np.isfinite(velocity).all():
+        if self.drops.admit("velocity", now, stamp, self._velocity_stamp, velocity):
+            self._velocity, self._velocity_stamp = velocity, stamp
             self._velocity_error = velocity - self._desired(stamp)[1]
-            self._velocity_stamp = stamp
+            if self.stages.compensation:
+                self.stages.compensation.response.observe(stamp, velocity)
 
-    def unseen(self, now: int) -> Ints:
-        """The arcs from which no usable bearing has come within the timeout."""
-        return np.flatnonzero(now - self._heard > self._timeout)
+    def observe_position(self, now: int, stamp: int, position: Floats) -> None:
+        """Take the coordinates that leaders and `hold_height` know, with 0 for the others."""
+        anchors = self.stages.anchors
+        if anchors and self._stretch and self.drops.admit("pose", now, stamp, anchors.stamp, position):
+            anchors.observe(stamp, position - self._desired(stamp)[0])
+
+    def observe_nearby(self, now: int, glimpse: Glimpse) -> None:
+        """All or nothing, since leaving out one thing would say that it is not there."""
+        if not (self.stages.avoidance and len(glimpse.agents)):
+            return
+        near = self.stages.avoidance.surroundings
+        values = np.column_stack([glimpse.bearings, glimpse.sizes])
+        newest = int(near.stamps[glimpse.agents].max())
+        if not self.drops.admit("nearby", now, glimpse.stamp, newest, values):
+            return
+        if (lengths(glimpse.bearings) > 0).all() and (glimpse.sizes > 0).all():
+            near.observe(now, glimpse, self._own_velocity(now))
+        else:
+            self.drops.add("nearby", "zero_length")
 
     def command(self, now: int, until: int) -> tuple[Floats, Ints]:
         """Each agent's velocity or acceleration to hold from `now` to `until`, and its state."""
-        correction, states = self._correction(now)
+        self.alarms = np.zeros_like(self.alarms)
+        compensation, dt = self.stages.compensation, (until - now) / SECOND
+        if self._double and self.lacks_velocity(now):
+            self.alarms[:] = Alarm.NO_VELOCITY
+            if compensation:
+                compensation.response.interrupt()
+            return self._zeros, np.full(len(self.alarms), State.NO_VELOCITY)
+        correction, fade, states = self._correction(now)
+        begin, end = self._desired(now), self._desired(until)
         # The reference's mean over the period, so that holding the command leaves no error.
-        velocity, acceleration = (self._desired(until) - self._desired(now)) * (
-            SECOND / (until - now)
-        )
-        kp, kd = self._gains.kp, self._gains.kd
-        if not self._double:
-            return single_integrator_law(correction, velocity, kp=kp), states
-        if now - self._velocity_stamp > VELOCITY_TIMEOUT:
-            return np.zeros_like(correction), np.full(self._count, State.NO_VELOCITY)
-        error = self._velocity_error
-        return double_integrator_law(correction, error, acceleration, kp=kp, kd=kd), states
+        velocity, acceleration = (end - begin) * (SECOND / (until - now))
+        kp, kd, error = self._gains.kp, self._gains.kd, self._velocity_error
+        if self._double:
+            command = double_integrator_law(correction, error, acceleration, kp=kp, kd=kd)
+        else:
+            command = single_integrator_law(correction, velocity, kp=kp)
+        if compensation:
+            jerk = ((begin[1] + end[1]) / 2 - velocity) * (12 / dt**2)
+            motion = np.stack([velocity, acceleration, jerk])
+            fresh = None if self.lacks_velocity(now) else error
+            command = compensation.apply(command, motion, fresh, fade)
+        self._last = self._made_safe(now, dt, command, states)
+        if compensation:
+            compensation.sent(now, self._last, dt, flying=self.flying(now))
+        return self._last, states
 
     def _desired(self, t: int) -> Floats:
         if self._stretch is None:
-            return np.zeros((2, *self._velocity_error.shape))
-        return self._stretch.at(t)[:, : self._count]
+            return np.zeros((2, *self._zeros.shape))
+        return self._stretch.at(t)[:, : self.edges.count]
 
-    def _correction(self, now: int) -> tuple[Floats, Ints]:
-        """Each agent's sum of corrections. There is none at rest, where nothing is exciting."""
-        total = np.zeros_like(self._velocity_error)
-        stretch = self._stretch
+    def _own_velocity(self, now: int) -> Floats:
+        """As measured, or for a single integrator that does not measure it, as commanded."""
+        if self._double:
+            return self._velocity
+        commanded = self._zeros if self._last is None else self._last
+        compensation = self.stages.compensation
+        if compensation is None or self.lacks_velocity(now):
+            return commanded
+        return np.where(compensation.response.agents[:, None], self._velocity, commanded)
+
+    def _correction(self, now: int) -> tuple[Floats, float, Ints]:
+        """Each agent's sum of corrections, how far that is faded in, and the states."""
+        stretch, anchors = self._stretch, self.stages.anchors
         if stretch is None or not stretch.flying(now):
-            return total, np.full(self._count, State.REST)
-        unseen = self.unseen(now)
-        self._corrections[unseen] = 0.0
-        for axis, column in enumerate(self._corrections.T):
-            total[:, axis] = np.bincount(self._observer, column, self._count)
-        states = np.full(self._count, State.FLYING)
-        # A first bearing that is still on its way is not yet missed.
-        states[self._observer[unseen[now - stretch.go > self._timeout[unseen]]]] = State.DEGRADED
-        # Only a frozen world starts at time 0, and there the paper's law holds from the start.
-        margin = min(stretch.rest - now, now - stretch.go if stretch.go else FADE)
-        if margin < FADE:
-            total *= smooth_step(margin / FADE)[0]
-        return total, states
+            # Nothing is exciting at rest, so bearings could not hold the shape.
+            total, fade, states = self._zeros, 0.0, np.full(self.edges.count, State.REST)
+        else:
+            total, missing = self.edges.total(now, stretch.go)
+            states = self._health(now, stretch.go, missing)
+            # Only a frozen world starts at time 0, and there the paper's law holds from the start.
+            margin = min(stretch.rest - now, now - stretch.go if stretch.go else FADE)
+            fade = float(smooth_step(margin / FADE)[0]) if margin < FADE else 1.0
+            total *= fade
+        return total + anchors.correction(now, fade) if anchors else total, fade, states
+
+    def _health(self, now: int, go: int, missing: Ints) -> Ints:
+        """The states in flight, where the agents `missing` lack an edge. It raises the alarms."""
+        stages, states = self.stages, np.full(self.edges.count, State.FLYING)
+        if stages.anchors and stages.anchors.stale(now):
+            states[stages.anchors.agents] = State.DEGRADED
+        if stages.compensation and self.lacks_velocity(now):
+            states[stages.compensation.response.agents] = State.DEGRADED
+        if stages.avoidance and (missed := stages.avoidance.missed(now, go)).any():
+            states[missed] = State.DEGRADED
+            self.alarms[stages.avoidance.blind(now, go)] = Alarm.NO_NEARBY
+        if len(missing):
+            states[missing] = State.DEGRADED
+            self.alarms[self.edges.blind(now, go)] = Alarm.BLIND
+        return states
+
+    def _made_safe(self, now: int, dt: float, command: Floats, states: Ints) -> Floats:
+        """The limits have the last word, since a vehicle may not survive more."""
+        stages, limits = self.stages, self.stages.limits
+        if limits and self._double:
+            command = limits.on_acceleration(command, self._velocity, dt)
+        elif limits:
+            command = capped(command, limits.speed)
+        if stages.avoidance:
+            lag = stages.compensation.lag if stages.compensation else self._zeros[:, 0]
+            command = stages.avoidance.apply(
+                now, dt, command, self._own_velocity(now), lag, flying=self.flying(now)
+            )
+            states[stages.avoidance.active(now)] = State.AVOIDING
+        if limits and self._double:
+            return capped(command, limits.acceleration)
+        return limits.on_velocity(command, self._last, dt) if limits else command

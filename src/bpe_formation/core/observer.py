@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from .bearings import lengths
-from .controller import MAX_BEARING_AGE
 from .graph import Graph
 from .laws import bearing_correction
+from .inputs import MAX_AGE
 from .units import SECOND, Floats
 
 
@@ -69,7 +69,7 @@ class _Track:
         if np.isfinite(point).all() and (not self.stamps or stamp > self.stamps[-1]):
             self.stamps.append(stamp)
             self._points.append(point)
-            while self.stamps[0] < stamp - MAX_BEARING_AGE:
+            while self.stamps[0] < stamp - MAX_AGE:
                 self.stamps.popleft()
                 self._points.popleft()
 

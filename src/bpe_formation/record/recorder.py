@@ -4,6 +4,8 @@ import math
 import time
 from collections.abc import Callable
 
+import numpy as np
+
 from ..scenario.model import Scenario
 from .folder import RunFolder
 from .metrics import shape_error
@@ -38,6 +40,7 @@ class Recorder:
         self._unwritten: Frame | None = None
         self._began: float | None = None
         self._saved = 0.0
+        self._held = False
 
     @staticmethod
     def default_thinning(scenario: Scenario) -> int:
@@ -58,12 +61,20 @@ class Recorder:
         self._began = time.perf_counter()
         self.waiting("")
 
+    def held(self, t: float, reason: str) -> None:
+        """Say why the swarm is held, or with an empty reason that it is not."""
+        if reason and not self._held:
+            self.summary.holds.append({"time": t, "reason": reason})
+        self._held = bool(reason)
+
     def add(self, frame: Frame) -> None:
         summary = self.summary
         verdict = self._referee.judge(frame)
         closest = self._referee.closest
         summary.steps, summary.time = self._frames, frame.t
         summary.shape_error = float(shape_error(frame.position, frame.desired))
+        error = frame.position - frame.desired
+        summary.position_error = math.sqrt(np.vdot(error, error) / len(error))
         summary.min_distance = closest.distance
         summary.closest_pair = [self._names[closest.first], self._names[closest.second]]
         if frame.t >= self._next_sample - 1e-9:

@@ -54,7 +54,7 @@ class Referee:
         name = self._scenario.names[int(error.argmax())]
         return Outcome.DIVERGED, (
             f"the run diverged at t = {frame.t:.6g} s: {name} is {error.max():.3g} m from its "
-            "place. The gains are unstable at this rate_hz and latency"
+            "place. The gains are unstable at this rate_hz, latency and lag"
         )
 
     def _collision(self, previous: Frame, frame: Frame, gap: float) -> tuple[Outcome, str] | None:

@@ -35,9 +35,11 @@ class Summary:
     loop_seconds: float = 0.0
     trace_every: int = 1
     shape_error: float | None = None
+    position_error: float | None = None
     min_distance: float | None = None
     closest_pair: list[str] | None = None
     shape_error_history: list[list[float]] = field(default_factory=list)
+    holds: list[dict[str, Any]] = field(default_factory=list)
 
     def to_data(self) -> dict[str, Any]:
         return {**asdict(self), "outcome": self.outcome.value}

@@ -9,7 +9,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from enum import Enum
 
-from ..core.units import SECOND
+import numpy as np
+
+from ..core.alarms import Alarm
+from ..core.units import SECOND, Ints
 from ..errors import listed
 from .leg import Leg
 
@@ -19,6 +22,8 @@ LEAD = SECOND  # from announcing a start or a hold to its beginning
 MARGIN = 3 * SECOND // 10  # left for a withdrawal to arrive
 BRAKE = 3 * SECOND // 2
 DEFAULT_RAMP = 2 * SECOND
+
+REFERENCE_SILENT = "the reference fell silent"
 
 
 class Phase(str, Enum):
@@ -52,7 +57,9 @@ class Conductor:
         self._duration = duration
         # An agent looks one period ahead, and a frozen world beats only on whole periods.
         self._slack = 2 * period
+        self._names = names
         self._held = dict.fromkeys(names, -1)
+        self._gone: set[str] = set()
         self._agreed = self.offered
         self._offered_since = -1  # staying at rest needs no acknowledgement
         self._deadline: int | None = None
@@ -83,6 +90,30 @@ class Conductor:
     def stop(self) -> None:
         if self._wish not in (Phase.STOPPED, Phase.FINISHED):
             self._want(Phase.STOPPED, "stop was called")
+
+    def alarm(self, alarms: Ints) -> None:
+        """Hold a flying swarm if any agent has an `Alarm`, given one entry for each."""
+        gone = np.flatnonzero(alarms == Alarm.SHUT_DOWN)
+        # These fly no tail, so the others need not wait to hear from them.
+        self._gone = {self._names[k] for k in gone}
+        if self._wish is Phase.FLYING and alarms.any():
+            raised = np.flatnonzero(alarms)
+            self.hold(listed((f"{self._names[k]} {Alarm(alarms[k]).text}" for k in raised), 4))
+
+    def rewind(self, before: int) -> None:
+        """The clock has jumped back from `before`. The swarm stays where it was then."""
+        tau = float(self.offered.pace(np.array([before]))[0][0])
+        self._agreed = self.offered = Leg(tau)
+        self.stamp = self._offered_since = -1
+        self._held = dict.fromkeys(self._names, -1)
+        self._deadline, self._braking = None, True
+        if self._wish in (Phase.FLYING, Phase.HELD):
+            self._want(Phase.HELD, "the clock jumped back")
+
+    @property
+    def held(self) -> str:
+        """Why the swarm is held or being brought to a hold; empty if it is not."""
+        return self.reason if self._wish is Phase.HELD else ""
 
     def phase(self, now: int) -> Phase:
         slowing = self._braking or self._wish is not Phase.FLYING
@@ -123,7 +154,8 @@ class Conductor:
         return self.offered
 
     def _silent(self) -> list[str]:
-        return [name for name, stamp in self._held.items() if stamp < self._offered_since]
+        late = (name for name, stamp in self._held.items() if stamp < self._offered_since)
+        return [name for name in late if name not in self._gone]
 
     def _next_leg(self, now: int) -> tuple[Leg, int | None]:
         """The leg to offer, and when it parts from the agreed one."""
@@ -132,7 +164,7 @@ class Conductor:
             self._want(Phase.FINISHED, "the scenario's duration is over")
         if now >= leg.rest:
             if self._wish is Phase.FLYING and not self._braking:
-                self.hold("the reference node fell behind")
+                self.hold(REFERENCE_SILENT)
             self._braking = True
             if self._wish is Phase.FLYING:
                 leg = self._departure(now)
@@ -146,7 +178,7 @@ class Conductor:
             if now < leg.brake - MARGIN - self._slack:
                 return self._extended(leg, now), leg.brake
             self._braking = True
-            self.hold("the reference node fell behind")
+            self.hold(REFERENCE_SILENT)
         return leg, None
 
     def _departure(self, now: int) -> Leg:

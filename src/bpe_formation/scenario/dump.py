@@ -2,13 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
 import yaml
 
 from .model import FORMAT_VERSION, MotionSpec, Scenario, Vector
+from .simulation import Fault
 
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
@@ -23,6 +24,7 @@ def to_yaml(scenario: Scenario) -> str:
 def to_data(scenario: Scenario) -> dict[str, Any]:
     """The file's keys, with defaults written out, so that a later release flies it the same."""
     names, start = scenario.names, scenario.start
+    sensors, vehicles = scenario.sensor_overrides, scenario.vehicle_overrides
 
     def named(vectors: Mapping[int, Vector]) -> dict[str, Vector]:
         return {names[agent]: vector for agent, vector in vectors.items()}
@@ -38,17 +40,19 @@ def to_data(scenario: Scenario) -> dict[str, Any]:
                 "random": start.random or None,
                 "velocity_offsets": named(start.velocity_offsets),
             },
-            "control": asdict(scenario.control),
+            "control": _control(scenario),
             "simulation": {
-                "sensor": asdict(scenario.sensor),
+                "sensor": _in_use(scenario.sensor, "latency", "dropout"),
+                "vehicle": _in_use(scenario.vehicle, *["lag"] * (scenario.vehicle.model == "lag")),
+                "faults": [_fault(fault, names) for fault in scenario.faults] or None,
                 "collision_distance": scenario.collision_distance,
             },
             "overrides": {
                 names[k]: {
                     "control": scenario.control_overrides.get(k),
-                    "simulation": {"sensor": scenario.sensor_overrides.get(k)},
+                    "simulation": {"sensor": sensors.get(k), "vehicle": vehicles.get(k)},
                 }
-                for k in sorted({*scenario.control_overrides, *scenario.sensor_overrides})
+                for k in sorted({*scenario.control_overrides, *sensors, *vehicles})
             },
             "scenery": {"gap": scenario.gap and asdict(scenario.gap)},
         }
@@ -59,7 +63,7 @@ def scenario_hash(scenario: Scenario) -> str:
     """Of what agents and the reference use. Layout, the start and the world are left out."""
     data = _shared(scenario)
     data["edges"] = scenario.graph.arcs.tolist()
-    data["control"] = [asdict(scenario.control), sorted(scenario.control_overrides.items())]
+    data["control"] = [_control(scenario), sorted(scenario.control_overrides.items())]
     return hashlib.sha256(json.dumps(_plain(data)).encode()).hexdigest()[:12]
 
 
@@ -74,7 +78,27 @@ def _shared(scenario: Scenario) -> dict[str, Any]:
         "edges": scenario.edge_pattern
         or [[names[i], names[j]] for i, j in scenario.graph.edges.tolist()],
         "motion": _motion(scenario.motion_spec),
+        "leaders": scenario.leaders or None,
     }
+
+
+def _control(scenario: Scenario) -> dict[str, Any]:
+    defaults = ["bearing_timeout"]
+    defaults += ["leader_gain"] * bool(scenario.leaders)
+    defaults += ["body_radius"] * bool(scenario.control.safety_distance)
+    return _in_use(scenario.control, *defaults)
+
+
+def _in_use(section: Any, *defaults: str) -> dict[str, Any]:
+    """The values that were changed, and those `defaults` that the flight depends on."""
+    unset = asdict(type(section)())
+    return {k: v for k, v in asdict(section).items() if v != unset[k] or k in defaults}
+
+
+def _fault(fault: Fault, names: Sequence[str]) -> dict[str, Any]:
+    struck = [names[k] for k in fault.agents]
+    whom = {"agent": struck[0]} if len(struck) == 1 else {"edge": struck or None}
+    return {**whom, "kind": fault.kind, "from": fault.begin, "to": fault.end}
 
 
 def _motion(spec: MotionSpec) -> dict[str, Any]:

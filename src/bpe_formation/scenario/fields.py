@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ..errors import InputError, suggest
 from . import limits
 from .document import Value
 
+Values = dict[str, Any]
+
 _NULLS = ("", "~", "null", "none")
+_SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def _keyword(text: str) -> str:
@@ -66,6 +70,12 @@ class Field:
         if word not in choices:
             raise self.error(f"{self} is unknown. {suggest(word, choices)}")
         return word
+
+    def switch(self) -> bool:
+        word = _keyword(self.text("true or false"))
+        if word not in _SWITCHES:
+            raise self.error(f"got {self}. Write true or false.")
+        return _SWITCHES[word]
 
     def number(self, low: float = -limits.MAGNITUDE, high: float = limits.MAGNITUDE) -> float:
         text = self.text("one number").strip()
@@ -144,6 +154,11 @@ class Field:
             if key not in found:
                 raise self.error(f"{key} is missing. Add it, such as `{key}: {example}`.")
         return found
+
+    def values(self, **readers: Callable[[Field], Any]) -> Values:
+        """A section of optional keys, each read by its reader, in the readers' order."""
+        keys = self.section(*readers)
+        return {key: read(keys[key]) for key, read in readers.items() if key in keys}
 
     def agent(self, index: Mapping[str, int], name: str | None = None) -> int:
         """The number of the agent that this value names, or that its key `name` does."""

@@ -14,7 +14,9 @@ from ..core.controller import Gains
 from ..core.graph import Graph
 from ..core.motion import SimilarityMotion
 from ..core.units import SECOND, Floats
+from .control import Control
 from .scenery import Gap
+from .simulation import Fault, Sensor, Vehicle
 
 FORMAT_VERSION = 1
 
@@ -42,18 +44,6 @@ class Start:
     velocity_offsets: Mapping[int, Vector] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class Control:
-    bearing_timeout: float = 1.0
-
-
-@dataclass(frozen=True)
-class Sensor:
-    latency: float = 0.0
-    dropout: float = 0.0
-    rate_hz: float | None = None
-
-
 @dataclass(frozen=True, eq=False)
 class Scenario:
     """A formation, its motion and its world. Made by `load_scenario` or `make_scenario`."""
@@ -77,6 +67,10 @@ class Scenario:
     control_overrides: Mapping[int, Mapping[str, Any]] = field(repr=False)
     sensor_overrides: Mapping[int, Mapping[str, Any]] = field(repr=False)
     gap: Gap | None = field(default=None, repr=False)
+    leaders: tuple[str, ...] = ()
+    vehicle: Vehicle = field(default_factory=Vehicle)
+    vehicle_overrides: Mapping[int, Mapping[str, Any]] = field(default_factory=dict, repr=False)
+    faults: tuple[Fault, ...] = field(default=(), repr=False)
 
     @property
     def dimension(self) -> int:
@@ -121,6 +115,10 @@ class Scenario:
     def sensor_of(self, agent: int) -> Sensor:
         changes = self.sensor_overrides.get(agent)
         return replace(self.sensor, **changes) if changes else self.sensor
+
+    def vehicle_of(self, agent: int) -> Vehicle:
+        changes = self.vehicle_overrides.get(agent)
+        return replace(self.vehicle, **changes) if changes else self.vehicle
 
     def random_stream(self, effect: str) -> np.random.Generator:
         """Each effect has its own, so that switching one on leaves the others as they were."""

@@ -2,11 +2,14 @@
 
 from ..core.controller import Gains
 from . import limits
+from .control import Control, check_control, read_control
 from .fields import Field
 from .formation import coinciding_neighbours, read_agents, read_edges
-from .model import FORMAT_VERSION, Control, MotionSpec, Scenario, Sensor, Start
+from .model import FORMAT_VERSION, MotionSpec, Scenario, Start
+from .overrides import read_overrides
 from .scenery import read_gap
-from .sections import read_control, read_motion, read_overrides, read_sensor, read_start
+from .sections import read_leaders, read_motion, read_start
+from .simulation import Sensor, Vehicle, read_faults, read_sensor, read_vehicle
 
 _REQUIRED = {
     "dynamics": "single_integrator",
@@ -16,14 +19,15 @@ _REQUIRED = {
     "agents": "{a1: [1, 0], a2: [0, 1]}",
     "edges": "ring",
 }
-_OPTIONAL = ("version", "seed", "motion", "start", "control", "simulation", "overrides", "scenery")
+_SECTIONS = ("motion", "start", "leaders", "control", "simulation", "overrides", "scenery")
+_SIMULATION = ("sensor", "vehicle", "faults", "collision_distance")
 
 
 def read_scenario(root: Field, name: str) -> Scenario:
     if root.is_empty:
         raise root.error("it is empty. `bpe-formation init` prints a scenario to start from.")
     _check_version(root)
-    keys = root.section(*_OPTIONAL, required=_REQUIRED)
+    keys = root.section("version", "seed", *_SECTIONS, required=_REQUIRED)
     dynamics = keys["dynamics"].keyword(("single_integrator", "double_integrator"))
     rate_hz, duration = keys["rate_hz"].number(*limits.RATE_HZ), keys["duration"].positive()
     if duration * rate_hz > limits.STEPS:
@@ -41,11 +45,14 @@ def read_scenario(root: Field, name: str) -> Scenario:
             f"{second} coincides with its neighbour {first}, so there is no bearing between "
             "them. Move one, or remove their edge."
         )
-    world = (
-        keys["simulation"].section("sensor", "collision_distance") if "simulation" in keys else {}
-    )
+    world = keys["simulation"].section(*_SIMULATION) if "simulation" in keys else {}
     collision = world.get("collision_distance")
-    control_overrides, sensor_overrides = read_overrides(keys.get("overrides"), index, rate_hz)
+    control = Control(**read_control(keys.get("control"), d))
+    check_control(control, keys.get("control", root))
+    vehicle = Vehicle(**read_vehicle(world.get("vehicle"), d))
+    overrides = read_overrides(
+        keys.get("overrides"), index, d=d, rate_hz=rate_hz, control=control, vehicle=vehicle
+    )
     scenario = Scenario(
         name=name,
         dynamics=dynamics,
@@ -59,12 +66,16 @@ def read_scenario(root: Field, name: str) -> Scenario:
         edge_pattern=pattern,
         motion_spec=read_motion(keys["motion"], d) if "motion" in keys else MotionSpec(),
         start=read_start(keys["start"], index, d) if "start" in keys else Start(),
-        control=Control(**read_control(keys.get("control"))),
+        control=control,
         sensor=Sensor(**read_sensor(world.get("sensor"), rate_hz)),
         collision_distance=collision.positive() if collision else None,
-        control_overrides=control_overrides,
-        sensor_overrides=sensor_overrides,
+        control_overrides=overrides.control,
+        sensor_overrides=overrides.sensor,
         gap=read_gap(keys.get("scenery"), d),
+        leaders=read_leaders(keys.get("leaders"), index),
+        vehicle=vehicle,
+        vehicle_overrides=overrides.vehicle,
+        faults=read_faults(world.get("faults"), index, graph),
     )
     if "start" in keys:
         _check_start(scenario, keys["start"])

@@ -1,14 +1,9 @@
-"""Reading the optional sections: `motion`, `start`, `control`, `simulation` and `overrides`."""
+"""Reading the optional sections `motion`, `start` and `leaders`."""
 
 from collections.abc import Mapping
-from typing import Any
 
-from ..core.controller import MAX_BEARING_AGE
-from ..core.units import SECOND
-from .fields import Field
+from .fields import Field, Values
 from .model import MotionSpec, Start, Vector
-
-Values = dict[str, Any]
 
 
 def read_motion(field: Field, d: int) -> MotionSpec:
@@ -70,33 +65,9 @@ def read_start(field: Field, index: Mapping[str, int], d: int) -> Start:
     return Start(vectors("offsets"), vectors("positions"), random, vectors("velocity_offsets"))
 
 
-def read_control(field: Field | None) -> Values:
-    keys = field.section("bearing_timeout") if field else {}
-    return {key: entry.positive() for key, entry in keys.items()}
-
-
-def read_sensor(field: Field | None, rate_hz: float) -> Values:
-    keys = field.section("latency", "dropout", "rate_hz") if field else {}
-    # The wait for the next step comes on top of the latency.
-    bounds = {"latency": max(MAX_BEARING_AGE / SECOND - max(1 / rate_hz, 1), 0), "dropout": 1.0}
-    return {
-        key: entry.number(0, bounds[key]) if key in bounds else entry.positive()
-        for key, entry in keys.items()
-    }
-
-
-def read_overrides(
-    field: Field | None, index: Mapping[str, int], rate_hz: float
-) -> tuple[dict[int, Values], dict[int, Values]]:
-    """Single agents' `control` values, and their sensors'."""
-    controls, sensors = {}, {}
-    entries = field.entries("`name: {control: ..., simulation: ...}`") if field else {}
-    for name, entry in entries.items():
-        agent = entry.agent(index, name)
-        keys = {} if entry.is_empty else entry.section("control", "simulation")
-        simulation = keys["simulation"].section("sensor") if "simulation" in keys else {}
-        if values := read_control(keys.get("control")):
-            controls[agent] = values
-        if values := read_sensor(simulation.get("sensor"), rate_hz):
-            sensors[agent] = values
-    return controls, sensors
+def read_leaders(field: Field | None, index: Mapping[str, int]) -> tuple[str, ...]:
+    if field is None:
+        return ()
+    items = [field] if field.is_scalar else field.items("a list of names, such as [a1]")
+    names = list(index)
+    return tuple(names[k] for k in sorted({item.agent(index) for item in items}))

@@ -1,11 +1,32 @@
 """Building the controller and the conductor that a scenario describes."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from ..core.controller import MAX_BEARING_AGE, Controller
-from ..core.units import nanoseconds
+from ..core.anchors import Anchors
+from ..core.avoidance import Avoidance
+from ..core.compensation import Compensation
+from ..core.controller import Controller, Stages
+from ..core.edges import Edges
+from ..core.inputs import MAX_AGE
+from ..core.limits import Limits
+from ..core.noise import BearingFilter
+from ..core.response import Response
+from ..core.surroundings import Surroundings
+from ..core.units import Bools, Floats, nanoseconds
 from ..reference.conductor import BEAT, Conductor
+from .control import Control
 from .model import Scenario
+
+
+class Needs(NamedTuple):
+    """Which agents read each of these topics, beside their bearings and reference."""
+
+    velocity: Bools
+    pose: Bools
+    nearby: Bools
 
 
 def joints_of(scenario: Scenario, agent: int) -> list[int]:
@@ -13,8 +34,29 @@ def joints_of(scenario: Scenario, agent: int) -> list[int]:
     return [agent, *scenario.graph.neighbours(agent)]
 
 
+def needs_of(scenario: Scenario) -> Needs:
+    controls = [scenario.control_of(k) for k in range(len(scenario.names))]
+    return Needs(
+        velocity=(_each(controls, "compensate_lag") > 0) | scenario.double_integrator,
+        pose=anchor_weights(scenario).any(axis=1),
+        nearby=_each(controls, "safety_distance") > 0,
+    )
+
+
+def anchor_weights(scenario: Scenario, agents: Sequence[int] | None = None) -> Floats:
+    """(n, d): what each agent's own position error counts for, where an edge counts for 1."""
+    agents = range(len(scenario.names)) if agents is None else agents
+    controls, leaders = [scenario.control_of(k) for k in agents], set(scenario.leaders)
+    weights = np.zeros((len(agents), scenario.dimension))
+    weights[:, -1] = _each(controls, "hold_height")
+    for row, agent in enumerate(agents):
+        if scenario.names[agent] in leaders:
+            weights[row] = controls[row].leader_gain
+    return weights
+
+
 def make_controller(
-    scenario: Scenario, agent: int | None = None, memory: int = MAX_BEARING_AGE
+    scenario: Scenario, agent: int | None = None, memory: int = MAX_AGE
 ) -> Controller:
     """One agent's controller, over its joints, or the whole swarm's."""
     if agent is None:
@@ -22,15 +64,38 @@ def make_controller(
     else:
         agents = range(agent, agent + 1)
         arcs = np.array([(0, k) for k in range(1, len(joints_of(scenario, agent)))])
-    timeouts = [nanoseconds(scenario.control_of(k).bearing_timeout) for k in agents]
+    d, double = scenario.dimension, scenario.double_integrator
+    controls = [scenario.control_of(k) for k in agents]
+    timeout = np.array([nanoseconds(control.bearing_timeout) for control in controls])
+    sigma = np.radians(_each(controls, "bearing_noise_deg", np.nan))
+    noise = None if np.isnan(sigma).all() else BearingFilter(sigma[arcs[:, 0]], d)
+
+    anchors = compensation = limits = avoidance = None
+    if (weights := anchor_weights(scenario, agents)).any():
+        anchors = Anchors(weights, _each(controls, "hold_height") > 0)
+    if (learn := _each(controls, "compensate_lag") > 0).any():
+        response = Response(learn, d, double_integrator=double, period=1 / scenario.rate_hz)
+        compensation = Compensation(response, d, double_integrator=double)
+    speed, accel = _each(controls, "max_speed", np.inf), _each(controls, "max_accel", np.inf)
+    if np.isfinite([speed, accel]).any():
+        limits = Limits(speed, accel)
+    if (distance := _each(controls, "safety_distance")).any():
+        squash = np.ones((len(agents), d))
+        squash[:, -1] = np.nan_to_num(distance / _each(controls, "vertical_distance", np.nan), nan=1)
+        near = Surroundings(_each(controls, "body_radius"), squash)
+        avoidance = Avoidance(near, distance, accel, timeout, double_integrator=double)
     return Controller(
-        arcs,
-        scenario.dimension,
+        Edges(arcs, d, timeout, noise),
         scenario.gains,
-        double_integrator=scenario.double_integrator,
-        bearing_timeout=np.array(timeouts),
+        Stages(anchors, compensation, limits, avoidance),
+        double_integrator=double,
         memory=memory,
     )
+
+
+def _each(controls: Sequence[Control], key: str, unset: float = 0.0) -> Floats:
+    values = (getattr(control, key) for control in controls)
+    return np.array([unset if value is None else value for value in values], dtype=float)
 
 
 def make_conductor(scenario: Scenario, *, frozen_world: bool) -> Conductor:

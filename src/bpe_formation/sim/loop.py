@@ -14,7 +14,8 @@ from ..record.trace import Frame
 from ..reference.sampling import sample_stretch
 from ..scenario.load import Source, as_scenario, motion_of
 from ..scenario.model import Scenario
-from ..scenario.wiring import make_conductor, make_controller, steps_per_beat
+from ..scenario.wiring import make_conductor, make_controller, needs_of, steps_per_beat
+from .quadrotor import require_rotorpy
 from .world import SteppedWorld
 
 
@@ -35,6 +36,7 @@ def simulate(
     flown = motion_of(scenario, motion)
     if trace_every is not None and (trace_every < 1 or trace_every % 1):
         raise InputError(f"trace_every is {trace_every}. Give a whole number from 1 up.")
+    require_rotorpy(scenario)
     folder = None
     if out is not None:
         folder = RunFolder.create(
@@ -55,21 +57,28 @@ def fly(scenario: Scenario, motion: Motion, recorder: Recorder) -> Iterator[None
     world = SteppedWorld(scenario, motion, recorder)
     conductor = make_conductor(scenario, frozen_world=True)
     controller = make_controller(scenario, memory=world.sensors.max_latency + world.time(1))
+    beat, needs_velocity = steps_per_beat(scenario), needs_of(scenario).velocity.any()
     conductor.start()
     recorder.begin()
     while not recorder.finished:
         now = world.time()
-        if world.on_beat:
+        if world.on_beat():
+            conductor.alarm(controller.alarms)
             leg = conductor.beat(now)
-            # Only the knots that are flown before the next beat.
-            until = world.time(steps_per_beat(scenario))
+            # Only the knots that are flown before the next beat, if that will come.
+            until = world.time(beat) if world.on_beat(beat) else None
             controller.follow(sample_stretch(motion, leg, now, until))
             for name in scenario.names:
                 conductor.acknowledge(name, now)
-            world.follow(leg)
-        for sighting in world.sense():
+            world.follow(leg, conductor.held)
+        sightings, glimpses = world.sense()
+        if needs_velocity:
+            controller.observe_velocity(now, now, world.vehicles.reported_velocity)
+        if anchors := controller.stages.anchors:
+            controller.observe_position(now, now, world.vehicles.position * (anchors.weights > 0))
+        for sighting in sightings:
             controller.observe_bearings(now, *sighting)
-        if scenario.double_integrator:
-            controller.observe_velocity(now, now, world.vehicles.velocity)
+        for glimpse in glimpses:
+            controller.observe_nearby(now, glimpse)
         world.apply(*controller.command(now, world.time(1)))
         yield

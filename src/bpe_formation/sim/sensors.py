@@ -1,16 +1,14 @@
-"""Bearing sensors that can be slow, late and lossy."""
+"""Bearing sensors that can be slow, late, lossy, noisy and wrong."""
 
-from collections import deque
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.bearings import lengths
-from ..core.units import SECOND, Floats, Ints, nanoseconds
-from ..scenario.model import Scenario, Sensor
-
-_ROUNDING = 2  # ns that step times may be off by
+from ..core.units import Floats, Ints, nanoseconds
+from ..scenario.model import Scenario
+from .channels import Channel, sensor_kinds
+from .optics import Optics
 
 
 class Sighting(NamedTuple):
@@ -21,51 +19,45 @@ class Sighting(NamedTuple):
     bearings: Floats
 
 
-@dataclass
-class _Group:
-    """The arcs whose sensors are alike."""
-
-    sensor: Sensor
-    arcs: Ints
-    frame: int = -1
-    in_transit: deque[Sighting] = field(default_factory=deque)
-
-
 class Sensors:
-    def __init__(self, scenario: Scenario) -> None:
-        self._observer, self._neighbour = scenario.graph.arcs.T
-        self._random = scenario.random_stream("dropout")
-        kinds: dict[Sensor, int] = {}
-        agents = range(len(scenario.names))
-        kind = np.array([kinds.setdefault(scenario.sensor_of(k), len(kinds)) for k in agents])
-        self._groups = [
-            _Group(sensor, np.flatnonzero(kind[self._observer] == k)) for sensor, k in kinds.items()
-        ]
-        self._lossy = any(sensor.dropout for sensor in kinds)
-        self.max_latency = nanoseconds(max(sensor.latency for sensor in kinds))
+    """Every effect draws for every arc at every step, so no sensor changes another's luck."""
 
-    def measure(self, stamp: int, position: Floats) -> None:
-        """Take the measurements that are due. An agent at NaN neither sees nor is seen."""
-        offsets = position[self._neighbour] - position[self._observer]
-        distance = lengths(offsets)
-        # One draw an arc whatever happens, so that one agent's sensor never changes another's.
-        luck = self._random.random(len(distance)) if self._lossy else None
-        for group in self._groups:
-            if rate := group.sensor.rate_hz:
-                frame, last = int((stamp + _ROUNDING) * rate / SECOND), group.frame
-                group.frame = frame
-                if frame == last:
-                    continue
-            arcs = group.arcs[distance[group.arcs] > 0]
-            if luck is not None:
-                arcs = arcs[luck[arcs] >= group.sensor.dropout]
-            group.in_transit.append(Sighting(stamp, arcs, offsets[arcs] / distance[arcs, None]))
+    def __init__(self, scenario: Scenario) -> None:
+        self._observer, self._neighbour = observer, neighbour = scenario.graph.arcs.T
+        sensors, kind = sensor_kinds(scenario)
+        self._channels: list[Channel[Sighting]] = [
+            Channel(sensor, np.flatnonzero(kind[observer] == k)) for k, sensor in enumerate(sensors)
+        ]
+        self._optics = Optics(scenario, "bearing")
+        self._loss = scenario.random_stream("dropout")
+        self._lossy = any(sensor.dropout for sensor in sensors)
+        self._mistakes = scenario.random_stream("outliers")
+        self._outliers = np.array([sensor.outliers for sensor in sensors])[kind[observer]]
+        self._mistaken = self._outliers.any()
+        # A blind agent loses every arc that it looks along, and a lost edge both of its own.
+        self._faults = [
+            (f, np.isin(observer, f.agents) & (np.isin(neighbour, f.agents) | (f.kind == "blind")))
+            for f in scenario.faults
+        ]
+        self.max_latency = nanoseconds(max(sensor.latency for sensor in sensors))
+
+    def measure(self, stamp: int, position: Floats, began: int = 0) -> None:
+        """Take the measurements that are due. Faults count their time from `began`."""
+        bearings, _, seen = self._optics.look(position, self._observer, self._neighbour)
+        if self._mistaken:
+            wrong = self._mistakes.random(len(seen)) < self._outliers
+            anywhere = self._mistakes.normal(size=bearings.shape)[wrong]
+            bearings[wrong] = anywhere / lengths(anywhere)[:, None]
+        for fault, struck in self._faults:
+            if fault.active(stamp - began):
+                seen &= ~struck
+        luck = self._loss.random(len(seen)) if self._lossy else None
+        for channel in self._channels:
+            if channel.due(stamp):
+                arcs = channel.members
+                kept = seen[arcs] if luck is None else seen[arcs] & channel.kept(stamp, luck[arcs])
+                channel.send(stamp, Sighting(stamp, arcs[kept], bearings[arcs[kept]]))
 
     def deliver(self, now: int) -> list[Sighting]:
         """The measurements whose latency has passed."""
-        due = []
-        for group in self._groups:
-            newest = now - nanoseconds(group.sensor.latency) + _ROUNDING
-            while group.in_transit and group.in_transit[0].stamp <= newest:
-                due.append(group.in_transit.popleft())
-        return due
+        return [sighting for channel in self._channels for sighting in channel.arrived(now)]

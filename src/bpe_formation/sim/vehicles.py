@@ -1,23 +1,62 @@
-"""Ideal single and double integrators."""
+"""Single and double integrators, ideal or lagging, in wind."""
+
+import numpy as np
 
 from ..core.motion import Motion
 from ..core.units import Floats
 from ..scenario.model import Scenario
+from .quadrotor import Quadrotor
+
+_DRAG = 0.5  # m/s^2 by which 1 m/s of wind pushes a double integrator, as it does a small quadrotor
 
 
 class Vehicles:
-    """`position` and `velocity`, each (n, d), from the scenario's start on."""
+    """The true `position` and `velocity`, each (n, d), from the scenario's start on."""
 
     def __init__(self, scenario: Scenario, motion: Motion, *, from_rest: bool) -> None:
-        position, velocity, _ = motion.at(0.0)
+        position, velocity, acceleration = motion.at(0.0)
         self.position, self.velocity = scenario.start_state(position, velocity * (not from_rest))
-        self._double = scenario.double_integrator
+        self._acceleration = acceleration * (not from_rest)
+        self._double = double = scenario.double_integrator
+        vehicles = [scenario.vehicle_of(k) for k in range(len(position))]
+        none = (0.0,) * scenario.dimension
+        wind = np.array([vehicle.wind or none for vehicle in vehicles])
+        self._bias = np.array([vehicle.velocity_bias or none for vehicle in vehicles])
+        self._push = _DRAG * wind if double else wind + self._bias
+        self._lag = np.array([[vehicle.lag * (vehicle.model == "lag")] for vehicle in vehicles])
+        self._lagging = self._lag.any()
+        self._quadrotors = {
+            k: Quadrotor(self.position[k], self.velocity[k], wind[k], double_integrator=double)
+            for k, vehicle in enumerate(vehicles)
+            if vehicle.model == "rotorpy"
+        }
+
+    @property
+    def reported_velocity(self) -> Floats:
+        """What each vehicle believes. It knows of the wind, but not of its own bias."""
+        return self.velocity - self._bias
 
     def advance(self, commands: Floats, seconds: float) -> None:
-        """Exact for commands that are held."""
+        """Exact for commands that are held, but for the quadrotors."""
+        target = commands + self._push
         if self._double:
-            self.position = self.position + seconds * (self.velocity + commands * (seconds / 2))
-            self.velocity = self.velocity + seconds * commands
+            position = self.position + seconds * (self.velocity + target * (seconds / 2))
+            velocity = self.velocity + seconds * target
         else:
-            self.position = self.position + seconds * commands
-            self.velocity = commands.copy()
+            position, velocity = self.position + seconds * target, target
+        if self._lagging:
+            # What follows the command trails it by a difference that decays.
+            lag = self._lag
+            gone = -np.expm1(-seconds / np.maximum(lag, 1e-200))
+            behind = (self._acceleration if self._double else self.velocity) - target
+            if self._double:
+                position += behind * lag * (seconds - lag * gone)
+                velocity += behind * lag * gone
+                self._acceleration = target + behind * (1 - gone)
+            else:
+                position += behind * lag * gone
+                velocity = target + behind * (1 - gone)
+        for k, quadrotor in self._quadrotors.items():
+            command = commands[k] if self._double else commands[k] + self._bias[k]
+            position[k], velocity[k] = quadrotor.advance(command, seconds)
+        self.position, self.velocity = position, velocity

@@ -1,0 +1,77 @@
+"""Each directed edge's term of the law, from the bearings that can be trusted."""
+
+import numpy as np
+
+from .bearings import lengths
+from .inputs import MAX_AGE, Drops, untimely
+from .laws import bearing_correction
+from .noise import BearingFilter
+from .stretch import Stretch
+from .units import NEVER, SECOND, Bools, Floats, Ints
+
+PATIENCE = SECOND  # with a sensor that has timed out, before the swarm is held
+
+
+class Edges:
+    """`arcs` is rows of (observer, neighbour), and `timeout` has an entry an observer, in ns."""
+
+    def __init__(self, arcs: Ints, d: int, timeout: Ints, noise: BearingFilter | None) -> None:
+        self.count, self.d = len(timeout), d
+        self.observer, self.neighbour = arcs.T
+        self._timeout = timeout[self.observer]
+        self._noise = noise
+        # An edge keeps its last correction. Its last bearing would go stale as the swarm turns.
+        self._corrections = np.zeros((len(arcs), d))
+        self._stamps = np.full(len(arcs), NEVER)
+        self._heard = np.full(len(arcs), NEVER)
+
+    def observe(
+        self, now: int, stamp: int, arcs: Ints, bearings: Floats, stretch: Stretch, drops: Drops
+    ) -> None:
+        if cause := untimely(now, stamp):
+            drops.add("bearing", cause, len(arcs))
+            return
+        norm = lengths(bearings)
+        finite, newer = np.isfinite(norm), stamp > self._stamps[arcs]
+        if not (usable := finite & (norm > 0) & newer).all():
+            drops.add("bearing", "not_finite", int((~finite).sum()))
+            drops.add("bearing", "zero_length", int((norm == 0).sum()))
+            drops.add("bearing", "out_of_order", int((finite & (norm > 0) & ~newer).sum()))
+            arcs, bearings, norm = arcs[usable], bearings[usable], norm[usable]
+        self._stamps[arcs] = stamp
+        bearings = bearings / norm[:, None]
+        # The reference of that moment, not of now: otherwise latency bends the formation.
+        desired = stretch.at(stamp)[0]
+        offsets = desired[self.neighbour[arcs]] - desired[self.observer[arcs]]
+        corrections = bearing_correction(bearings, offsets)
+        if self._noise:
+            good = self._noise.accept(stamp, arcs, bearings, offsets)
+            drops.add("bearing", "outlier", int((~good).sum()))
+            arcs, corrections = arcs[good], self._noise.unbiased(arcs, corrections, offsets)[good]
+        self._corrections[arcs] = corrections
+        self._heard[arcs] = now
+
+    def unseen(self, now: int) -> Ints:
+        """The arcs from which no usable bearing has come within the timeout."""
+        return np.flatnonzero(now - self._heard > self._timeout)
+
+    def total(self, now: int, go: int) -> tuple[Floats, Ints]:
+        """Each agent's sum of corrections, and those that miss an edge in a flight from `go`."""
+        unseen = self.unseen(now)
+        self._corrections[unseen] = 0.0
+        total = np.empty((self.count, self.d))
+        for axis, column in enumerate(self._corrections.T):
+            total[:, axis] = np.bincount(self.observer, column, self.count)
+        # A first bearing that is still on its way is not yet missed.
+        return total, self.observer[unseen[now - go > self._timeout[unseen]]]
+
+    def blind(self, now: int, go: int) -> Bools:
+        """The agents that have been without any bearing for too long."""
+        recent = ~given_up(now, go, self._heard, self._timeout)
+        return np.bincount(self.observer[recent], minlength=self.count) == 0
+
+
+def given_up(now: int, go: int, heard: Ints, timeout: Ints) -> Bools:
+    """Whether sources have stayed silent in flight. The first word may take as long as any can."""
+    silence = now - np.maximum(heard, go)
+    return silence > np.where(heard == NEVER, np.maximum(timeout, MAX_AGE), timeout + PATIENCE)

@@ -1,0 +1,56 @@
+"""The section `control`: what agents are told."""
+
+from dataclasses import dataclass
+
+from .fields import Field, Values
+
+MAX_NOISE_DEG = 20.0  # beyond it the expansion behind the bias is no longer good
+
+
+@dataclass(frozen=True)
+class Control:
+    bearing_timeout: float = 1.0
+    bearing_noise_deg: float | None = None
+    compensate_lag: bool = False
+    hold_height: bool = False
+    leader_gain: float = 5.0
+    max_speed: float | None = None
+    max_accel: float | None = None
+    safety_distance: float | None = None
+    vertical_distance: float | None = None
+    body_radius: float = 0.1
+
+
+def read_control(field: Field | None, d: int) -> Values:
+    if field is None:
+        return {}
+    values = field.values(
+        bearing_timeout=Field.positive,
+        bearing_noise_deg=lambda entry: entry.number(0, MAX_NOISE_DEG),
+        compensate_lag=Field.switch,
+        hold_height=Field.switch,
+        leader_gain=Field.positive,
+        max_speed=Field.positive,
+        max_accel=Field.positive,
+        safety_distance=Field.positive,
+        vertical_distance=Field.positive,
+        body_radius=Field.positive,
+    )
+    for key in ("hold_height", "vertical_distance"):
+        if values.get(key) and d != 3:
+            raise field.error(f"{key} needs a height, but the points have {d} coordinates.")
+    return values
+
+
+def check_control(control: Control, field: Field) -> None:
+    """What holds between the keys, once an agent's overrides are in."""
+    distance, vertical = control.safety_distance, control.vertical_distance
+    if vertical and not (distance and distance <= vertical):
+        raise field.error(
+            f"vertical_distance is {vertical:g}, and needs a safety_distance of at most that."
+        )
+    if distance and distance <= control.body_radius:
+        raise field.error(
+            f"safety_distance is {distance:g}, between centres, but body_radius is "
+            f"{control.body_radius:g}. Raise the first or lower the second."
+        )

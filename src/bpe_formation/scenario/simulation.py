@@ -1,0 +1,115 @@
+"""The section `simulation`: what the world does. No agent uses it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..core.graph import Graph
+from ..core.inputs import MAX_AGE
+from ..core.units import SECOND, nanoseconds
+from .control import MAX_NOISE_DEG
+from .fields import Field, Values
+
+# Each kind, and the keys that say whom it strikes.
+_FAULTS = {"blind": ["agent"], "edge_lost": ["edge"], "reference_silent": []}
+
+
+@dataclass(frozen=True)
+class Sensor:
+    latency: float = 0.0
+    dropout: float = 0.0
+    rate_hz: float | None = None
+    burst: float = 0.0
+    noise_deg: float = 0.0
+    outliers: float = 0.0
+    yaw_error_deg: float = 0.0
+    yaw_spread_deg: float = 0.0
+    range: float | None = None
+    occlusion: bool = False
+    nearby_range: float | None = None
+    size_noise: float = 0.0
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    model: str = "ideal"
+    lag: float = 0.0
+    wind: tuple[float, ...] | None = None
+    velocity_bias: tuple[float, ...] | None = None
+    radius: float | None = None
+
+
+@dataclass(frozen=True)
+class Fault:
+    """`agents` is the one that is blind, an edge's two ends, or empty. `end` is None for never."""
+
+    kind: str
+    agents: tuple[int, ...]
+    begin: float
+    end: float | None
+
+    def active(self, t: int) -> bool:
+        return nanoseconds(self.begin) <= t and (self.end is None or t < nanoseconds(self.end))
+
+
+def read_sensor(field: Field | None, rate_hz: float) -> Values:
+    if field is None:
+        return {}
+    # The wait for the next step comes on top of the latency.
+    latest = max(MAX_AGE / SECOND - max(1 / rate_hz, 1), 0)
+    return field.values(
+        latency=lambda entry: entry.number(0, latest),
+        dropout=lambda entry: entry.number(0, 1),
+        rate_hz=Field.positive,
+        burst=lambda entry: entry.number(0),
+        noise_deg=lambda entry: entry.number(0, MAX_NOISE_DEG),
+        outliers=lambda entry: entry.number(0, 1),
+        yaw_error_deg=lambda entry: entry.number(-180, 180),
+        yaw_spread_deg=lambda entry: entry.number(0, 180),
+        range=Field.positive,
+        occlusion=Field.switch,
+        nearby_range=Field.positive,
+        size_noise=lambda entry: entry.number(0, 0.5),
+    )
+
+
+def read_vehicle(field: Field | None, d: int, shared: Vehicle | None = None) -> Values:
+    """`shared` is the swarm's vehicle, if these are one agent's overrides."""
+    if field is None:
+        return {}
+    values = field.values(
+        model=lambda entry: entry.keyword(("ideal", "lag", "rotorpy")),
+        lag=lambda entry: entry.number(0),
+        wind=lambda entry: entry.vector(d),
+        velocity_bias=lambda entry: entry.vector(d),
+        radius=Field.positive,
+    )
+    inherited = shared.model if shared and shared.model != "ideal" else "lag"
+    if "lag" in values and (model := values.setdefault("model", inherited)) != "lag":
+        raise field.error(f"the model {model} has no lag. Remove it, or write `model: lag`.")
+    if values.get("model") == "lag" and "lag" not in values and not (shared and shared.lag):
+        raise field.error("lag is missing. Add it, in seconds, such as `lag: 0.25`.")
+    if values.get("model") == "rotorpy" and d > 3:
+        raise field.error(f"a quadrotor cannot fly in {d} dimensions. Use the model lag.")
+    return values
+
+
+def read_faults(field: Field | None, index: Mapping[str, int], graph: Graph) -> tuple[Fault, ...]:
+    example = "a list, such as [{agent: a1, kind: blind, from: 10, to: 12}]"
+    return tuple(_fault(item, index, graph) for item in field.items(example)) if field else ()
+
+
+def _fault(field: Field, index: Mapping[str, int], graph: Graph) -> Fault:
+    keys = field.section("agent", "edge", "to", required={"kind": "blind", "from": "10"})
+    kind = keys["kind"].keyword(tuple(_FAULTS))
+    if [key for key in ("agent", "edge") if key in keys] != _FAULTS[kind]:
+        takes = "".join(f"`{key}`, " for key in _FAULTS[kind])
+        raise field.error(f"a fault of the kind {kind} takes {takes}`from` and `to`.")
+    agents: tuple[int, ...] = (keys["agent"].agent(index),) if "agent" in keys else ()
+    if edge := keys.get("edge"):
+        agents = tuple(end.agent(index) for end in edge.items("two names, such as [a1, a2]", 2))
+        if agents[1] not in graph.neighbours(agents[0]):
+            raise edge.error(f"{edge} is not one of the edges.")
+    begin, end = keys["from"].number(0), keys["to"].number() if "to" in keys else None
+    if end is not None and end <= begin:
+        raise keys["to"].error(f"{keys['to']} is not after `from`, which is {begin:g}.")
+    return Fault(kind, agents, begin, end)

@@ -1,0 +1,80 @@
+"""What a sensor can see, and how it gets a direction wrong."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..core.bearings import lengths
+from ..core.units import Bools, Floats, Ints
+from ..scenario.model import Scenario
+from .channels import sensor_kinds
+
+
+class Optics:
+    """Each method takes a row for each line of sight, and leaves out what no sensor does."""
+
+    def __init__(self, scenario: Scenario, purpose: str) -> None:
+        sensors, kind = sensor_kinds(scenario)
+        self._scenario = scenario
+        self.range = np.array([sensor.range or np.inf for sensor in sensors])[kind]
+        self._occluded = np.array([sensor.occlusion for sensor in sensors])[kind]
+        self._noise = np.radians([sensor.noise_deg for sensor in sensors])[kind]
+        shared, spread = np.radians([(s.yaw_error_deg, s.yaw_spread_deg) for s in sensors])[kind].T
+        self._yaw = shared + spread * scenario.random_stream("yaw").normal(size=len(kind))
+        self._random = scenario.random_stream(f"{purpose} noise")
+        self._limited, self._hiding = np.isfinite(self.range).any(), self._occluded.any()
+        self._turned, self._noisy = self._yaw.any(), self._noise.any()
+
+    @cached_property
+    def radius(self) -> Floats:
+        """Of each vehicle's body."""
+        scenario = self._scenario
+        vehicles = map(scenario.vehicle_of, range(len(scenario.names)))
+        return np.array([vehicle.radius or scenario.control.body_radius for vehicle in vehicles])
+
+    def look(self, position: Floats, observer: Ints, target: Ints) -> tuple[Floats, Floats, Bools]:
+        """The measured bearing, the true distance, and whether the target is in sight.
+
+        An agent at NaN neither sees nor is seen.
+        """
+        offsets = position[target] - position[observer]
+        distance = lengths(offsets)
+        seen = distance > 0
+        bearings = offsets / np.where(seen, distance, 1.0)[:, None]
+        if self._limited:
+            seen &= distance <= self.range[observer]
+        if self._hiding and len(rows := np.flatnonzero(seen & self._occluded[observer])):
+            seen[rows] = ~self._hidden(position, observer[rows], target[rows])
+        if self._turned:
+            cos, sin = np.cos(self._yaw[observer]), np.sin(self._yaw[observer])
+            x, y = bearings.T[:2]
+            bearings[:, 0], bearings[:, 1] = cos * x - sin * y, sin * x + cos * y
+        if self._noisy:
+            noise = self._random.normal(size=bearings.shape) * self._noise[observer, None]
+            bearings += noise - (noise * bearings).sum(axis=1, keepdims=True) * bearings
+            bearings /= np.maximum(lengths(bearings), 1.0)[:, None]
+        return bearings, distance, seen
+
+    def _hidden(self, position: Floats, observer: Ints, target: Ints) -> Bools:
+        """Whether a third body lies across the line between the two centres."""
+        begin, line = position[observer], position[target] - position[observer]
+        row, body = within(position, begin + line / 2, lengths(line) / 2 + self.radius.max())
+        offset, line = position[body] - begin[row], line[row]
+        along = (offset * line).sum(axis=1) / lengths(line) ** 2
+        across = lengths(offset - along[:, None] * line)
+        third = (body != observer[row]) & (body != target[row])
+        blocks = third & (along > 0) & (along < 1) & (across < self.radius[body])
+        return np.bincount(row[blocks], minlength=len(observer)) > 0
+
+
+def within(position: Floats, centres: Floats, reach: Floats) -> tuple[Ints, Ints]:
+    """Every (row of `centres`, agent) that are within that row's `reach`, in rising order."""
+    if len(position) * len(centres) <= 4000:
+        rows, agents = np.nonzero(lengths(centres[:, None] - position) <= reach[:, None])
+        return rows, agents
+    from scipy.spatial import cKDTree
+
+    there = np.flatnonzero(np.isfinite(position).all(axis=1))
+    found = cKDTree(position[there]).query_ball_point(centres, reach, return_sorted=True)
+    rows = np.repeat(np.arange(len(centres)), [len(agents) for agents in found])
+    return rows, there[np.fromiter((k for agents in found for k in agents), int, len(rows))]

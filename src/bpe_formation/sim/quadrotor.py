@@ -1,0 +1,61 @@
+"""RotorPy's Hummingbird, under RotorPy's own velocity or acceleration control."""
+
+import math
+from importlib.util import find_spec
+
+import numpy as np
+
+from ..core.units import Floats
+from ..errors import InputError
+from ..scenario.model import Scenario
+
+_LONGEST_STEP = 0.01  # s; its attitude loop runs once a step
+
+
+def require_rotorpy(scenario: Scenario) -> None:
+    """Fail before anything is started or written."""
+    vehicles = [scenario.vehicle, *map(scenario.vehicle_of, scenario.vehicle_overrides)]
+    if any(vehicle.model == "rotorpy" for vehicle in vehicles) and not find_spec("rotorpy"):
+        raise InputError(
+            f"{scenario.name}: the vehicle model rotorpy needs the RotorPy package. Install the "
+            "extra, as in: pip install '.[rotorpy]'"
+        )
+
+
+class Quadrotor:
+    """A planar formation's quadrotor flies at z = 0."""
+
+    def __init__(
+        self, position: Floats, velocity: Floats, wind: Floats, *, double_integrator: bool
+    ) -> None:
+        from rotorpy.vehicles.hummingbird_params import quad_params
+        from rotorpy.vehicles.multirotor import Multirotor
+
+        self._d = len(position)
+        self._double = double_integrator
+        hover = math.sqrt(quad_params["mass"] * 9.81 / (4 * quad_params["k_eta"]))
+        self._state = {
+            "x": _in_space(position),
+            "v": _in_space(velocity),
+            "q": np.array([0.0, 0.0, 0.0, 1.0]),
+            "w": np.zeros(3),
+            "wind": _in_space(wind),
+            "rotor_speeds": np.full(4, hover),
+        }
+        mode = "cmd_acc" if double_integrator else "cmd_vel"
+        self._model = Multirotor(quad_params, self._state, control_abstraction=mode)
+
+    def advance(self, command: Floats, seconds: float) -> tuple[Floats, Floats]:
+        """The position and velocity after holding a command."""
+        vector = _in_space(command)
+        if self._double:
+            vector[2] += self._model.g
+        control = {"cmd_acc" if self._double else "cmd_v": vector}
+        steps = math.ceil(seconds / _LONGEST_STEP - 1e-6)
+        for _ in range(steps):
+            self._state = self._model.step(self._state, control, seconds / steps)
+        return self._state["x"][: self._d], self._state["v"][: self._d]
+
+
+def _in_space(vector: Floats) -> Floats:
+    return np.append(vector, np.zeros(3 - len(vector)))
