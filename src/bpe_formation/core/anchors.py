@@ -14,7 +14,7 @@ class Anchors:
 
     def __init__(self, weights: Floats, hold_height: Bools) -> None:
         self.weights = weights
-        self.agents: Bools = weights.any(axis=1)
+        self.agents: Bools = weights.sum(axis=1) > 0
         self.stamp = NEVER
         self._hold_height = hold_height
         self._error = np.zeros_like(weights)

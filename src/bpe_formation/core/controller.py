@@ -96,6 +96,14 @@ class Controller:
         held = self._stretch
         self._stretch = held.spliced(stretch, self._memory) if held else stretch
 
+    def let_go(self) -> None:
+        """Forget the reference, so that every command from now on is one of rest."""
+        self._stretch, self._velocity_error = None, self._velocity
+
+    def speed(self, now: int) -> float:
+        """The greatest that is measured; 0 without a fresh velocity."""
+        return 0.0 if self.lacks_velocity(now) else float(lengths(self._velocity).max())
+
     def flying(self, now: int) -> bool:
         return self._stretch is not None and self._stretch.flying(now)
 
@@ -116,7 +124,11 @@ class Controller:
     def observe_position(self, now: int, stamp: int, position: Floats) -> None:
         """Take the coordinates that leaders and `hold_height` know, with 0 for the others."""
         anchors = self.stages.anchors
-        if anchors and self._stretch and self.drops.admit("pose", now, stamp, anchors.stamp, position):
+        if (
+            anchors
+            and self._stretch
+            and self.drops.admit("pose", now, stamp, anchors.stamp, position)
+        ):
             anchors.observe(stamp, position - self._desired(stamp)[0])
 
     def observe_nearby(self, now: int, glimpse: Glimpse) -> None:

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from .bearings import lengths
 from .graph import Graph
-from .laws import bearing_correction
 from .inputs import MAX_AGE
+from .laws import bearing_correction
 from .units import SECOND, Floats
 
 

@@ -24,6 +24,7 @@ BRAKE = 3 * SECOND // 2
 DEFAULT_RAMP = 2 * SECOND
 
 REFERENCE_SILENT = "the reference fell silent"
+CLOCK_JUMPED = "the clock jumped back"
 
 
 class Phase(str, Enum):
@@ -93,11 +94,11 @@ class Conductor:
 
     def alarm(self, alarms: Ints) -> None:
         """Hold a flying swarm if any agent has an `Alarm`, given one entry for each."""
-        gone = np.flatnonzero(alarms == Alarm.SHUT_DOWN)
+        gone = np.flatnonzero(alarms == Alarm.SHUT_DOWN).tolist()
         # These fly no tail, so the others need not wait to hear from them.
         self._gone = {self._names[k] for k in gone}
         if self._wish is Phase.FLYING and alarms.any():
-            raised = np.flatnonzero(alarms)
+            raised = np.flatnonzero(alarms).tolist()
             self.hold(listed((f"{self._names[k]} {Alarm(alarms[k]).text}" for k in raised), 4))
 
     def rewind(self, before: int) -> None:
@@ -108,7 +109,7 @@ class Conductor:
         self._held = dict.fromkeys(self._names, -1)
         self._deadline, self._braking = None, True
         if self._wish in (Phase.FLYING, Phase.HELD):
-            self._want(Phase.HELD, "the clock jumped back")
+            self._want(Phase.HELD, CLOCK_JUMPED)
 
     @property
     def held(self) -> str:

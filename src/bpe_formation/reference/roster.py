@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..core.alarms import Alarm
 from ..errors import listed
 
 _MAX_SKEW = 0.25  # s, with the time in transit
@@ -15,6 +16,7 @@ class AgentStatus:
     ready: bool
     scenario_hash: str
     stretch: int  # the stamp of the newest stretch held, in ns; -1 for none
+    alarm: Alarm = Alarm.NONE
 
 
 class Roster:
@@ -42,7 +44,7 @@ class Roster:
         if name not in self._reports:
             return "did not appear"
         heard, skew, status = self._reports[name]
-        if now - heard > self._lifetime:
+        if now - heard > self._lifetime and status.alarm is not Alarm.SHUT_DOWN:
             return "fell silent"
         if status.scenario_hash != self._hash:
             return "has another scenario"

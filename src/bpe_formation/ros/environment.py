@@ -16,6 +16,7 @@ _PACKAGES = (
     "diagnostic_msgs",
     "geometry_msgs",
     "rosgraph_msgs",
+    "sensor_msgs",
     "std_msgs",
     "std_srvs",
     "trajectory_msgs",

@@ -8,18 +8,27 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 
 from ..core.controller import STATE_NAMES
-from ..core.units import SECOND
+from ..core.inputs import untimely
+from ..core.units import NEVER, SECOND
 from ..record.background import Background
 from ..record.summary import Outcome
 from ..record.trace import Frame
-from ..reference.conductor import Phase
+from ..reference.conductor import CLOCK_JUMPED, REFERENCE_SILENT, Phase
+from ..sim.nearby import NearbySensors
 from ..sim.sensors import Sensors
 from ..sim.tracking import Tracker
 from ..sim.vehicles import Vehicles
 from . import messages
 from .node import LATCHED, SwarmNode
 from .status import SwarmStatus, to_agent_status, to_swarm_status
-from .world_topics import BearingTopics, VehicleTopics, declare_recorder, declare_role, log_result
+from .world_topics import (
+    BearingTopics,
+    NearbyTopics,
+    VehicleTopics,
+    declare_recorder,
+    declare_role,
+    log_result,
+)
 
 _COMMAND_TIMEOUT = SECOND // 2
 _PART = SECOND // 20
@@ -33,27 +42,57 @@ class FreeSimulator:
         role = declare_role(node)
         self._node = node
         self._fleet = None if role == "sensors" else _Fleet(node)
-        self._sensors = None if role == "vehicles" else (Sensors(scenario), BearingTopics(node))
-        self._tracker = Tracker(*scenario.points.shape)
+        self._topics = None if role == "vehicles" else (BearingTopics(node), NearbyTopics(node))
+        self._began = -1
+        self._switch_on()
+        node.on_rewind = self._on_rewind
+        node.listen(DiagnosticArray, "status", self._on_swarm_status, LATCHED)
+        if any(fault.kind == "reference_silent" for fault in scenario.faults):
+            node.get_logger().warning(
+                "the fault reference_silent needs lock-step. On the clock, end bpe_reference."
+            )
         if self._fleet is None:
             for k, name in enumerate(scenario.names):
                 node.listen(PoseStamped, f"{name}/pose", partial(self._on_pose, k))
         node.create_timer(scenario.step_time(1) / SECOND, self._on_clock)
 
+    def _switch_on(self) -> None:
+        scenario = self._node.scenario
+        self._sensors, self._nearby = Sensors(scenario), NearbySensors(scenario)
+        self._tracker = Tracker(*scenario.points.shape)
+
+    def _on_rewind(self, _before: int) -> None:
+        self._switch_on()
+        if self._fleet:
+            self._fleet.rewind()
+
+    def _on_swarm_status(self, message: DiagnosticArray) -> None:
+        if swarm := to_swarm_status(message):
+            self._began = swarm.began
+            if self._fleet:
+                self._fleet.follow(swarm)
+
     def _on_pose(self, agent: int, message: PoseStamped) -> None:
         position = messages.get(message.pose.position, self._node.scenario.dimension)
-        self._tracker.add(agent, messages.from_time(message.header.stamp), np.array(position))
+        stamp = messages.from_time(message.header.stamp)
+        # One from the future would make every later pose seem out of order.
+        if not untimely(self._node.ros_time(), stamp):
+            self._tracker.add(agent, stamp, np.array(position))
 
     def _on_clock(self) -> None:
         now = self._node.ros_time()
         snapshot = (
             (now, self._fleet.step(now).position) if self._fleet else self._tracker.snapshot()
         )
-        if self._sensors:
-            sensors, topics = self._sensors
-            if snapshot:
-                sensors.measure(*snapshot)
-            topics.publish(sensors.deliver(now))
+        if not self._topics:
+            return
+        if snapshot:
+            # Until the start is set, no fault is due.
+            began = self._began if self._began >= 0 else now + SECOND
+            self._sensors.measure(*snapshot, began)
+            self._nearby.measure(*snapshot, began)
+        self._topics[0].publish(self._sensors.deliver(now))
+        self._topics[1].publish(self._nearby.deliver(now))
 
 
 class _Fleet:
@@ -81,13 +120,24 @@ class _Fleet:
         for k, name in enumerate(scenario.names):
             node.listen(kind, f"{name}/{topic}", partial(self._on_command, k))
             node.listen(DiagnosticArray, f"{name}/status", partial(self._on_agent_status, k))
-        node.listen(DiagnosticArray, "status", self._on_swarm_status, LATCHED)
 
     def step(self, now: int) -> Vehicles:
         self._advance(now)
         self._topics.publish(now, self._vehicles)
         self._record(now)
         return self._vehicles
+
+    def follow(self, swarm: SwarmStatus) -> None:
+        self._swarm = swarm
+        if swarm.state in _ENDINGS:
+            self._background.do(partial(self._finish, _ENDINGS[swarm.state], swarm.reason))
+
+    def rewind(self) -> None:
+        """The vehicles stay where they are. A record's time cannot run backwards, so it ends."""
+        self._time, self._commanded[:] = None, NEVER
+        if self._began is not None:
+            self._swarm = None
+            self._background.do(partial(self._finish, Outcome.INTERRUPTED, CLOCK_JUMPED))
 
     def _advance(self, now: int) -> None:
         """In short parts, so that commands also time out while this process is stalled."""
@@ -112,12 +162,6 @@ class _Fleet:
         if (status := to_agent_status(message)) and status.state in STATE_NAMES:
             self._states[agent] = STATE_NAMES.index(status.state)
 
-    def _on_swarm_status(self, message: DiagnosticArray) -> None:
-        if swarm := to_swarm_status(message):
-            self._swarm = swarm
-            if swarm.state in _ENDINGS:
-                self._background.do(partial(self._finish, _ENDINGS[swarm.state], swarm.reason))
-
     def _record(self, now: int) -> None:
         swarm, vehicles = self._swarm, self._vehicles
         if self._recorder.finished or swarm is None or not 0 <= swarm.began <= now:
@@ -127,10 +171,11 @@ class _Fleet:
             self._background.do(self._recorder.begin)
         desired = swarm.leg.desired(self._node.scenario.motion, np.array([now])).position[0]
         t, commands, states = (now - self._began) / SECOND, self._commands, self._states
+        silent = REFERENCE_SILENT * (swarm.state is Phase.FLYING and now >= swarm.leg.rest)
         frame = Frame(
             t, vehicles.position, desired, vehicles.velocity, commands.copy(), states.copy()
         )
-        self._background.do(partial(self._add, frame))
+        self._background.do(partial(self._add, frame, swarm.held or silent))
 
     def _close(self) -> None:
         self._background.do(
@@ -140,8 +185,9 @@ class _Fleet:
 
     # These two run in the background.
 
-    def _add(self, frame: Frame) -> None:
+    def _add(self, frame: Frame, held: str) -> None:
         if not self._recorder.finished:
+            self._recorder.held(frame.t, held)
             self._recorder.add(frame)
             if self._recorder.finished:
                 self._node.end(log_result(self._node, self._recorder))

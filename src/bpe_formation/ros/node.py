@@ -13,7 +13,8 @@ from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from ..core.units import Floats
+from ..core.inputs import CLOCK_SKEW
+from ..core.units import SECOND, Floats
 from ..errors import InputError, suggest
 from ..scenario.dump import scenario_hash
 from ..scenario.load import load_scenario
@@ -59,6 +60,11 @@ class SwarmNode(Node):
         self.frame_id = self.setting("frame_id", "map", "The name of the world frame (ENU).")
         self.on_end: Callable[[int], None] = lambda status: None
         self.on_close: Callable[[], None] = lambda: None
+        # Asked until it is true, while the node still spins.
+        self.ready_to_close: Callable[[], bool] = lambda: True
+        # Is given the time from which the ROS clock has jumped back.
+        self.on_rewind: Callable[[int], None] = lambda before: None
+        self._latest = 0
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
 
     def setting(self, name: str, default: T, description: str) -> T:
@@ -131,12 +137,20 @@ class SwarmNode(Node):
             event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=not self.lockstep),
         )
 
-    def every(self, seconds: float, action: Callable[[], None]) -> Any:
+    def every(self, seconds: float, action: Callable[[], object]) -> Any:
         """A timer on the steady clock, which runs on while simulated time is paused."""
         return self.create_timer(seconds, action, clock=self._steady)
 
     def ros_time(self) -> int:
-        return self.get_clock().now().nanoseconds
+        """It stands still over a small step back, and calls `on_rewind` after a larger one."""
+        before, now = self._latest, self.get_clock().now().nanoseconds
+        if now >= before - CLOCK_SKEW:
+            self._latest = max(now, before)
+        else:
+            self._latest = now
+            self.get_logger().warning(f"the clock jumped back by {(before - now) / SECOND:.3g} s")
+            self.on_rewind(before)
+        return self._latest
 
     def end(self, failure: str = "") -> None:
         """End the process, with status 1 if there is a failure to report."""

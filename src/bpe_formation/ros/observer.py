@@ -20,12 +20,15 @@ class ObserverNode:
         neighbours = [scenario.names[k] for k in joints_of(scenario, number)[1:]]
         self._node = node
         self._d = scenario.dimension
-        self._observer = AgentObserver(
+        self._afresh = partial(
+            AgentObserver,
             len(neighbours),
-            node.point("first_guess", "Where the agent is first thought to be. Any point will do."),
-            node.quantity("gain", 1.0, "The observer's gain k, in 1/s."),
-            nanoseconds(scenario.control_of(number).bearing_timeout),
+            gain=node.quantity("gain", 1.0, "The observer's gain k, in 1/s."),
+            timeout=nanoseconds(scenario.control_of(number).bearing_timeout),
             held=not scenario.double_integrator,
+        )
+        self._observer = self._afresh(
+            node.point("first_guess", "Where the agent is first thought to be. Any point will do.")
         )
         self._output = node.output(PointStamped, "estimate")
         for k, other in enumerate(neighbours):
@@ -34,7 +37,13 @@ class ObserverNode:
         node.listen(TwistStamped, "velocity", self._on_velocity)
         if node.lockstep:
             # Only to end with the run, which does not wait for observers.
-            ticks.TickFollower(node, lambda step, bearings: None)
+            ticks.TickFollower(node, lambda step, values: None)
+        else:
+            node.on_rewind = self._on_rewind
+            node.every(0.1, node.ros_time)
+
+    def _on_rewind(self, _before: int) -> None:
+        self._observer = self._afresh(self._observer.estimate)
 
     def _on_bearing(self, neighbour: int, message: Vector3Stamped) -> None:
         if self._node.in_world_frame(message.header):

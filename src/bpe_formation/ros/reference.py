@@ -4,12 +4,12 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from ..analysis.precheck import warnings_for
-from ..core.controller import STATE_NAMES, State
 from ..core.units import SECOND
 from ..errors import listed
 from ..reference.conductor import Phase, Refusal
@@ -35,6 +35,7 @@ class Reference:
         self._roster = Roster(scenario.names, node.scenario_hash, _STATUS_LIFETIME)
         self._offer: dict[str, MultiDOFJointTrajectory] = {}
         self._sent = 0
+        self._alarms = np.zeros(len(scenario.names), dtype=np.int64)
         self._tick: int | None = None  # the time that the frozen world waits at
         self._logged: tuple[Phase, str] | None = None
         self._seconds = 0
@@ -42,9 +43,9 @@ class Reference:
         self._status = node.output(DiagnosticArray, "status", LATCHED)
         self._diagnostics = node.output(DiagnosticArray, "/diagnostics", RELIABLE)
         self._outputs = {}
-        for name in scenario.names:
+        for k, name in enumerate(scenario.names):
             self._outputs[name] = node.output(MultiDOFJointTrajectory, f"{name}/reference")
-            node.listen(DiagnosticArray, f"{name}/status", partial(self._on_status, name))
+            node.listen(DiagnosticArray, f"{name}/status", partial(self._on_status, k))
         self._serve("start", conductor.start, needs_ready=True)
         self._serve("hold", conductor.hold)
         self._serve("resume", conductor.resume, needs_ready=True)
@@ -53,6 +54,7 @@ class Reference:
             ticks.TickFollower(node, self._on_tick)
         else:
             node.create_timer(_POLL, self._on_clock)
+            node.on_rewind = self._on_rewind
         node.every(1.0, self._each_second)
         for warning in warnings_for(scenario):
             node.get_logger().warning(warning)
@@ -72,21 +74,22 @@ class Reference:
 
         self._node.create_service(Trigger, name, answer)
 
-    def _on_status(self, name: str, message: DiagnosticArray) -> None:
-        node, conductor = self._node, self._conductor
+    def _on_status(self, agent: int, message: DiagnosticArray) -> None:
+        node, conductor, name = self._node, self._conductor, self._node.scenario.names[agent]
         if not (status := to_agent_status(message)):
             return
         skew = 0 if node.lockstep else messages.from_time(message.header.stamp) - node.ros_time()
         self._roster.report(name, status, time.monotonic(), skew / SECOND)
         if status.scenario_hash == node.scenario_hash:
             conductor.acknowledge(name, status.stretch)
-        grounded = status.state == STATE_NAMES[State.NO_VELOCITY]
-        if grounded and conductor.phase(conductor.stamp) is Phase.FLYING:
-            conductor.hold(f"{name} has no fresh velocity")
+        # In lock-step alarms come with the tick, so that their moment does not depend on load.
+        if not node.lockstep and (status.alarm or self._alarms[agent]):
+            self._alarms[agent] = status.alarm
+            conductor.alarm(self._alarms)
         self._answer_tick()
 
-    def _on_tick(self, step: int, _bearings: int) -> None:
-        self._tick = self._node.scenario.step_time(step)
+    def _on_tick(self, step: int, alarms: list[int]) -> None:
+        self._tick, self._alarms = self._node.scenario.step_time(step), np.array(alarms)
         self._answer_tick()
 
     def _answer_tick(self) -> None:
@@ -94,6 +97,7 @@ class Reference:
         if self._tick is None or not self._started(self._tick):
             return
         if self._conductor.stamp < self._tick:
+            self._conductor.alarm(self._alarms)
             self._beat(self._tick)
         if not self._conductor.behind():
             self._tick = None
@@ -107,6 +111,10 @@ class Reference:
             self._report()
         elif now - self._sent >= _RESEND:
             self._send(now)
+
+    def _on_rewind(self, before: int) -> None:
+        self._conductor.rewind(before)
+        self._sent = 0
 
     def _started(self, now: int) -> bool:
         if self._conductor.phase(now) is not Phase.WAITING:
@@ -144,6 +152,7 @@ class Reference:
             leg=conductor.offered,
             began=-1 if conductor.began is None else conductor.began,
             acknowledged=-1 if conductor.behind() else conductor.stamp,
+            held=conductor.held,
         )
         if (status.state, status.reason) != self._logged:
             self._logged = status.state, status.reason

@@ -1,5 +1,6 @@
 """A process's nodes, from their creation to a clean exit."""
 
+import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
@@ -9,6 +10,8 @@ from rclpy.signals import SignalHandlerOptions
 
 from ..errors import InputError
 from .node import SwarmNode
+
+_LONGEST_FAREWELL = 4.0  # s; launch waits 5 before it ends a process harder
 
 
 def spin(
@@ -46,6 +49,9 @@ def spin(
         nodes[0].every(0.1, lambda: statuses.append(0) if interrupted() else None)
         while not statuses:
             executor.spin_once()
+        deadline = time.monotonic() + _LONGEST_FAREWELL
+        while time.monotonic() < deadline and [n for n in nodes if not n.ready_to_close()]:
+            executor.spin_once(timeout_sec=0.02)
         return statuses[0]
 
 

@@ -1,10 +1,12 @@
 """The agents' and the swarm's status, as diagnostic messages."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
+from ..core.alarms import Alarm
 from ..reference.conductor import Phase
 from ..reference.leg import Leg
 from ..reference.roster import AgentStatus
@@ -20,6 +22,7 @@ class SwarmStatus:
     leg: Leg
     began: int  # when the swarm first left rest, in ns; -1 until that is set
     acknowledged: int  # the stamp of the newest stretch if every agent holds it, or else -1
+    held: str = ""  # why the swarm is held or braking to a hold
 
 
 def _message(name: str, stamp: int, warn: bool, values: dict[str, object]) -> DiagnosticArray:
@@ -42,16 +45,28 @@ def _values(message: DiagnosticArray) -> dict[str, str]:
     return {pair.key: pair.value for status in message.status[:1] for pair in status.values}
 
 
-def from_agent_status(status: AgentStatus, name: str, stamp: int) -> DiagnosticArray:
-    return _message(name, stamp, not status.ready, asdict(status))
+def from_agent_status(
+    status: AgentStatus, name: str, stamp: int, drops: Mapping[str, int] | None = None
+) -> DiagnosticArray:
+    drops = drops or {}
+    values = {**asdict(status), "alarm": status.alarm.name.lower(), "dropped": sum(drops.values())}
+    values.update({f"dropped.{cause}": count for cause, count in drops.items()})
+    return _message(name, stamp, not status.ready, values)
 
 
 def to_agent_status(message: DiagnosticArray) -> AgentStatus | None:
     """None for a message that no agent wrote."""
     v = _values(message)
     try:
+        # A status may leave the alarm out.
+        alarm = v.get("alarm", "no_velocity" if v["state"] == "no_velocity" else "none")
         return AgentStatus(
-            v["state"], v["reason"], v["ready"] == "true", v["scenario_hash"], int(v["stretch"])
+            v["state"],
+            v["reason"],
+            v["ready"] == "true",
+            v["scenario_hash"],
+            int(v["stretch"]),
+            Alarm[alarm.upper()],
         )
     except (KeyError, ValueError):
         return None
@@ -59,7 +74,7 @@ def to_agent_status(message: DiagnosticArray) -> AgentStatus | None:
 
 def from_swarm_status(status: SwarmStatus, name: str, stamp: int) -> DiagnosticArray:
     values = {**asdict(status), "state": status.state.value}
-    return _message(name, stamp, bool(status.not_ready), values)
+    return _message(name, stamp, bool(status.not_ready or status.held), values)
 
 
 def to_swarm_status(message: DiagnosticArray) -> SwarmStatus | None:
@@ -74,6 +89,7 @@ def to_swarm_status(message: DiagnosticArray) -> SwarmStatus | None:
             Leg(**json.loads(v["leg"])),
             int(v["began"]),
             int(v["acknowledged"]),
+            v.get("held", ""),
         )
     except (KeyError, TypeError, ValueError):
         return None

@@ -18,7 +18,14 @@ from . import messages, ticks
 from .node import SwarmNode
 from .status import SwarmStatus, to_swarm_status
 from .watchdog import Watchdog
-from .world_topics import BearingTopics, VehicleTopics, declare_recorder, declare_role, log_result
+from .world_topics import (
+    BearingTopics,
+    NearbyTopics,
+    VehicleTopics,
+    declare_recorder,
+    declare_role,
+    log_result,
+)
 
 _CATCH_UP = 0.5  # s of lateness that is made up for; more would be a visible rush
 
@@ -40,10 +47,11 @@ class SteppedSimulator:
         self._awaiting_tock: set[int] = set()
         self._commands = np.zeros(scenario.points.shape)
         self._states = np.zeros(len(scenario.names), dtype=np.int64)
-        self._bearings_sent = np.zeros(len(scenario.names), dtype=np.int64)
+        self._alarms, self._inputs_sent = self._states.copy(), self._states.copy()
         self._due = 0.0
 
         self._bearings, self._vehicles = BearingTopics(node), VehicleTopics(node)
+        self._nearby = NearbyTopics(node)
         self._clock = node.output(Clock, "clock")
         self._reference_tick = node.output(ticks.Signal, "tick")
         self._ticks = [node.output(ticks.Signal, f"{name}/tick") for name in scenario.names]
@@ -58,9 +66,9 @@ class SteppedSimulator:
         self._begin_step()
 
     def _begin_step(self) -> None:
-        if self._world.on_beat:
+        if self._world.on_beat():
             self._awaiting_reference = True
-            self._reference_tick.publish(ticks.signal(self._world.step))
+            self._reference_tick.publish(ticks.signal(self._world.step, *self._alarms))
         else:
             self._when_due()
 
@@ -88,7 +96,7 @@ class SteppedSimulator:
             self._recorder.begin()
         self._awaiting_reference = False
         self._watchdog.progress()
-        self._world.follow(swarm.leg)
+        self._world.follow(swarm.leg, swarm.held)
         self._when_due()
 
     def _when_due(self) -> None:
@@ -107,12 +115,17 @@ class SteppedSimulator:
 
     def _send_step(self) -> None:
         world, observers = self._world, self._node.scenario.graph.arcs[:, 0]
-        sightings = world.sense()
+        sightings, glimpses = world.sense()
         self._bearings.publish(sightings)
+        self._nearby.publish(glimpses)
         self._vehicles.publish(world.time(), world.vehicles)
         for sighting in sightings:
-            np.add.at(self._bearings_sent, observers[sighting.arcs], 1)
-        for output, sent in zip(self._ticks, self._bearings_sent.tolist(), strict=True):
+            np.add.at(self._inputs_sent, observers[sighting.arcs], 1)
+        for glimpse in glimpses:
+            self._inputs_sent[glimpse.agents] += 1
+        self._inputs_sent += self._vehicles.needs.velocity
+        self._inputs_sent += self._vehicles.needs.pose
+        for output, sent in zip(self._ticks, self._inputs_sent.tolist(), strict=True):
             output.publish(ticks.signal(world.step, sent))
         self._clock.publish(Clock(clock=messages.to_time(world.time())))
         self._awaiting_command = set(range(len(self._ticks)))
@@ -128,9 +141,9 @@ class SteppedSimulator:
             self._end_step()
 
     def _on_tock(self, agent: int, message: Any) -> None:
-        step, state = message.data
+        step, state, alarm = message.data
         if agent in self._awaiting_tock and step == self._world.step:
-            self._states[agent] = state
+            self._states[agent], self._alarms[agent] = state, alarm
             self._awaiting_tock.discard(agent)
             if state == State.NO_VELOCITY:
                 self._commands[agent] = 0.0

@@ -1,7 +1,8 @@
 """How a lock-step is signalled. Internal: only this package's nodes take part.
 
-A tick is [step, the number of bearings sent to its receiver so far], which tells a lost bearing
-from one in transit. An agent answers with its command and a tock, [step, state].
+An agent's tick is [step, the number of inputs sent to it so far], which tells a lost bearing from
+one in transit. It answers with its command and a tock, [step, state, alarm]. The reference's tick
+is [step, each agent's alarm].
 """
 
 from collections.abc import Callable
@@ -15,14 +16,14 @@ Signal = Int64MultiArray
 END = -1  # in place of a step: the run is over
 
 
-def signal(step: int, value: int = 0) -> Int64MultiArray:
-    return Int64MultiArray(data=[step, value])
+def signal(step: int, *values: int) -> Int64MultiArray:
+    return Int64MultiArray(data=[step, *map(int, values)])
 
 
 class TickFollower:
     """Passes ticks on, and ends the node when the simulator ends or vanishes."""
 
-    def __init__(self, node: SwarmNode, on_tick: Callable[[int, int], None]) -> None:
+    def __init__(self, node: SwarmNode, on_tick: Callable[[int, list[int]], None]) -> None:
         self._node = node
         self._on_tick = on_tick
         self._seen = False
@@ -32,11 +33,11 @@ class TickFollower:
 
     def _take(self, message: Int64MultiArray) -> None:
         self._seen = True
-        step, bearings = message.data
+        step, *values = message.data
         if step == END:
             self._node.end()
         else:
-            self._on_tick(step, bearings)
+            self._on_tick(step, values)
 
     def _watch(self) -> None:
         self._absent = 0 if self._node.count_publishers("tick") else self._absent + 1

@@ -3,17 +3,22 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
 from geometry_msgs.msg import PoseStamped, TwistStamped, Vector3Stamped
+from sensor_msgs.msg import PointCloud2
 
+from ..core.surroundings import Glimpse
 from ..errors import InputError
 from ..options import ROLES
 from ..record.folder import RunFolder
 from ..record.recorder import Recorder
 from ..record.summary import FAILURES
 from ..scenario.load import find_scenario
+from ..scenario.wiring import needs_of
 from ..sim.sensors import Sighting
 from ..sim.vehicles import Vehicles
 from . import messages
+from .clouds import to_cloud
 from .node import SwarmNode
 
 
@@ -34,11 +39,27 @@ class BearingTopics:
                 self._outputs[arc].publish(message)
 
 
+class NearbyTopics:
+    def __init__(self, node: SwarmNode) -> None:
+        self._frame_id = node.frame_id
+        self._outputs = {
+            k: node.output(PointCloud2, f"{node.scenario.names[k]}/nearby")
+            for k in np.flatnonzero(needs_of(node.scenario).nearby).tolist()
+        }
+
+    def publish(self, glimpses: Iterable[Glimpse]) -> None:
+        for stamp, agents, rows, bearings, sizes in glimpses:
+            header = messages.header(stamp, self._frame_id)
+            for row, agent in enumerate(agents.tolist()):
+                own = rows == row
+                self._outputs[agent].publish(to_cloud(header, bearings[own], sizes[own]))
+
+
 class VehicleTopics:
     def __init__(self, node: SwarmNode) -> None:
         names = node.scenario.names
         self._frame_id = node.frame_id
-        self._velocity_needed = node.scenario.double_integrator
+        self.needs = needs_of(node.scenario)
         self._poses = [node.output(PoseStamped, f"{name}/pose") for name in names]
         self._velocities = [node.output(TwistStamped, f"{name}/velocity") for name in names]
 
@@ -46,14 +67,14 @@ class VehicleTopics:
         """What only displays and records use is left out while none listens."""
         header = messages.header(now, self._frame_id)
         pose, twist = PoseStamped(header=header), TwistStamped(header=header)
-        for output, velocity in zip(self._velocities, vehicles.velocity.tolist(), strict=True):
-            if self._velocity_needed or output.get_subscription_count():
+        for k, velocity in enumerate(vehicles.reported_velocity.tolist()):
+            if self.needs.velocity[k] or self._velocities[k].get_subscription_count():
                 messages.put(twist.twist.linear, velocity)
-                output.publish(twist)
-        for output, position in zip(self._poses, vehicles.position.tolist(), strict=True):
-            if output.get_subscription_count():
+                self._velocities[k].publish(twist)
+        for k, position in enumerate(vehicles.position.tolist()):
+            if self.needs.pose[k] or self._poses[k].get_subscription_count():
                 messages.put(pose.pose.position, position)
-                output.publish(pose)
+                self._poses[k].publish(pose)
 
 
 def declare_role(node: SwarmNode) -> str:

@@ -34,11 +34,12 @@ def joints_of(scenario: Scenario, agent: int) -> list[int]:
     return [agent, *scenario.graph.neighbours(agent)]
 
 
-def needs_of(scenario: Scenario) -> Needs:
-    controls = [scenario.control_of(k) for k in range(len(scenario.names))]
+def needs_of(scenario: Scenario, agents: Sequence[int] | None = None) -> Needs:
+    agents = range(len(scenario.names)) if agents is None else agents
+    controls = [scenario.control_of(k) for k in agents]
     return Needs(
         velocity=(_each(controls, "compensate_lag") > 0) | scenario.double_integrator,
-        pose=anchor_weights(scenario).any(axis=1),
+        pose=anchor_weights(scenario, agents).sum(axis=1) > 0,
         nearby=_each(controls, "safety_distance") > 0,
     )
 
@@ -81,7 +82,9 @@ def make_controller(
         limits = Limits(speed, accel)
     if (distance := _each(controls, "safety_distance")).any():
         squash = np.ones((len(agents), d))
-        squash[:, -1] = np.nan_to_num(distance / _each(controls, "vertical_distance", np.nan), nan=1)
+        squash[:, -1] = np.nan_to_num(
+            distance / _each(controls, "vertical_distance", np.nan), nan=1
+        )
         near = Surroundings(_each(controls, "body_radius"), squash)
         avoidance = Avoidance(near, distance, accel, timeout, double_integrator=double)
     return Controller(

@@ -33,7 +33,7 @@ class NearbySensors:
     def measure(self, stamp: int, position: Floats, began: int = 0) -> None:
         if not self._channels:
             return
-        working = np.isfinite(position).all(axis=1)
+        working = np.isfinite(position.sum(axis=1))
         for fault in self._faults:
             working[fault.agents[0]] &= not fault.active(stamp - began)
         luck = self._loss.random(len(position))

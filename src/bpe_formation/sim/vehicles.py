@@ -5,7 +5,7 @@ import numpy as np
 from ..core.motion import Motion
 from ..core.units import Floats
 from ..scenario.model import Scenario
-from .quadrotor import Quadrotor
+from .quadrotor import Quadrotor, require_rotorpy
 
 _DRAG = 0.5  # m/s^2 by which 1 m/s of wind pushes a double integrator, as it does a small quadrotor
 
@@ -14,6 +14,7 @@ class Vehicles:
     """The true `position` and `velocity`, each (n, d), from the scenario's start on."""
 
     def __init__(self, scenario: Scenario, motion: Motion, *, from_rest: bool) -> None:
+        require_rotorpy(scenario)
         position, velocity, acceleration = motion.at(0.0)
         self.position, self.velocity = scenario.start_state(position, velocity * (not from_rest))
         self._acceleration = acceleration * (not from_rest)

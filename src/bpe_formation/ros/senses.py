@@ -1,0 +1,118 @@
+"""An agent's subscriptions to its sensors and its vehicle, and what waits for the next command."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, TwistStamped, Vector3Stamped
+from sensor_msgs.msg import PointCloud2
+
+from ..core.controller import Controller
+from ..core.inputs import Drops
+from ..core.surroundings import Glimpse
+from ..scenario.wiring import anchor_weights, needs_of
+from . import messages
+from .clouds import from_cloud
+from .node import SwarmNode
+
+_MOST_WAITING = 1000  # of each kind, for a clock that is paused while a sensor runs on
+
+
+class Senses:
+    """It subscribes to nothing that the agent may not know. `on_input` follows each message."""
+
+    def __init__(
+        self,
+        node: SwarmNode,
+        agent: int,
+        neighbours: Sequence[str],
+        drops: Drops,
+        on_input: Callable[[], None],
+    ) -> None:
+        self.received = 0
+        self._node, self._drops, self._on_input = node, drops, on_input
+        self._d = node.scenario.dimension
+        self._known = anchor_weights(node.scenario, [agent]) > 0
+        self._velocity_frame: str | None = None
+        self._velocities: deque[tuple[int, Any]] = deque(maxlen=_MOST_WAITING)
+        self._positions: deque[tuple[int, Any]] = deque(maxlen=_MOST_WAITING)
+        self._glimpses: deque[Glimpse] = deque(maxlen=_MOST_WAITING)
+        self._bearings: deque[tuple[int, int, Any]] = deque(maxlen=_MOST_WAITING * len(neighbours))
+
+        needs = needs_of(node.scenario, [agent])
+        self.needs_velocity = bool(needs.velocity[0])
+        for arc, name in enumerate(neighbours):
+            self._listen(Vector3Stamped, f"bearings/{name}", partial(self._on_bearing, arc))
+        if self.needs_velocity:
+            self._listen(TwistStamped, "velocity", self._on_velocity)
+        if needs.pose[0]:
+            self._listen(PoseStamped, "pose", self._on_pose)
+        if needs.nearby[0]:
+            self._listen(PointCloud2, "nearby", self._on_nearby)
+
+    def feed(self, controller: Controller, now: int) -> None:
+        """In the order that `simulate` keeps, and within each topic in the order of arrival."""
+        for stamp, velocity in self._velocities:
+            controller.observe_velocity(now, stamp, np.array([velocity]))
+        for stamp, position in self._positions:
+            controller.observe_position(now, stamp, np.where(self._known, position, 0.0))
+        # Bearings with one stamp go together, which is several times cheaper.
+        batch: dict[int, Any] = {}
+        for k, (stamp, arc, bearing) in enumerate(self._bearings, 1):
+            batch[arc] = bearing
+            after = self._bearings[k] if k < len(self._bearings) else None
+            if after is None or after[0] != stamp or after[1] in batch:
+                controller.observe_bearings(
+                    now, stamp, np.array([*batch]), np.array([*batch.values()])
+                )
+                batch = {}
+        for glimpse in self._glimpses:
+            controller.observe_nearby(now, glimpse)
+        self.clear()
+
+    def clear(self) -> None:
+        for waiting in (self._velocities, self._positions, self._bearings, self._glimpses):
+            waiting.clear()
+
+    def _listen(self, kind: Any, topic: str, take: Callable[[int, Any], None]) -> None:
+        def receive(message: Any) -> None:
+            self.received += 1
+            take(messages.from_time(message.header.stamp), message)
+            self._on_input()
+
+        self._node.listen(kind, topic, receive)
+
+    def _in_world_frame(self, source: str, message: Any) -> bool:
+        right = self._node.in_world_frame(message.header)
+        self._drops.add(source, "wrong_frame", not right)
+        return right
+
+    def _on_bearing(self, arc: int, stamp: int, message: Vector3Stamped) -> None:
+        if self._in_world_frame("bearing", message):
+            self._bearings.append((stamp, arc, messages.get(message.vector, self._d)))
+
+    def _on_velocity(self, stamp: int, message: TwistStamped) -> None:
+        # MAVROS labels a world-frame velocity base_link, so the first label counts as the world.
+        if self._velocity_frame is None:
+            self._velocity_frame = message.header.frame_id
+        labelled = message.header.frame_id == self._velocity_frame
+        if labelled or self._in_world_frame("velocity", message):
+            self._velocities.append((stamp, messages.get(message.twist.linear, self._d)))
+
+    def _on_pose(self, stamp: int, message: PoseStamped) -> None:
+        if self._in_world_frame("pose", message):
+            self._positions.append((stamp, messages.get(message.pose.position, self._d)))
+
+    def _on_nearby(self, stamp: int, message: PointCloud2) -> None:
+        if not self._in_world_frame("nearby", message):
+            return
+        try:
+            bearings, sizes = from_cloud(message, self._d)
+        except (TypeError, ValueError) as error:
+            self._drops.add("nearby", "malformed")
+            self._node.get_logger().warning(f"dropping nearby: {error}", throttle_duration_sec=5.0)
+            return
+        agents, rows = np.zeros(1, dtype=np.int64), np.zeros(len(sizes), dtype=np.int64)
+        self._glimpses.append(Glimpse(stamp, agents, rows, bearings, sizes))
