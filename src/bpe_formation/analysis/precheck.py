@@ -2,7 +2,10 @@
 
 from ..errors import listed
 from ..scenario.model import Scenario
+from ..scenario.wiring import anchor_weights
+from .anchoring import pins_shape
 from .bounds import least_kd
+from .cautions import cautions
 from .excitation import WEAK, bpe_level, edge_pe_levels
 from .formation import Formation
 from .loop import Loop
@@ -14,8 +17,12 @@ _SMALL = 150  # states
 
 def warnings_for(scenario: Scenario) -> list[str]:
     formation = Formation(scenario.graph, scenario.motion)
-    found = [_excitation(formation, scenario), _stability(formation, scenario)]
-    return [f"{text} `bpe-formation check` says more." for text in found if text]
+    anchors, weakness = anchor_weights(scenario), _excitation(formation, scenario)
+    if weakness and anchors.any() and anchors.size <= _SMALL and pins_shape(formation, anchors):
+        weakness = ""
+    found = [weakness, _stability(Rates(formation, 0.05, anchors), scenario)]
+    texts = [f"{text} `bpe-formation check` says more." for text in found if text]
+    return texts + cautions(scenario, scenario.motion)
 
 
 def sensor_delay(scenario: Scenario) -> float:
@@ -24,6 +31,7 @@ def sensor_delay(scenario: Scenario) -> float:
     for sensor in {scenario.sensor, *map(scenario.sensor_of, scenario.sensor_overrides)}:
         frame = max(1 / (sensor.rate_hz or scenario.rate_hz), period)
         gap = frame * (1 + sensor.dropout) / max(1 - sensor.dropout, 1e-9)
+        gap = max(gap, frame + 2 * sensor.dropout * sensor.burst)
         # A correction that is older than its timeout is dropped, and does no harm.
         ages.append(
             sensor.latency + max(min(gap, scenario.control.bearing_timeout) - period, 0) / 2
@@ -46,13 +54,12 @@ def _excitation(formation: Formation, scenario: Scenario) -> str:
     return f"the formation {verb} BPE: the rotation never excites the edges {pairs}."
 
 
-def _stability(formation: Formation, scenario: Scenario) -> str:
+def _stability(rates: Rates, scenario: Scenario) -> str:
     kp, kd = scenario.gains.kp, scenario.kd
     loop = Loop(kp, kd, 1 / scenario.rate_hz)
     if kp == 0:
         return "kp is 0, so no error is corrected."
-    rates = Rates(formation, tolerance=0.05)
-    small = rates.states(loop) <= _SMALL
+    small = rates.states(loop) <= _SMALL and rates.can_find(loop)
     if (rates(loop) if small else loop.static_rate(rates.stiffness)) < -1e-9:
         return f"the gains are unstable at {scenario.rate_hz:g} Hz."
     if (delay := sensor_delay(scenario)) and delay + loop.dt / 2 > loop.delay_margin(

@@ -8,6 +8,7 @@ import numpy as np
 from ..core.bearings import bearing_laplacian
 from ..core.units import Floats
 from ..errors import InputError
+from . import anchoring
 from .formation import Formation
 from .loop import Loop, shape_basis
 from .slow_modes import slowest_rate
@@ -30,10 +31,16 @@ def steady_rate(loop: Loop, reduced_laplacian: Floats, spin: Floats) -> float:
 
 
 class Rates:
-    """One formation's decay rate, for any gains."""
+    """One formation's decay rate, for any gains. With `anchors`, of all that they pin as well."""
 
-    def __init__(self, formation: Formation, tolerance: float = 1e-5) -> None:
+    def __init__(
+        self, formation: Formation, tolerance: float = 1e-5, anchors: Floats | None = None
+    ) -> None:
         self._tolerance = tolerance
+        self._anchors = np.zeros(formation.points.shape) if anchors is None else anchors
+        self.anchored = bool(self._anchors.any())
+        if formation.steady and not anchoring.turns_with(formation, self._anchors):
+            formation = Formation(formation.graph, formation.motion, formation.period)
         self.formation = formation
         self._laplacian = bearing_laplacian(formation.graph, formation.points)
 
@@ -48,17 +55,27 @@ class Rates:
 
     @cached_property
     def stiffness(self) -> float:
-        """The largest eigenvalue that L_B reaches."""
+        """The largest eigenvalue that L_B reaches, with the anchors."""
         graph, shapes = self.formation.graph, self.formation.snapshots(33)
-        return max(largest_eigenvalue(bearing_laplacian(graph, p), self._tolerance) for p in shapes)
+        matrices = (anchoring.anchored(bearing_laplacian(graph, p), self._anchors) for p in shapes)
+        return max(largest_eigenvalue(matrix, self._tolerance) for matrix in matrices)
+
+    @cached_property
+    def _softness(self) -> float:
+        """The least, of a still formation."""
+        return anchoring.least_stiffness(self._laplacian, self._anchors, self.stiffness)
 
     @cached_property
     def _reduced(self) -> Floats:
+        if self.anchored:
+            return anchoring.without_drift(self._laplacian, self._anchors, self.stiffness)
         basis = shape_basis(*self.formation.points.shape)
         return basis.T @ (self._laplacian @ basis)
 
     @cached_property
     def _history(self) -> Callable[[float], Floats]:
+        if self.anchored:
+            return anchoring.history(self.formation, self._anchors, self.stiffness)
         return reduced_laplacians(self.formation)
 
     def __call__(self, loop: Loop, *, searching: bool = False) -> float:
@@ -72,11 +89,14 @@ class Rates:
         if not formation.steady:
             return transition_rate(formation, loop, self._history)
         if formation.period is None:
-            return min(loop.static_rate(self.stiffness), 0.0)
+            slow = loop.static_rate(self._softness) if self.anchored else 0.0
+            return min(loop.static_rate(self.stiffness), slow)
         if self.states(loop) <= (SEARCH_EXACT_UP_TO if searching else EXACT_UP_TO):
             return steady_rate(loop, self._reduced, formation.spin)
         # The stiffest mode is the one that sampling upsets, and it hardly feels the rotation.
-        slow = slowest_rate(loop, self._laplacian, formation.spin, quick=searching)
+        matrix = anchoring.anchored(self._laplacian, self._anchors)
+        free = anchoring.free_axes(self._anchors)
+        slow = slowest_rate(loop, matrix, formation.spin, free, quick=searching)
         return min(slow, loop.static_rate(self.stiffness))
 
 

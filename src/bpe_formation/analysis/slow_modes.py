@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..core.units import Floats
+from ..core.units import Bools, Floats
 from .formation import angular_speed
 from .loop import Loop
 from .spectra import factorise, start_vector
@@ -41,7 +41,8 @@ class _ShiftedInverse:
         return np.hstack([p.reshape(first.shape), v]).ravel()
 
 
-def slowest_rate(loop: Loop, laplacian: Any, spin: Floats, *, quick: bool) -> float:
+def slowest_rate(loop: Loop, laplacian: Any, spin: Floats, free: Bools, *, quick: bool) -> float:
+    """Leaving out translations along the `free` axes."""
     probes, steps = (2, 20) if quick else (16, 36)
     band = angular_speed(spin)
     gaps, best, where, spent = [(0.0, band)], math.inf, band, 0.0
@@ -50,7 +51,7 @@ def slowest_rate(loop: Loop, laplacian: Any, spin: Floats, *, quick: bool) -> fl
         # Just off the axis, where the translations' own eigenvalues lie.
         shift = (loop.eigenvalue_at(frequency) if frequency else 0.0) + 1e-7 * band
         inverse = _ShiftedInverse(loop, laplacian, spin, shift)
-        values, errors = _nearest(inverse, steps)
+        values, errors = _nearest(inverse, steps, np.tile(free, loop.order))
         rates = loop.rates(shift + values)
         found = errors < 0.02 * np.abs(rates) + 1e-13
         if found.any() and rates[found].min() < best:
@@ -76,7 +77,7 @@ def _without(gaps: list[tuple[float, float]], low: float, high: float) -> list[t
     return [(a, b) for a, b in parts if b > a]
 
 
-def _nearest(inverse: _ShiftedInverse, steps: int) -> tuple[Any, Floats]:
+def _nearest(inverse: _ShiftedInverse, steps: int, free: Bools) -> tuple[Any, Floats]:
     """Eigenvalues less the shift, and their errors, from one Arnoldi pass without translations.
 
     Not ARPACK, which on these clustered spectra restarts without end and hides its residuals.
@@ -84,7 +85,7 @@ def _nearest(inverse: _ShiftedInverse, steps: int) -> tuple[Any, Floats]:
 
     def shape_of(x: Any) -> Any:
         agents = x.reshape(inverse.shape)
-        return (agents - agents.mean(axis=0)).ravel()
+        return (agents - agents.mean(axis=0) * free).ravel()
 
     size, kind = math.prod(inverse.shape), inverse.kind
     basis = np.zeros((steps + 1, size), dtype=kind)

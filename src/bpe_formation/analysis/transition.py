@@ -49,7 +49,8 @@ def transition_rate(
     if loop.dt:
         loop = Loop(loop.kp, loop.kd, span / steps)
     h, (own, push) = span / steps, loop.blocks(np.zeros((d, d)))
-    agents, size = formation.graph.n - 1, (formation.graph.n - 1) * len(own)
+    agents = len(laplacian(0.0)) // d
+    size = agents * len(own)
 
     def slope(t: float, x: Floats) -> Floats:
         return own @ x + push @ (laplacian(t) @ x[:, :d].reshape(-1, size)).reshape(agents, d, size)

@@ -10,6 +10,8 @@ from ..core.controller import Gains
 from ..errors import Impossible
 from ..scenario.load import Source, as_scenario
 from ..scenario.model import Scenario
+from ..scenario.wiring import anchor_weights
+from .anchoring import pins_shape
 from .excitation import bpe_level
 from .formation import Formation
 from .loop import Loop
@@ -71,12 +73,13 @@ def tune(scenario: Source) -> Scenario:
     """
     scenario = as_scenario(scenario)
     formation = Formation(scenario.graph, scenario.motion)
-    if not bpe_level(formation):
+    anchors = anchor_weights(scenario)
+    if not (bpe_level(formation) or (anchors.any() and pins_shape(formation, anchors))):
         raise Impossible(
             f"{scenario.name} is not BPE, so no gains make it converge. `check` says why, and "
             "`design` chooses edges and a rotation."
         )
-    rates, dt = Rates(formation), 1 / scenario.rate_hz
+    rates, dt = Rates(formation, anchors=anchors), 1 / scenario.rate_hz
     kd = _smallest_good_kd(rates, dt) if scenario.double_integrator else None
     if not (found := fastest_kp(rates, kd, dt)):
         raise Impossible(f"no gains are stable at {scenario.rate_hz:g} Hz. Raise rate_hz.")

@@ -11,13 +11,15 @@ from ..core.units import Floats, nanoseconds
 from ..errors import InputError
 from ..scenario.load import Source, as_scenario, motion_of
 from ..scenario.model import Scenario
-from . import bounds, diagnosis, envelope, rigidity
+from ..scenario.wiring import anchor_weights
+from . import anchoring, bounds, diagnosis, envelope, rigidity
+from .cautions import cautions
 from .excitation import WEAK, edge_pe_levels, least_excited
 from .formation import Formation
 from .loop import Loop
 from .precheck import sensor_delay
 from .rates import EXACT_UP_TO, Rates
-from .spectra import laplacian_norm
+from .spectra import laplacian_norm, largest_eigenvalue
 from .theorems import theorem_cases
 from .tuning import fastest_kp
 
@@ -58,11 +60,14 @@ def check(
     mu, mode = least_excited(formation)
     fields = _excitation(formation, scenario.names, mu)
     fields |= _rigidity(formation, mu)
-    fields |= _rates(formation, scenario, mu, fields["rigidity_margin"])
+    anchors = anchor_weights(scenario)
+    fields |= _anchoring(formation, anchors, mu)
+    rates = Rates(formation, anchors=anchors)
+    fields |= _rates(rates, scenario, fields["converges"], fields["rigidity_margin"])
     flown = Formation(scenario.graph, motion, span, span)
     fields |= _safety(flown, scenario, fields)
     fields |= _diagnosis(formation, scenario.names, mu, mode)
-    return fields
+    return fields | {"cautions": cautions(scenario, motion)}
 
 
 def _excitation(formation: Formation, names: Sequence[str], mu: float) -> Fields:
@@ -99,8 +104,16 @@ def _rigidity(formation: Formation, mu: float) -> Fields:
     return fields
 
 
-def _rates(formation: Formation, scenario: Scenario, mu: float, margin: float | None) -> Fields:
-    kp, kd, rates = scenario.gains.kp, scenario.kd, Rates(formation)
+def _anchoring(formation: Formation, anchors: Floats, mu: float) -> Fields:
+    helps = anchors.any() and anchors.size <= FULL_UP_TO
+    return {
+        "converges": bool(mu or (helps and anchoring.pins_shape(formation, anchors))),
+        "pinned_axes": np.flatnonzero(~anchoring.free_axes(anchors)).tolist(),
+    }
+
+
+def _rates(rates: Rates, scenario: Scenario, converges: bool, margin: float | None) -> Fields:
+    kp, kd, formation = scenario.gains.kp, scenario.kd, rates.formation
     continuous, sampled = Loop(kp, kd), Loop(kp, kd, 1 / scenario.rate_hz)
     least_rate = sampled.least_rate_hz(rates.stiffness)
     delay_margin = max(sampled.delay_margin(rates.stiffness) - sampled.dt / 2, 0.0)
@@ -118,14 +131,16 @@ def _rates(formation: Formation, scenario: Scenario, mu: float, margin: float | 
         for key, loop in (("decay_rate", continuous), ("sampled_decay_rate", sampled)):
             rate = rates(loop)
             # A mode that nothing excites neither grows nor decays; the rest is rounding.
-            fields[key] = rate if (mu and kp and rate > 0) or rate < -_GROWTH else 0.0
+            fields[key] = rate if (converges and kp and rate > 0) or rate < -_GROWTH else 0.0
         if fields["sampled_decay_rate"] > 0:
             fields["settling_time"] = -math.log(SETTLED) / fields["sampled_decay_rate"]
-        if mu:
-            fields["guaranteed_rate"] = bounds.guaranteed_rate(formation, kp, kd) or None
+        if converges:
+            # The paper has no law for anchors, and so no rate.
+            if not rates.anchored:
+                fields["guaranteed_rate"] = bounds.guaranteed_rate(formation, kp, kd) or None
             if best := fastest_kp(rates, kd, sampled.dt):
                 fields["best_decay_rate"], fields["best_kp"] = best
-        elif margin and formation.period is None:
+        elif margin and formation.period is None and not rates.anchored:
             fields["rate_up_to_scale"] = min(map(sampled.static_rate, (margin, rates.stiffness)))
     fields["stable"] = _stable(formation, fields, scenario.rate_hz > least_rate, kp)
     return fields
@@ -147,7 +162,13 @@ def _safety(formation: Formation, scenario: Scenario, fields: Fields) -> Fields:
     kd, (desired, velocity, _) = scenario.kd, formation.motion.at(0.0)
     p, v = scenario.start_state(desired, velocity)
     error = float(np.linalg.norm([p - desired] if kd is None else [p - desired, v - velocity]))
-    radius = bounds.safe_radius(formation, kd) if fields["bpe"] and fields["gains_ok"] else None
+    proved = fields["bpe"] and fields["gains_ok"]
+    if kd is not None and fields["pinned_axes"]:
+        # The proof carries over with L + W in place of L.
+        most = anchor_weights(scenario).max(axis=1)
+        norm = largest_eigenvalue(anchoring.anchored(formation.graph.laplacian(), most))
+        proved = proved and kd > bounds.least_kd(scenario.gains.kp, norm)
+    radius = bounds.safe_radius(formation, kd) if proved else None
     closest, _ = envelope.closest_approach(formation)
     speed, acceleration = envelope.peaks(
         formation.motion, scenario.duration, scenario.motion_spec.ramp

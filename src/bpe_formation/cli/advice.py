@@ -6,9 +6,12 @@ from argparse import Namespace
 from tqdm import tqdm
 
 from .. import analysis
+from ..analysis.loop import Loop
+from ..analysis.rates import Rates
 from ..scenario.dump import to_yaml
 from ..scenario.load import load_scenario
 from ..scenario.model import Scenario
+from ..scenario.wiring import anchor_weights
 from .files import refuse_to_replace, write_file
 from .verdict_text import describe
 
@@ -17,7 +20,7 @@ def check(arguments: Namespace) -> int:
     scenario = load_scenario(arguments.scenario)
     fields = analysis.check(scenario)
     print(json.dumps(fields, allow_nan=False) if arguments.json else describe(scenario, fields))
-    return 0 if fields["bpe"] else 1
+    return 0 if fields["converges"] else 1
 
 
 def tune(arguments: Namespace) -> int:
@@ -56,7 +59,8 @@ def _gains(scenario: Scenario) -> str:
 
 def _rate(scenario: Scenario) -> float:
     formation = analysis.Formation(scenario.graph, scenario.motion)
-    return analysis.decay_rate(formation, scenario.gains.kp, scenario.kd, rate_hz=scenario.rate_hz)
+    rates = Rates(formation, anchors=anchor_weights(scenario))
+    return rates(Loop(scenario.gains.kp, scenario.kd, 1 / scenario.rate_hz))
 
 
 def _save(before: Scenario, after: Scenario, arguments: Namespace) -> None:

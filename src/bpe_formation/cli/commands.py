@@ -18,12 +18,14 @@ from ..scenario.load import load_scenario, shipped_scenarios
 from ..scenario.model import Scenario
 from ..signals import StopRequest
 from ..sim.loop import fly
+from ..sim.quadrotor import require_rotorpy
 from .files import refuse_to_replace, write_file
 from .printing import Progress, print_result
 
 
 def simulate(arguments: Namespace) -> int:
     scenario = load_scenario(arguments.scenario)
+    require_rotorpy(scenario)
     stop = StopRequest()
     folder = RunFolder.create(arguments.out, scenario, overwrite=arguments.overwrite)
     _warn(scenario)
@@ -39,6 +41,7 @@ def simulate(arguments: Namespace) -> int:
 def run(arguments: Namespace) -> int:
     scenario = load_scenario(arguments.scenario)
     require_ros()
+    require_rotorpy(scenario)
     environment = dict(os.environ) if arguments.network else kept_local(os.environ)
     options = SwarmOptions(
         namespace=arguments.namespace,

@@ -69,6 +69,10 @@ def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how:
         )
         pair = " and ".join(summary["closest_pair"])
         print(f"The closest agents were {pair}, {length(summary['min_distance'])} apart.")
+        if scenario.leaders:
+            print(f"The error in position ended at {length(summary['position_error'])}.")
+    for hold in summary["holds"]:
+        print(f"At {hold['time']:.3g} s the swarm was held: {hold['reason']}.")
     print(f"The run is in {folder}", flush=True)
     if summary["outcome"] == Outcome.COMPLETED:
         if history[-1][1] > 1.5 * history[0][1] + 1e-3 * summary["min_distance"]:

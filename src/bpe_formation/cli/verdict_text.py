@@ -28,6 +28,7 @@ def describe(scenario: Scenario, f: Fields) -> str:
         "Excitation": _excitation(scenario, f),
         "Convergence": _convergence(scenario, f),
         f"Safety, over the {scenario.duration:g} s flight": _safety(f),
+        "Cautions": (("-", text) for text in f["cautions"]),
     }
     lines = [headline(scenario), "", textwrap.fill(_verdict(scenario, f), _WIDTH)]
     for title, section in sections.items():
@@ -37,14 +38,18 @@ def describe(scenario: Scenario, f: Fields) -> str:
 
 
 def _row(label: str, text: str) -> str:
-    indent = f"  {label:<15}"
+    indent = "  - " if label == "-" else f"  {label:<15}"
     return textwrap.fill(
-        text, _WIDTH, initial_indent=indent, subsequent_indent=" " * 17, break_on_hyphens=False
+        text,
+        _WIDTH,
+        initial_indent=indent,
+        subsequent_indent=" " * len(indent),
+        break_on_hyphens=False,
     )
 
 
 def _verdict(scenario: Scenario, f: Fields) -> str:
-    sentences = [_converges(scenario, f) if f["bpe"] else _does_not_converge(scenario, f)]
+    sentences = [_converges(scenario, f) if f["converges"] else _does_not_converge(scenario, f)]
     if f["stable"] and f["sensor_delay"] > (f["delay_margin"] or math.inf):
         sentences.append(
             "With this scenario's sensors, though, it is LIKELY UNSTABLE: bearings are "
@@ -63,7 +68,7 @@ def _does_not_converge(scenario: Scenario, f: Fields) -> str:
     text = "NOT BPE: some errors will never be corrected."
     if f["stable"] is False:
         return f"{text} It is also {_unstable(scenario)}"
-    if f["window"] is not None or f["ibr"] is False or not scenario.gains.kp:
+    if f["window"] is not None or f["ibr"] is False or f["pinned_axes"] or not scenario.gains.kp:
         return text
     if f["ibr"] is None:
         return f"{text} If it is bearing rigid, not tested at this size, it converges up to scale."
@@ -76,8 +81,17 @@ def _does_not_converge(scenario: Scenario, f: Fields) -> str:
     return text
 
 
+def _anchors(scenario: Scenario) -> str:
+    agents = range(len(scenario.names))
+    height = ["hold_height"] * any(scenario.control_of(k).hold_height for k in agents)
+    leaders = f"the leader{'s' * (len(scenario.leaders) > 1)} {listed(scenario.leaders)}"
+    return " and ".join([leaders] * bool(scenario.leaders) + height)
+
+
 def _converges(scenario: Scenario, f: Fields) -> str:
     kind = f"WEAKLY BPE, by a margin of mu = {f['mu']:.2g}" if f["weak"] else "BPE"
+    if not f["bpe"]:
+        kind = f"NOT BPE, though {_anchors(scenario)} can make up for that"
     if f["stable"] is False:
         return f"{kind}, but {_unstable(scenario)}"
     if f["stable"] is None:
@@ -87,6 +101,8 @@ def _converges(scenario: Scenario, f: Fields) -> str:
     if f["sampled_decay_rate"] == 0:
         return f"{kind}, but at {scenario.rate_hz:g} Hz some errors decay too slowly to tell."
     text, ramp = f"{kind}: it converges in shape and scale", scenario.motion_spec.ramp
+    if pinned := f["pinned_axes"]:
+        text += ", and in position" if len(pinned) == scenario.dimension else ", and in height"
     if time := f["settling_time"]:
         text += f". Small errors fall to 2% in {time:.3g} s"
         if ramp:
@@ -97,7 +113,7 @@ def _converges(scenario: Scenario, f: Fields) -> str:
 
 
 def _why(f: Fields) -> Rows:
-    if f["mu"] >= WEAK:
+    if f["mu"] >= WEAK or (f["converges"] and not f["bpe"]):
         return
     if f["window"] is None:
         yield "no rotation", "no edge is excited, so the whole formation can grow or shrink unseen"
@@ -155,6 +171,8 @@ def _convergence(scenario: Scenario, f: Fields) -> Rows:
         sampled = f"{about}{f['sampled_decay_rate']:.3g}/s at {rate_hz:g} Hz"
         continuous = f"{f['decay_rate']:.3g}/s unsampled"
         yield "decay rate", f"{sampled}, and {continuous}, for small errors and ideal sensors"
+    if f["pinned_axes"]:
+        yield "anchors", f"the rates count {_anchors(scenario)}, and the error in what that pins"
     if f["rate_up_to_scale"]:
         yield "up to scale", f"errors of shape alone decay at {f['rate_up_to_scale']:.3g}/s"
     if f["guaranteed_rate"]:

@@ -1,0 +1,53 @@
+"""Where a scenario's `control` does not fit its own motion or its own `simulation`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..core.avoidance import EARLY_MARGIN
+from ..core.motion import Motion
+from ..scenario.model import Scenario
+from .envelope import closest_approach, peaks
+from .formation import Formation
+
+
+def cautions(scenario: Scenario, motion: Motion) -> list[str]:
+    special = {*scenario.control_overrides, *scenario.sensor_overrides, *scenario.vehicle_overrides}
+    # One agent stands for all that have no overrides.
+    plain = next((k for k in range(len(scenario.names)) if k not in special), 0)
+    agents = sorted({plain, *special})
+    return [*_against_motion(scenario, motion, agents), *_against_world(scenario, agents)]
+
+
+def _against_motion(scenario: Scenario, motion: Motion, agents: list[int]) -> Iterator[str]:
+    controls = [scenario.control_of(k) for k in agents]
+    speed = min(control.max_speed or np.inf for control in controls)
+    accel = min(control.max_accel or np.inf for control in controls)
+    if min(speed, accel) < np.inf:
+        most = peaks(motion, scenario.duration, scenario.motion_spec.ramp)
+        if most[0] > speed:
+            yield f"the motion reaches {most[0]:.3g} m/s, and max_speed is {speed:g}."
+        if most[1] > accel:
+            yield f"the motion reaches {most[1]:.3g} m/s^2, and max_accel is {accel:g}."
+    if distance := max(control.safety_distance or 0.0 for control in controls):
+        flown = Formation(scenario.graph, motion, scenario.duration, scenario.duration)
+        if (closest := closest_approach(flown)[0]).distance < EARLY_MARGIN * distance:
+            yield (
+                f"{scenario.names[closest.first]} and {scenario.names[closest.second]} are asked "
+                f"to come within {closest.distance:.3g} m, so keeping the safety_distance of "
+                f"{distance:g} m will bend the formation."
+            )
+
+
+def _against_world(scenario: Scenario, agents: list[int]) -> Iterator[str]:
+    kits = [(scenario.control_of(k), scenario.sensor_of(k), scenario.vehicle_of(k)) for k in agents]
+    if any(s.noise_deg and not c.bearing_noise_deg for c, s, _ in kits):
+        yield "bearings are noisy and control.bearing_noise_deg is not set: the shape will swell."
+    if any(s.outliers and c.bearing_noise_deg is None for c, s, _ in kits):
+        yield "outliers are rejected only with control.bearing_noise_deg set, if only to 0."
+    slow = [c for c, _, v in kits if v.model == "rotorpy" or (v.model == "lag" and v.lag)]
+    if any(not control.compensate_lag for control in slow):
+        yield "vehicles lag and control.compensate_lag is not set: the shape will bend."
+    pushed = any(any(v.wind or ()) or any(v.velocity_bias or ()) for _, _, v in kits)
+    if pushed and not scenario.leaders:
+        yield "there is wind or a velocity bias and no leader: the swarm may drift without bound."
