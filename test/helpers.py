@@ -35,6 +35,13 @@ def shipped(name, **changes):
     return {**yaml.safe_load((ROOT / "config" / f"{name}.yaml").read_text()), **changes}
 
 
+def steady(name, **changes):
+    """A shipped formation at a constant scale, for a minute."""
+    data = shipped(name, **{"duration": 60, **changes})
+    data["motion"].pop("scale", None)
+    return data
+
+
 def ring(n, **changes):
     angles = 2 * np.pi * np.arange(n) / n
     points = (n / 4 * np.column_stack([np.cos(angles), np.sin(angles)])).tolist()

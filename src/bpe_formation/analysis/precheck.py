@@ -62,9 +62,8 @@ def _stability(rates: Rates, scenario: Scenario) -> str:
     small = rates.states(loop) <= _SMALL and rates.can_find(loop)
     if (rates(loop) if small else loop.static_rate(rates.stiffness)) < -1e-9:
         return f"the gains are unstable at {scenario.rate_hz:g} Hz."
-    if (delay := sensor_delay(scenario)) and delay + loop.dt / 2 > loop.delay_margin(
-        rates.stiffness
-    ):
+    delay = sensor_delay(scenario)
+    if delay and delay + loop.dt / 2 > loop.delay_margin(rates.bearing_stiffness):
         return f"the gains are likely unstable with bearings that are {delay:.2g} s old."
     # lambda_max(L) is at least lambda_max(L_B).
     if not small and kd is not None and kd <= least_kd(kp, rates.stiffness):

@@ -56,8 +56,16 @@ class Rates:
     @cached_property
     def stiffness(self) -> float:
         """The largest eigenvalue that L_B reaches, with the anchors."""
+        return self._largest(self._anchors)
+
+    @cached_property
+    def bearing_stiffness(self) -> float:
+        """Without the anchors, which a bearing's latency does not touch."""
+        return self._largest(0 * self._anchors) if self.anchored else self.stiffness
+
+    def _largest(self, anchors: Floats) -> float:
         graph, shapes = self.formation.graph, self.formation.snapshots(33)
-        matrices = (anchoring.anchored(bearing_laplacian(graph, p), self._anchors) for p in shapes)
+        matrices = (anchoring.anchored(bearing_laplacian(graph, p), anchors) for p in shapes)
         return max(largest_eigenvalue(matrix, self._tolerance) for matrix in matrices)
 
     @cached_property

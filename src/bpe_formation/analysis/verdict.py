@@ -116,7 +116,7 @@ def _rates(rates: Rates, scenario: Scenario, converges: bool, margin: float | No
     kp, kd, formation = scenario.gains.kp, scenario.kd, rates.formation
     continuous, sampled = Loop(kp, kd), Loop(kp, kd, 1 / scenario.rate_hz)
     least_rate = sampled.least_rate_hz(rates.stiffness)
-    delay_margin = max(sampled.delay_margin(rates.stiffness) - sampled.dt / 2, 0.0)
+    delay_margin = max(sampled.delay_margin(rates.bearing_stiffness) - sampled.dt / 2, 0.0)
     fields: Fields = {
         "gains_ok": bounds.gains_ok(formation.graph, kp, kd),
         "least_kd": None if kd is None else bounds.least_kd(kp, laplacian_norm(formation.graph)),

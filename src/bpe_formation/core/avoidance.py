@@ -66,9 +66,12 @@ class Avoidance:
             room = np.maximum(room, 0.0)  # nothing sets an agent at rest in motion
         room -= lag[:, None] * closing + np.maximum(closing, 0.0) ** 2 / (2 * self._braking)
         rate = min(_EARLY_RATE, 0.25 / dt)
-        bounds = rate * (rate * room - 2 * closing) if self._double else retreat + rate * room
-        if not (flying or self._double):
-            bounds = np.maximum(bounds, 0.0)
+        if self._double:
+            # As sharply as the vehicle can follow, so that a push from afar is left alone.
+            quick = np.maximum(rate, 0.25 / np.maximum(dt, lag / 2))[:, None]
+            bounds = quick * (rate * room - closing) - rate * closing
+        else:
+            bounds = np.maximum(retreat + rate * room, -np.inf if flying else 0.0)
         safe = _projected(command, normals, bounds)
 
         # These gains put the sampled gap's poles at 1/2. `stop` alone meets every bound.

@@ -14,7 +14,7 @@ class Compensation:
         self.response = response
         self.lag = np.zeros(len(response.agents))
         self._double = double_integrator
-        self._feed_forward = np.zeros((len(self.lag), d))
+        self.feed_forward = np.zeros((len(self.lag), d))
         # A double integrator's acceleration beyond the feed-forward, by the model. Measuring it
         # would mean differentiating a noisy velocity.
         self._achieved = np.zeros((len(self.lag), d))
@@ -27,14 +27,14 @@ class Compensation:
         parameters = self.response.parameters
         self.lag = self.response.lag(parameters)
         terms = np.stack([*motion[order::-1], np.full(command.shape, fade)], axis=-1)
-        self._feed_forward = motion[order - 1] + (parameters * terms).sum(axis=-1)
+        self.feed_forward = motion[order - 1] + (parameters * terms).sum(axis=-1)
         wanted = command - motion[order - 1]
         boost = np.clip(self.lag / _QUICK - 1, 0, _MOST_BOOST)[:, None]
         if self._double:
-            return self._feed_forward + wanted + boost * (wanted - self._achieved)
+            return self.feed_forward + wanted + boost * (wanted - self._achieved)
         if velocity_error is None:
-            return self._feed_forward + wanted
-        return self._feed_forward + wanted + boost * fade * (wanted - velocity_error)
+            return self.feed_forward + wanted
+        return self.feed_forward + wanted + boost * fade * (wanted - velocity_error)
 
     def sent(self, now: int, command: Floats, dt: float, *, flying: bool) -> None:
         """Take the command as it left, after avoidance and limits."""
@@ -44,4 +44,4 @@ class Compensation:
             self.response.interrupt()
         if self._double:
             share = -np.expm1(-dt / np.maximum(self.lag, 1e-9))[:, None]
-            self._achieved += share * (command - self._feed_forward - self._achieved)
+            self._achieved += share * (command - self.feed_forward - self._achieved)

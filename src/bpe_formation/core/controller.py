@@ -80,6 +80,7 @@ class Controller:
         self._velocity = self._velocity_error = self._zeros
         self._velocity_stamp = NEVER
         self._last: Floats | None = None
+        self._feed_forward = self._zeros
 
     def would_jump(self, now: int, stretch: Stretch) -> bool:
         """Whether a stretch breaks with the one held, as a late or a restarted reference's can."""
@@ -168,7 +169,9 @@ class Controller:
             motion = np.stack([velocity, acceleration, jerk])
             fresh = None if self.lacks_velocity(now) else error
             command = compensation.apply(command, motion, fresh, fade)
-        self._last = self._made_safe(now, dt, command, states)
+        feed_forward = compensation.feed_forward if compensation else velocity
+        planned, self._feed_forward = feed_forward - self._feed_forward, feed_forward
+        self._last = self._made_safe(now, dt, command, planned, states)
         if compensation:
             compensation.sent(now, self._last, dt, flying=self.flying(now))
         return self._last, states
@@ -218,19 +221,27 @@ class Controller:
             self.alarms[self.edges.blind(now, go)] = Alarm.BLIND
         return states
 
-    def _made_safe(self, now: int, dt: float, command: Floats, states: Ints) -> Floats:
+    def _made_safe(
+        self, now: int, dt: float, command: Floats, planned: Floats, states: Ints
+    ) -> Floats:
         """The limits have the last word, since a vehicle may not survive more."""
         stages, limits = self.stages, self.stages.limits
+        lag = stages.compensation.lag if stages.compensation else self._zeros[:, 0]
         if limits and self._double:
             command = limits.on_acceleration(command, self._velocity, dt)
         elif limits:
             command = capped(command, limits.speed)
         if stages.avoidance:
-            lag = stages.compensation.lag if stages.compensation else self._zeros[:, 0]
             command = stages.avoidance.apply(
                 now, dt, command, self._own_velocity(now), lag, flying=self.flying(now)
             )
-            states[stages.avoidance.active(now)] = State.AVOIDING
-        if limits and self._double:
+            active = stages.avoidance.active(now)
+            states[active], planned[active] = State.AVOIDING, 0.0
+        if not limits:
+            return command
+        if self._double:
             return capped(command, limits.acceleration)
-        return limits.on_velocity(command, self._last, dt) if limits else command
+        limited = limits.on_velocity(command, self._last, planned, dt)
+        if stages.compensation and not self.lacks_velocity(now):
+            return limits.with_lag(command, limited, self._velocity, lag)
+        return limited

@@ -6,6 +6,7 @@ from .bearings import lengths
 from .units import Floats
 
 _LOOK_AHEAD = 0.2  # s over which a double integrator nears its top speed
+_PLANNED_SHARE = 0.8  # of the acceleration limit, at most
 
 
 def capped(vectors: Floats, most: Floats) -> Floats:
@@ -19,13 +20,33 @@ class Limits:
     def __init__(self, speed: Floats, acceleration: Floats) -> None:
         self.speed, self.acceleration = speed, acceleration
 
-    def on_velocity(self, command: Floats, last: Floats | None, dt: float) -> Floats:
-        """For a single integrator, whose command before this one was `last`."""
+    def on_velocity(
+        self, command: Floats, last: Floats | None, planned: Floats, dt: float
+    ) -> Floats:
+        """For a single integrator, whose command before this one was `last`.
+
+        The `planned` change, that of the feed-forward, is served first. Noisy corrections would
+        otherwise use up the limit, and the whole command would lag.
+        """
         command = capped(command, self.speed)
         if last is None:
             return command
-        change = command - last
-        return command + (capped(change, self.acceleration * dt) - change)
+        change, most = command - last, self.acceleration * dt
+        first = capped(planned, _PLANNED_SHARE * most)
+        allowed = first + capped(change - first, most - lengths(first))
+        limited = np.where((lengths(change) > most)[:, None], last + allowed, command)
+        return capped(limited, self.speed)
+
+    def with_lag(self, command: Floats, limited: Floats, velocity: Floats, lag: Floats) -> Floats:
+        """A lagging vehicle accelerates by (command - velocity) / lag, so it can take a step.
+
+        Returns such a step where it comes nearer to the command than `limited` does.
+        """
+        command = capped(command, self.speed)
+        reach = self.acceleration * np.maximum(lag, 1e-9)
+        step = capped(velocity + capped(command - velocity, reach), self.speed)
+        better = (lag > 0) & (lengths(step - command) < lengths(limited - command))
+        return np.where(better[:, None], step, limited)
 
     def on_acceleration(self, command: Floats, velocity: Floats, dt: float) -> Floats:
         """For a double integrator."""
