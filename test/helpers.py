@@ -42,6 +42,35 @@ def steady(name, **changes):
     return data
 
 
+def everything(**changes):
+    """Every effect, remedy and fault at once. It avoids at the start, and is held from 4 s."""
+    sensor = {"noise_deg": 2, "latency": 0.1, "dropout": 0.2, "burst": 0.05, "rate_hz": 20}
+    sensor |= {"outliers": 0.02, "yaw_error_deg": 1, "yaw_spread_deg": 1, "size_noise": 0.02}
+    sensor |= {"range": 9, "nearby_range": 2, "occlusion": True}
+    control = {"bearing_noise_deg": 2, "compensate_lag": True, "bearing_timeout": 0.4}
+    control |= {"max_speed": 3, "max_accel": 6, "safety_distance": 0.6, "vertical_distance": 0.7}
+    faults = [
+        {"kind": "edge_lost", "edge": ["a1", "a3"], "from": 0.5, "to": 1.5},
+        {"kind": "reference_silent", "from": 1, "to": 1.5},
+        {"kind": "blind", "agent": "a2", "from": 2.5},
+    ]
+    vehicle = {"lag": 0.2, "wind": [0.05, 0, 0], "radius": 0.11}
+    keys = {
+        "duration": 7,
+        "rate_hz": 25,
+        "leaders": ["a1"],
+        "start": {"positions": {"a2": [-0.5, -0.3, -0.3]}},
+        "control": control,
+        "simulation": {"sensor": sensor, "vehicle": vehicle, "faults": faults},
+        "overrides": {
+            "a2": {"control": {"hold_height": True, "compensate_lag": False}},
+            "a3": {"simulation": {"vehicle": {"lag": 0.4, "velocity_bias": [0, 0.02, 0]}}},
+        },
+        "scenery": {"gap": {"center": [0, 3, 0], "normal": [0, 1, 0], "width": 2, "height": 2}},
+    }
+    return triangle(**{**keys, **changes})
+
+
 def ring(n, **changes):
     angles = 2 * np.pi * np.arange(n) / n
     points = (n / 4 * np.column_stack([np.cos(angles), np.sin(angles)])).tolist()

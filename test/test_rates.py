@@ -106,7 +106,8 @@ def test_the_estimate_for_large_swarms_finds_the_slowest_mode(family, dynamics):
     data = large_formation(family, 64, dynamics=dynamics)
     scenario = make_scenario(data)
     matrix = bearing_laplacian(scenario.graph, scenario.points)
-    estimate = slowest_rate(Loop(1, scenario.kd, 0.02), matrix, scenario.motion.spin, quick=False)
+    loop, free = Loop(1, scenario.kd, 0.02), np.ones(scenario.dimension, dtype=bool)
+    estimate = slowest_rate(loop, matrix, scenario.motion.spin, free, quick=False)
     assert estimate == pytest.approx(paper.slowest_mode(data)[0], rel=0.02)
 
 

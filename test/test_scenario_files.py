@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ring, shipped, triangle, write
+from helpers import everything, ring, shipped, triangle, write
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -122,6 +122,16 @@ BAD = [
     ("", "start: {positions: {a3: [0, 1, 0]}}", ["start", "a2 and a3 coincide"]),
     ("", "simulation: {sensor: {dropout: 30}}", ["simulation.sensor.dropout", "at most 1"]),
     ("", "overrides: {a9: {}}", ["overrides.a9", "unknown agent"]),
+    ("", "leaders: [a4]", ["leaders[0]", "unknown agent"]),
+    ("", "control: {compensate_lag: 2}", ["control.compensate_lag", "true"]),
+    ("", "control: {safety_distance: 0.05}", ["safety_distance is 0.05", "body_radius"]),
+    ("", "control: {vertical_distance: 1}", ["needs a safety_distance"]),
+    ("", "simulation: {vehicle: {model: lag}}", ["simulation.vehicle", "lag is missing"]),
+    ("", "simulation: {vehicle: {wind: [1, 0]}}", ["wind", "Write 3 numbers"]),
+    ("", "simulation: {faults: [{kind: blind, from: 1}]}", ["faults[0]", "`agent`"]),
+    ("", "simulation: {faults: [{kind: edge_lost, edge: [a1, a3], from: 1}]}", ["not one of"]),
+    ("", "simulation: {faults: [{kind: reference_silent, from: 2, to: 1}]}", ["not after"]),
+    ("", "scenery: {gap: {center: [0, 0, 0], normal: [0, 1, 0], width: 1}}", ["height is missing"]),
     ("", "seed: 1.5", ["seed", "whole number"]),
     ("", "version: 2\nnew_key: 1", ["version", "Upgrade"]),
     ("  a2", "\ta2", ["my.yaml:7", "tabs"]),
@@ -186,6 +196,22 @@ def test_a_written_scenario_flies_the_same_flight():
     data["motion"].update(ramp=0.5, center=[1, 0, 0], velocity=[0, 0, 1], scale=[[0, 1], [1, 2]])
     first = simulate(make_scenario(data), out="first")
     np.testing.assert_array_equal(simulate("first").positions, first.positions)
+
+
+def test_every_key_of_a_misbehaving_world_survives_being_written():
+    scenario = make_scenario(everything())
+    again = load(to_yaml(scenario))
+    for name in ("leaders", "faults", "gap"):
+        assert getattr(again, name) == getattr(scenario, name)
+    for of in ("control_of", "sensor_of", "vehicle_of"):
+        assert all(getattr(again, of)(k) == getattr(scenario, of)(k) for k in range(3))
+    assert (again.vehicle_of(2).lag, again.vehicle_of(2).wind) == (0.4, (0.05, 0, 0))
+
+
+def test_a_gap_stands_upright_across_its_normal():
+    gap = {"center": [1, 2, 3], "normal": [0, 5, 0], "width": 4, "height": 2}
+    corners = make_scenario(triangle(scenery={"gap": gap})).gap.corners
+    assert corners.tolist() == [[-1, 2, 2], [3, 2, 2], [3, 2, 4], [-1, 2, 4]]
 
 
 def test_the_hash_covers_what_agents_use_and_nothing_else():

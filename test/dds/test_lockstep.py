@@ -9,7 +9,7 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from flights import seconds, values
 from geometry_msgs.msg import PoseStamped
-from helpers import DOUBLE, ring, shipped, summary_of, triangle, write
+from helpers import DOUBLE, everything, ring, shipped, summary_of, triangle, write
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 
 from bpe_formation import read_run, simulate
@@ -54,6 +54,19 @@ def test_run_and_simulate_agree(bench, data, options):
     assert "The shape error" in program.output
     log = Path("run/nodes.log").read_text()
     assert "Traceback" not in log and "ERROR" not in log
+
+
+@pytest.mark.parametrize("dynamics", [{}, DOUBLE], ids=["single", "double"])
+def test_they_agree_with_every_effect_remedy_and_fault(bench, dynamics):
+    scenario = write(everything(**dynamics))
+    program = bench.run(scenario, "run", "--speed", "max", "--agents-per-process", "2")
+    assert program.wait() == 0, program.output
+    assert_same_as_simulated("run", scenario)
+    run, log = read_run("run"), Path("run/nodes.log").read_text()
+    assert set(run.states.ravel()) == {"flying", "degraded", "avoiding", "rest"}
+    assert run.summary["holds"] == simulate(scenario).summary["holds"]
+    assert "the swarm was held: a2 is blind" in program.output
+    assert log.count("braking: a2 is blind") == 1 and "Traceback" not in log
 
 
 def test_awkward_names_and_paths_stay_text(bench):

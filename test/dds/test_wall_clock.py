@@ -16,7 +16,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from bpe_formation import read_run
 
-pytestmark = pytest.mark.dds
+pytestmark = [pytest.mark.dds, pytest.mark.wall_clock]
 
 TURN = {"rotation": {"axis": [0, 0, 1], "angular_speed": 1.5}}
 SINGLE = triangle(rate_hz=25, duration=60, motion=TURN)

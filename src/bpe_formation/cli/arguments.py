@@ -86,7 +86,7 @@ def _add_scenario(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "scenario",
         metavar="SCENARIO",
-        help="a YAML file, a run's folder, or a shipped name: cube, cube_realistic, pyramid, square",
+        help="a YAML file, a run's folder, or one of: cube, cube_realistic, pyramid, square",
     )
 
 

@@ -218,7 +218,9 @@ class Controller:
             self.alarms[stages.avoidance.blind(now, go)] = Alarm.NO_NEARBY
         if len(missing):
             states[missing] = State.DEGRADED
-            self.alarms[self.edges.blind(now, go)] = Alarm.BLIND
+            # A sensor that has failed as a whole is named as that, whichever part goes first.
+            failed = (self.alarms > 0) & self.edges.sightless(now)
+            self.alarms[self.edges.blind(now, go) | failed] = Alarm.BLIND
         return states
 
     def _made_safe(

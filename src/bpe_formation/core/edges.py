@@ -67,8 +67,14 @@ class Edges:
 
     def blind(self, now: int, go: int) -> Bools:
         """The agents that have been without any bearing for too long."""
-        recent = ~given_up(now, go, self._heard, self._timeout)
-        return np.bincount(self.observer[recent], minlength=self.count) == 0
+        return self._on_all_arcs(given_up(now, go, self._heard, self._timeout))
+
+    def sightless(self, now: int) -> Bools:
+        """The agents whose bearings have all timed out."""
+        return self._on_all_arcs(now - self._heard > self._timeout)
+
+    def _on_all_arcs(self, so: Bools) -> Bools:
+        return np.bincount(self.observer[~so], minlength=self.count) == 0
 
 
 def given_up(now: int, go: int, heard: Ints, timeout: Ints) -> Bools:
