@@ -27,6 +27,15 @@ start:
   # offsets: {a1: [0.1, 0]}   # from the desired position, or
   # positions: {a1: [2, 1]}
 
-# simulation:
-#   sensor: {latency: 0.1, dropout: 0.3, rate_hz: 25}   # late, lost and slower bearings
-#   collision_distance: 0.2                             # the run stops if two come this close
+# leaders: [a1]               # these know their own position, and pin the formation to the world
+
+# control:                    # what the agents are told
+#   bearing_noise_deg: 1      # removes the noise's bias, and rejects outliers
+#   compensate_lag: true      # learns how the vehicle follows its commands
+#   max_speed: 3
+#   safety_distance: 0.5      # keeps centres this far apart
+
+# simulation:                 # what the world does
+#   vehicle: {model: lag, lag: 0.2}
+#   sensor: {noise_deg: 1, latency: 0.1, dropout: 0.3, rate_hz: 25}
+#   collision_distance: 0.2   # the run stops if two come this close
