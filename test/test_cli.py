@@ -110,11 +110,16 @@ def test_init_gives_a_scenario_that_flies_with_its_comments_switched_on_too():
     assert cli("init", "--out", "mine.yaml").returncode == 0
     text = Path("mine.yaml").read_text()
     assert cli("init").stdout == text
+    text = text.replace("noise_deg: 1, ", "")
     for line in ("center:", "velocity:", "scale:", "simulation:", "  sensor:", "  collision_"):
         assert f"# {line}" in text
         text = text.replace(f"# {line}", line)
     Path("mine.yaml").write_text(text)
     assert simulate("mine.yaml").summary["shape_error"] < 1e-4
+    # The rest, from the leader on, brings noise.
+    head, _, tail = cli("init").stdout.partition("# leaders:")
+    Path("mine.yaml").write_text(head + "leaders:" + tail.replace("\n# ", "\n"))
+    assert 1e-4 < simulate("mine.yaml").summary["position_error"] < 0.03
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
