@@ -1,14 +1,26 @@
 """A simulated swarm: ros2 launch bpe_formation swarm.launch.py scenario:=cube"""
 
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    EmitEvent,
+    ExecuteProcess,
+    LogInfo,
+    OpaqueFunction,
+    Shutdown,
+)
+from launch.events import matches_action
+from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from bpe_formation import InputError, load_scenario, options
+from bpe_formation.ros import tools
 from bpe_formation.ros.processes import Swarm, SwarmOptions, describe_exit
 
 # name: (default, how to read it, description)
@@ -25,6 +37,10 @@ ARGUMENTS = {
     "trace_every": ("", options.count, "Write one step in this many to the trace."),
     "observer": ("false", options.switch, "true: also run each agent's observer."),
     "use_sim_time": ("false", options.switch, "With lockstep:=false: follow an outside /clock."),
+    "frame_id": ("map", options.frame, "The name of the world frame."),
+    "visualizer": ("false", options.switch, "true: also publish markers and TF."),
+    "rviz": ("false", options.switch, "true: also open rviz2 on those markers."),
+    "record": ("false", options.switch, "true: record with rosbag2, to bag/ in the run's folder."),
 }
 
 
@@ -54,40 +70,99 @@ def read_arguments(context):
 def swarm_nodes(context):
     values = read_arguments(context)
     scenario = load_scenario(values.pop("scenario", ""))
-    swarm_options = SwarmOptions(**values)
-    swarm = Swarm(scenario, swarm_options, os.environ)
-    running = list(swarm.processes)
-    losses = []
+    chosen = SwarmOptions(**values)
+    if chosen.rviz:
+        tools.require_rviz(os.environ)
+    if chosen.record:
+        tools.require_rosbag(os.environ)
+    earlier_bag = chosen.record and tools.earlier_bag(chosen.out, chosen.overwrite)
+    swarm = Swarm(scenario, chosen, os.environ)
+    if earlier_bag:
+        shutil.rmtree(earlier_bag)
+    where = LogInfo(msg=f"The run is in {swarm.folder.path.absolute()}")
+    return [where, *Flight(scenario, chosen, swarm).running.values()]
 
-    def on_exit(process, status, context):
-        running.remove(process)
-        # In lock-step the nodes end together by themselves, unless one dies. On the clock the
-        # swarm outlives any node but its world.
-        needed = swarm_options.lockstep or process.executable == "bpe_simulator"
-        failed = status != 0 and needed and not context.is_shutdown
-        if failed:
-            losses.append(describe_exit(process, status))
-        if not running:
-            swarm.conclude(losses[0] if losses else "")
-            if losses:
-                # The only way to make `ros2 launch` exit with status 1.
-                raise RuntimeError(swarm.folder.read_summary()["reason"] or losses[0])
-        return Shutdown(reason=losses[0]) if failed else None
 
-    def node(process):
+class Flight:
+    """The swarm's processes as actions, and what else ends when one of them does."""
+
+    def __init__(self, scenario, chosen, swarm):
+        self.swarm, self.lockstep = swarm, chosen.lockstep
+        self.flying = {process.label for process in swarm.processes if not process.onlooker}
+        self.loss = self.bag_failure = ""
+        self.scratch = tempfile.TemporaryDirectory(prefix="bpe_formation_")
+        scratch, namespace = Path(self.scratch.name), swarm.namespace
+        self.running = {}
+        if chosen.rviz:
+            simulated = chosen.use_sim_time and not chosen.lockstep
+            command = tools.rviz_command(scenario, namespace, chosen.frame_id, simulated, scratch)
+            self.add_tool("rviz2", command)
+        if chosen.record:
+            topics = tools.recorded_topics(scenario, namespace, chosen.lockstep)
+            bag = swarm.folder.path.absolute() / tools.BAG
+            command = tools.record_command(topics, bag, chosen.lockstep, scratch, os.environ)
+            # It has a cache to write out. Its line for every topic goes to the log only.
+            self.add_tool("rosbag2", command, output="own_log", sigterm_timeout="30")
+        for process in swarm.processes:
+            self.add_node(process)
+
+    def add_tool(self, name, command, output="screen", **more):
+        def on_exit(event, context):
+            if name == "rosbag2" and self.flying and not context.is_shutdown:
+                self.bag_failure = (
+                    f"the recording is incomplete: rosbag2 exited early, with status "
+                    f"{event.returncode}. Its output is in the launch's log folder."
+                )
+            return self.after(name, context)
+
+        self.running[name] = ExecuteProcess(
+            cmd=command, name=name, output=output, on_exit=on_exit, **more
+        )
+
+    def add_node(self, process):
+        def on_exit(event, context):
+            # In lock-step the nodes end together by themselves, unless one dies. On the clock the
+            # swarm outlives any node but its world.
+            needed = (
+                not process.onlooker if self.lockstep else process.executable == "bpe_simulator"
+            )
+            failed = event.returncode != 0 and needed and not context.is_shutdown
+            if failed and not self.loss:
+                self.loss = describe_exit(process, event.returncode)
+            return self.after(process.label, context)
+
         python, *arguments = process.command
         # Typed, or launch would read a path or a name as YAML.
         typed = {k: ParameterValue(v, value_type=type(v)) for k, v in process.parameters.items()}
-        return Node(
+        self.running[process.label] = Node(
             executable=python,
             arguments=arguments,
             exec_name=process.executable,
             namespace=process.namespace,
             parameters=[typed],
-            additional_env=swarm.added_environment,
+            additional_env=self.swarm.added_environment,
             output="screen",
-            on_exit=lambda event, context: on_exit(process, event.returncode, context),
+            on_exit=on_exit,
         )
 
-    where = LogInfo(msg=f"The run is in {swarm.folder.path.absolute()}")
-    return [where, *map(node, swarm.processes)]
+    def after(self, label, context):
+        """What to do now that this process has ended."""
+        del self.running[label]
+        if self.flying == {label}:
+            self.swarm.conclude(self.loss)
+        self.flying.discard(label)
+        if not self.running:
+            self.scratch.cleanup()
+            loss = self.loss and (self.swarm.folder.read_summary()["reason"] or self.loss)
+            if loss or self.bag_failure:
+                # The only way to make `ros2 launch` exit with status 1.
+                raise RuntimeError(loss or self.bag_failure)
+        if context.is_shutdown or (self.flying and not self.loss):
+            return None
+        if self.loss and "rviz2" not in self.running:
+            return Shutdown(reason=self.loss)
+        # rviz2 stays open on the last picture, which is most wanted after a failure.
+        if list(self.running) == ["rviz2"]:
+            return LogInfo(msg="The flight is over. Close rviz2, or press Ctrl-C.")
+        others = [action for name, action in self.running.items() if name != "rviz2"]
+        return [EmitEvent(event=ShutdownProcess(process_matcher=matches_action(a))) for a in others]

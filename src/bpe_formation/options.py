@@ -1,6 +1,7 @@
 """Values as they are typed on a command line or as launch arguments."""
 
 import math
+import re
 from pathlib import Path
 
 from .errors import InputError, suggest
@@ -45,6 +46,14 @@ def switch(text: str) -> bool:
     if text.lower() not in ("true", "false", "1", "0"):
         raise InputError(f"got {text!r}. Give true or false.")
     return text.lower() in ("true", "1")
+
+
+def frame(text: str) -> str:
+    if not re.fullmatch(r"\w[\w./-]{0,99}", text, re.ASCII):
+        raise InputError(
+            f"got {text[:120]!r}. Give a frame's name, such as map, with no slash first."
+        )
+    return text
 
 
 def role(text: str) -> str:

@@ -1,6 +1,7 @@
 """The nodes' entry points. They catch signals first, since importing ROS takes a while."""
 
 import argparse
+import os
 import sys
 
 from ..errors import InputError
@@ -24,12 +25,19 @@ def simulator() -> int:
     return host("bpe_simulator", sys.argv[1:])
 
 
+def visualizer() -> int:
+    return host("bpe_visualizer", sys.argv[1:])
+
+
 def host(executable: str, argv: list[str]) -> int:
     stop, parent = StopRequest(), ParentWatch()
     split = argv.index("--ros-args") if "--ros-args" in argv else len(argv)
     agents = _parse(executable, argv[:split])
     try:
-        require_ros()
+        drawing = executable == "bpe_visualizer"
+        require_ros(*["visualization_msgs"] * drawing)
+        if drawing and hasattr(os, "nice"):
+            os.nice(10)  # on a busy machine the flight goes first
         from .spin import spin
 
         return spin(executable, agents, argv[split:], lambda: bool(stop) or parent.gone())

@@ -34,6 +34,11 @@ class SwarmOptions:
     out: Path | None = None
     overwrite: bool = False
     trace_every: int | None = None
+    visualizer: bool = False
+    frame_id: str = "map"
+    # Whose subscriptions autostart waits for. The launch file starts these two itself.
+    rviz: bool = False
+    record: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,7 @@ class Process:
     namespace: str
     arguments: list[str]
     parameters: dict[str, Setting]
+    onlooker: bool = False  # the flight goes on without it, and does not wait for it to end
 
     @property
     def command(self) -> list[str]:
@@ -71,8 +77,11 @@ class Swarm:
         self, scenario: Scenario, options: SwarmOptions, environment: Mapping[str, str]
     ) -> None:
         check_flyable(scenario)
-        namespace = _absolute(options.namespace)
-        room = _LOCAL_PROCESSES - 2 - options.observer if is_local(environment) else MAX_AGENTS
+        self.namespace = namespace = _absolute(options.namespace)
+        drawn = options.visualizer or options.rviz
+        gated = options.autostart and (options.rviz or options.record)
+        others = 2 + options.observer + drawn + gated + options.rviz + options.record
+        room = _LOCAL_PROCESSES - others if is_local(environment) else MAX_AGENTS
         groups = _groups(scenario.names, options.agents_per_process, room)
         if options.lockstep and options.play != "both":
             raise InputError(f"play:={options.play} needs lockstep:=false.")
@@ -89,6 +98,7 @@ class Swarm:
         shared: dict[str, Setting] = {
             "scenario": str(self.folder.scenario.absolute()),
             "lockstep": options.lockstep,
+            "frame_id": options.frame_id,
         }
         if options.use_sim_time and not options.lockstep:
             shared["use_sim_time"] = True
@@ -97,7 +107,7 @@ class Swarm:
             world["speed"] = options.speed if math.isfinite(options.speed) else "max"
         if options.trace_every:
             world["trace_every"] = options.trace_every
-        reference = {**shared, "autostart": options.autostart}
+        reference = {**shared, "autostart": options.autostart and not gated}
         self.processes = [
             Process("bpe_simulator", "bpe_simulator", namespace, [], world),
             Process("bpe_reference", "bpe_reference", namespace, [], reference),
@@ -108,6 +118,11 @@ class Swarm:
             self.processes.append(
                 Process("bpe_observer", "bpe_observer", namespace, hosted, shared)
             )
+        if drawn:
+            self.processes.append(_onlooker("bpe_visualizer", namespace, shared))
+        if gated:
+            awaited = {**shared, "rviz": options.rviz, "record": options.record}
+            self.processes.append(_onlooker("bpe_starter", namespace, awaited))
 
     def release(self) -> None:
         if self._claim:
@@ -148,6 +163,10 @@ def _groups(names: tuple[str, ...], size: int | None, room: int) -> list[tuple[s
             f"{math.ceil(len(names) / room)} agents a process."
         )
     return groups
+
+
+def _onlooker(executable: str, namespace: str, parameters: dict[str, Setting]) -> Process:
+    return Process(executable, executable, namespace, [], parameters, onlooker=True)
 
 
 def _agent_process(names: tuple[str, ...], swarm: str, parameters: dict[str, Setting]) -> Process:

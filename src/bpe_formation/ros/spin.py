@@ -73,6 +73,14 @@ def _give_role(node: SwarmNode, executable: str) -> None:
         from .observer import ObserverNode
 
         ObserverNode(node)
+    elif executable == "bpe_visualizer":
+        from .visualizer import Visualizer
+
+        Visualizer(node)
+    elif executable == "bpe_starter":
+        from .starter import Starter
+
+        Starter(node)
     elif node.lockstep:
         from .stepped_simulator import SteppedSimulator
 

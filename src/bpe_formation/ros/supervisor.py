@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -36,11 +37,17 @@ def supervise(
                     start_new_session=True,
                 )
                 children.append(child)
-        while not stop and all(child.poll() is None for child in children):
+        pairs = list(zip(swarm.processes, children, strict=True))
+        flight = [(process, child) for process, child in pairs if not process.onlooker]
+        while not stop and all(child.poll() is None for _, child in flight):
             show(swarm.folder.read_summary())
             time.sleep(_POLL)
         if not stop:
-            lost = _first_loss(swarm, children)
+            lost = _first_loss(swarm, flight)
+        for process, child in pairs:
+            if process.onlooker and (status := child.poll()):
+                loss = describe_exit(process, status)
+                print(f"warning: {loss}. See {swarm.folder.log}.", file=sys.stderr)
     finally:
         _end(children)
         swarm.conclude(lost)
@@ -55,14 +62,14 @@ def command_line(process: Process) -> list[str]:
     return command
 
 
-def _first_loss(swarm: Swarm, children: list[subprocess.Popen[bytes]]) -> str:
+def _first_loss(swarm: Swarm, flight: list[tuple[Process, subprocess.Popen[bytes]]]) -> str:
     """Why the run cannot go on. It matters only if the simulator had not ended the run itself."""
     if swarm.folder.read_summary()["outcome"] == Outcome.INTERRUPTED:
         return "bpe_simulator was lost: something told it to stop"
-    ended = [(child.poll(), k) for k, child in enumerate(children) if child.poll() is not None]
+    ended = [(child.poll(), process) for process, child in flight if child.poll() is not None]
     # One that was killed or failed is more likely the cause than one that left in order.
-    status, k = min(ended, key=lambda pair: pair[0] == 0)
-    reason = describe_exit(swarm.processes[k], status or 0)
+    status, process = min(ended, key=lambda pair: pair[0] == 0)
+    reason = describe_exit(process, status or 0)
     if status and status > 0:
         lines = swarm.folder.log.read_text(errors="replace").splitlines()
         errors = [line for line in lines if "error" in line.lower()]

@@ -1,0 +1,1 @@
+"""What a live display shows of a swarm, as arrays. Nothing here is public, and none needs ROS."""

@@ -1,0 +1,52 @@
+"""Where to look from: the shipped rviz configuration, fitted to a scenario."""
+
+import math
+
+import numpy as np
+import yaml
+
+from ..core.bearings import lengths
+from ..core.units import Floats
+from ..scenario.load import shipped_scenarios
+from ..scenario.model import Scenario
+
+_FIELD_OF_VIEW = math.pi / 4  # rviz's, from top to bottom
+_MARGIN = 1.15
+
+
+def in_space(points: Floats) -> Floats:
+    """(..., 3), with z = 0 for planar points."""
+    return np.pad(points, [(0, 0)] * (points.ndim - 1) + [(0, 3 - points.shape[-1])])
+
+
+def flight_bounds(scenario: Scenario) -> tuple[Floats, float]:
+    """The centre and radius of a ball around the start, the desired flight and the gap."""
+    # Spaced by the golden ratio, so that they do not fall in step with a rotation.
+    fractions = np.append(np.arange(200) * (math.sqrt(5) - 1) / 2 % 1, 1)
+    path, velocity, _ = scenario.motion.at(fractions * scenario.duration)
+    parts = [*path, scenario.start_state(path[0], velocity[0])[0]]
+    points = in_space(np.vstack([*parts, scenario.gap.corners] if scenario.gap else parts))
+    center = (points.min(axis=0) + points.max(axis=0)) / 2
+    return center, float(lengths(points - center).max())
+
+
+def rviz_configuration(scenario: Scenario, frame_id: str) -> str:
+    """The text of a configuration whose camera takes in the whole flight."""
+    shipped = shipped_scenarios()["cube"].with_name("swarm.rviz")
+    configuration = yaml.safe_load(shipped.read_text(encoding="utf-8"))
+    manager = configuration["Visualization Manager"]
+    manager["Global Options"]["Fixed Frame"] = frame_id
+    center, radius = flight_bounds(scenario)
+    if scenario.dimension == 2:
+        radius *= 1.3  # the caption is beside the swarm
+    view = manager["Views"]["Current"]
+    view["Focal Point"] = dict(zip("XYZ", center.tolist(), strict=True))
+    view["Distance"] = _MARGIN * radius / math.sin(_FIELD_OF_VIEW / 2)
+    if scenario.dimension == 2:
+        view.update(Pitch=1.57, Yaw=1.5 * math.pi)  # from above, with x to the right
+    grid = next(display for display in manager["Displays"] if display["Name"] == "Grid")
+    cell = 10.0 ** round(math.log10(radius / 5))
+    grid["Cell Size"] = cell
+    grid["Plane Cell Count"] = 2 * math.ceil(radius / cell)
+    grid["Offset"].update(X=round(center[0] / cell) * cell, Y=round(center[1] / cell) * cell)
+    return yaml.safe_dump(configuration, sort_keys=False)

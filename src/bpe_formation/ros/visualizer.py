@@ -1,0 +1,141 @@
+"""The visualizer: poses and statuses in, markers and TF out. Nothing ever waits for it."""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from rclpy.callback_groups import CallbackGroup
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from visualization_msgs.msg import MarkerArray
+
+from ..display.scene import Scene
+from ..display.watch import NO_POSE, Broadcast, Snapshot, Watch
+from ..errors import InputError
+from . import messages
+from .markers import MarkerWriter, to_transform
+from .node import SwarmNode
+from .status import to_agent_status, to_swarm_status
+
+try:
+    from tf2_msgs.msg import TFMessage
+except ImportError:
+    TFMessage = None
+
+_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+_CPU_SHARE = 0.1  # of one core. A large swarm is drawn less often.
+_RATES = (0.1, 100.0)
+
+
+class _Unserved(CallbackGroup):
+    """Keeps subscriptions from the executor, which would wake Python for every message."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
+class Visualizer:
+    def __init__(self, node: SwarmNode) -> None:
+        scenario = node.scenario
+        rate = node.quantity("rate_hz", 10.0, "Pictures a second at most.")
+        if not _RATES[0] <= rate <= _RATES[1]:
+            raise InputError(
+                f"the parameter rate_hz is {rate:g}. Give {_RATES[0]:g} to {_RATES[1]:g}."
+            )
+        trail = node.quantity("trail", 3.0, "Seconds of flight that a trail shows, or max.")
+        labels = node.quantity("names", 30, "How many agents are named at most, or max.")
+        with_tf = node.setting("tf", True, "Publish a frame for each agent, if tf2_msgs exists.")
+        self._node = node
+        self._watch = Watch(scenario, trail)
+        self._scene = Scene(scenario, math.ceil(min(labels, len(scenario.names))))
+        self._writer = MarkerWriter()
+        self._prefix = f"{node.get_namespace()}/".lstrip("/")
+        self._stamps: dict[str, int] = {}  # of each frame's last transform
+        self._rested = 0.0
+
+        self._unserved = _Unserved()
+        self._poses = [self._inbox(PoseStamped, f"{name}/pose") for name in scenario.names]
+        self._states = [self._inbox(DiagnosticArray, f"{name}/status") for name in scenario.names]
+        self._swarm = self._inbox(DiagnosticArray, "status")
+        self._markers = node.output(MarkerArray, "markers", QoSProfile(depth=1))
+        self._tf = None
+        if with_tf and TFMessage:
+            self._tf = node.output(TFMessage, "/tf", QoSProfile(depth=100))
+        elif with_tf:
+            node.get_logger().info("tf2_msgs is not installed, so there are markers but no TF")
+        node.every(1 / rate, self._on_timer)
+        node.on_close = self._draw  # so that the picture left in rviz is the flight's last
+
+    def _inbox(self, kind: Any, topic: str) -> Any:
+        return self._node.create_subscription(
+            kind, topic, lambda message: None, _NEWEST, callback_group=self._unserved
+        )
+
+    def _on_timer(self) -> None:
+        began, used = time.monotonic(), time.thread_time()
+        if began >= self._rested:
+            self._draw()
+            self._rested = began + (time.thread_time() - used) / _CPU_SHARE
+
+    def _draw(self) -> None:
+        node, now = self._node, time.monotonic()
+        poses = self._read_poses(now)
+        self._read_statuses(now)
+        snapshot = self._watch.snapshot(now)
+        if self._tf and poses:
+            self._publish_frames(self._tf, poses, snapshot)
+        if self._markers.get_subscription_count():
+            header = messages.header(snapshot.stamp, node.frame_id)
+            self._markers.publish(self._writer.write(self._scene.shapes(snapshot), header))
+
+    def _read_poses(self, now: float) -> dict[int, PoseStamped]:
+        node, d = self._node, self._node.scenario.dimension
+        taken = {k: _take(inbox) for k, inbox in enumerate(self._poses)}
+        poses = {k: m for k, m in taken.items() if m and node.in_world_frame(m.header)}
+        points = {
+            k: (messages.from_time(m.header.stamp), messages.get(m.pose.position, d))
+            for k, m in poses.items()
+        }
+        return {k: poses[k] for k in self._watch.see(points, now)}
+
+    def _read_statuses(self, now: float) -> None:
+        for k, inbox in enumerate(self._states):
+            if (message := _take(inbox)) and (status := to_agent_status(message)):
+                self._watch.hear(k, status.state, now)
+        if (message := _take(self._swarm)) and (swarm := to_swarm_status(message)):
+            if swarm.scenario_hash == self._node.scenario_hash:
+                stamp = messages.from_time(message.header.stamp)
+                self._watch.follow(Broadcast(stamp, swarm.state.value, swarm.leg, swarm.began), now)
+            else:
+                self._watch.distrust("bpe_reference has another scenario")
+
+    def _publish_frames(self, tf: Any, poses: dict[int, PoseStamped], snapshot: Snapshot) -> None:
+        node = self._node
+        # Not the bare name, which motion capture may already give to a frame of its own.
+        frames = [
+            (
+                f"{node.scenario.names[k]}/pose",
+                messages.from_time(message.header.stamp),
+                snapshot.position[k],
+                message.pose.orientation,
+            )
+            for k, message in poses.items()
+        ]
+        present = snapshot.position[np.array(snapshot.conditions) != NO_POSE]
+        frames.append(("centroid", snapshot.stamp, present.mean(axis=0), None))
+        transforms = [
+            to_transform(messages.header(t, node.frame_id), self._prefix + name, p.tolist(), turn)
+            for name, t, p, turn in frames
+            if self._stamps.get(name) != t  # tf2 warns of a repeat
+        ]
+        self._stamps.update((name, t) for name, t, _, _ in frames)
+        tf.publish(TFMessage(transforms=transforms))
+
+
+def _take(subscription: Any) -> Any:
+    """The message that has come since the last call, if any. It is what an executor does."""
+    with subscription.handle:
+        taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+    return taken[0] if taken else None
