@@ -49,6 +49,7 @@ def test_every_agent_is_hosted_once(n, size, processes):
     ("data", "options", "message"),
     [
         (ring(40), {"agents_per_process": 1}, "at least 2 agents a process"),
+        (ring(28), {"agents_per_process": 1, "rviz": True}, "at least 2 agents a process"),
         (ring(1001), {}, "limit of 1,000"),
         (triangle(), {"namespace": "my swarm"}, "cannot take the namespace"),
         (triangle(), {"play": "sensors"}, "needs lockstep:=false"),
@@ -69,3 +70,13 @@ def test_a_namespace_holds_one_swarm_at_a_time():
     swarm_of(triangle(), namespace="other").release()
     first.release()
     swarm_of(triangle()).release()
+
+
+@pytest.mark.parametrize("autostart", [True, False])
+def test_with_rviz_the_start_is_left_to_a_node_that_waits_for_it(autostart):
+    swarm = swarm_of(triangle(), rviz=True, autostart=autostart, frame_id="world")
+    swarm.release()
+    assert not swarm.processes[1].parameters["autostart"]
+    onlookers = [p.executable for p in swarm.processes if p.onlooker]
+    assert onlookers == ["bpe_visualizer", "bpe_starter"][: 1 + autostart]
+    assert {p.parameters["frame_id"] for p in swarm.processes} == {"world"}

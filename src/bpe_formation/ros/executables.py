@@ -1,7 +1,6 @@
 """The nodes' entry points. They catch signals first, since importing ROS takes a while."""
 
 import argparse
-import os
 import sys
 
 from ..errors import InputError
@@ -34,10 +33,7 @@ def host(executable: str, argv: list[str]) -> int:
     split = argv.index("--ros-args") if "--ros-args" in argv else len(argv)
     agents = _parse(executable, argv[:split])
     try:
-        drawing = executable == "bpe_visualizer"
-        require_ros(*["visualization_msgs"] * drawing)
-        if drawing and hasattr(os, "nice"):
-            os.nice(10)  # on a busy machine the flight goes first
+        require_ros(*["visualization_msgs"] * (executable == "bpe_visualizer"))
         from .spin import spin
 
         return spin(executable, agents, argv[split:], lambda: bool(stop) or parent.gone())

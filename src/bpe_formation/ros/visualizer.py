@@ -1,6 +1,7 @@
 """The visualizer: poses and statuses in, markers and TF out. Nothing ever waits for it."""
 
 import math
+import os
 import time
 from typing import Any
 
@@ -67,6 +68,8 @@ class Visualizer:
             node.get_logger().info("tf2_msgs is not installed, so there are markers but no TF")
         node.every(1 / rate, self._on_timer)
         node.on_close = self._draw  # so that the picture left in rviz is the flight's last
+        if hasattr(os, "nice"):
+            os.nice(10)  # on a busy machine the flight goes first
 
     def _inbox(self, kind: Any, topic: str) -> Any:
         return self._node.create_subscription(
