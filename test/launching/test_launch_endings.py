@@ -2,9 +2,12 @@
 
 import shutil
 import signal
+from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from helpers import ROOT, triangle, wait_until, write
 
 from bpe_formation import read_run, simulate
@@ -68,3 +71,46 @@ def test_a_bad_argument_is_named(bench, argument, message):
     program = launch(bench, argument)
     assert program.wait(30) == 1
     assert message in program.output and "Traceback" not in program.output
+
+
+@pytest.mark.parametrize(
+    ("argument", "installed", "message"),
+    [
+        ("rviz:=true", shutil.which("rviz2"), "needs rviz2"),
+        ("record:=true", find_spec("ros2bag"), "needs `ros2 bag`"),
+    ],
+    ids=["rviz", "record"],
+)
+def test_a_missing_program_is_named_before_a_folder_is_made(bench, argument, installed, message):
+    if installed:
+        pytest.skip("it is installed")
+    program = launch(bench, argument)
+    assert program.wait(30) == 1 and not Path("run").exists()
+    assert message in program.output and "Traceback" not in program.output
+
+
+@pytest.mark.parametrize("killed", [False, True])
+def test_the_visualizer_neither_ends_nor_outlives_the_flight(bench, killed):
+    scenario = write(triangle(duration=4))
+    program = launch(bench, f"scenario:={scenario}", "visualizer:=true", "frame_id:=world")
+    visualizer = program.until_flying("run").child("bpe_visualizer")
+    if killed:
+        visualizer.kill()
+    assert program.wait(30) == 0 and not program.orphans, program.output
+    assert read_run("run").summary["outcome"] == "completed"
+
+
+@pytest.mark.skipif(not find_spec("ros2bag"), reason="needs rosbag2")
+def test_a_recording_holds_every_step(bench):
+    scenario = write(triangle(duration=2))
+    for again in ("false", "true"):
+        arguments = ("record:=true", "namespace:=lab", "speed:=max", f"overwrite:={again}")
+        program = launch(bench, f"scenario:={scenario}", *arguments)
+        assert program.wait(60) == 0, program.output
+    bag = yaml.safe_load(Path("run/bag/metadata.yaml").read_text())["rosbag2_bagfile_information"]
+    counts = {
+        topic["topic_metadata"]["name"]: topic["message_count"]
+        for topic in bag["topics_with_message_count"]
+    }
+    for topic in ("clock", "a1/pose", "a2/velocity", "a3/cmd_vel", "a1/bearings/a2"):
+        assert counts[f"/lab/{topic}"] == len(read_run("run").t)
