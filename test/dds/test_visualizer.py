@@ -50,6 +50,7 @@ def test_a_flight_is_drawn_from_its_start_through_a_hold(bench, probe):
     probe.until(lambda: "shape error" in caption(pictures))
     assert probe.call("/lab/hold").success
     probe.until(lambda: "held" in caption(pictures))
+    assert "hold was called" in caption(pictures)
     assert probe.call("/lab/resume").success
     resumed = seconds(pictures[-1].markers[0].header.stamp)
     probe.until(lambda: seconds(pictures[-1].markers[0].header.stamp) > resumed + 4)

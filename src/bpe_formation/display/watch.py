@@ -1,5 +1,6 @@
 """What is known of a swarm from outside: its newest poses and states, and its reference."""
 
+import textwrap
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -30,6 +31,7 @@ class Broadcast:
     phase: str
     leg: Leg
     began: int
+    cause: str = ""  # of a hold
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,7 @@ class Watch:
     def snapshot(self, now: float) -> Snapshot:
         fresh, broadcast = self._fresh(), self._broadcast
         ghost, error, flown = np.full_like(self._position, np.nan), None, None
-        remarks = []
+        remarks = textwrap.wrap(broadcast.cause, 40, max_lines=3) if broadcast else []
         if self._posed is None:
             remarks.append("no poses yet")
         elif now - self._posed > _STATUS_LIFETIME:

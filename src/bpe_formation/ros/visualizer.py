@@ -15,6 +15,7 @@ from visualization_msgs.msg import MarkerArray
 from ..display.scene import Scene
 from ..display.watch import NO_POSE, Broadcast, Snapshot, Watch
 from ..errors import InputError
+from ..reference.conductor import Phase
 from . import messages
 from .markers import MarkerWriter, to_transform
 from .node import SwarmNode
@@ -110,7 +111,9 @@ class Visualizer:
         if (message := _take(self._swarm)) and (swarm := to_swarm_status(message)):
             if swarm.scenario_hash == self._node.scenario_hash:
                 stamp = messages.from_time(message.header.stamp)
-                self._watch.follow(Broadcast(stamp, swarm.state.value, swarm.leg, swarm.began), now)
+                cause = swarm.reason if swarm.state in (Phase.BRAKING, Phase.HELD) else ""
+                broadcast = Broadcast(stamp, swarm.state.value, swarm.leg, swarm.began, cause)
+                self._watch.follow(broadcast, now)
             else:
                 self._watch.distrust("bpe_reference has another scenario")
 
