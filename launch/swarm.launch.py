@@ -3,6 +3,7 @@
 import os
 import shutil
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 from launch import LaunchDescription
@@ -90,21 +91,26 @@ class Flight:
         self.swarm, self.lockstep = swarm, chosen.lockstep
         self.flying = {process.label for process in swarm.processes if not process.onlooker}
         self.loss = self.bag_failure = ""
-        self.scratch = tempfile.TemporaryDirectory(prefix="bpe_formation_")
-        scratch, namespace = Path(self.scratch.name), swarm.namespace
         self.running = {}
+        self.leftovers = ExitStack()
+        if chosen.rviz or chosen.record:
+            self.add_tools(scenario, chosen)
+        for process in swarm.processes:
+            self.add_node(process)
+
+    def add_tools(self, scenario, chosen):
+        folder = tempfile.TemporaryDirectory(prefix="bpe_formation_")
+        scratch, namespace = Path(self.leftovers.enter_context(folder)), self.swarm.namespace
         if chosen.rviz:
             simulated = chosen.use_sim_time and not chosen.lockstep
             command = tools.rviz_command(scenario, namespace, chosen.frame_id, simulated, scratch)
             self.add_tool("rviz2", command)
         if chosen.record:
             topics = tools.recorded_topics(scenario, namespace, chosen.lockstep)
-            bag = swarm.folder.path.absolute() / tools.BAG
+            bag = self.swarm.folder.path.absolute() / tools.BAG
             command = tools.record_command(topics, bag, chosen.lockstep, scratch, os.environ)
             # It has a cache to write out. Its line for every topic goes to the log only.
             self.add_tool("rosbag2", command, output="own_log", sigterm_timeout="30")
-        for process in swarm.processes:
-            self.add_node(process)
 
     def add_tool(self, name, command, output="screen", **more):
         def on_exit(event, context):
@@ -152,7 +158,7 @@ class Flight:
             self.swarm.conclude(self.loss)
         self.flying.discard(label)
         if not self.running:
-            self.scratch.cleanup()
+            self.leftovers.close()
             loss = self.loss and (self.swarm.folder.read_summary()["reason"] or self.loss)
             if loss or self.bag_failure:
                 # The only way to make `ros2 launch` exit with status 1.
