@@ -142,9 +142,10 @@ def test_a_large_swarm_has_few_markers_and_names_those_in_trouble():
     assert shapes["caption"].text.endswith("avoiding: a77\n2000 of 44850 edges drawn")
 
 
+@pytest.mark.parametrize("speed", [0, 1])
 @pytest.mark.parametrize("d", [2, 3])
-def test_the_camera_takes_in_the_whole_flight(d):
-    motion = {"velocity": [3, 1, 0][:d]}
+def test_the_camera_takes_in_the_whole_flight_and_its_caption(d, speed):
+    motion = {"velocity": [3 * speed, speed, 0][:d]}
     data = ring(4, motion=motion, duration=20) if d == 2 else triangle(motion=motion, duration=20)
     manager = yaml.safe_load(rviz_configuration(make_scenario(data), "no"))["Visualization Manager"]
     assert manager["Global Options"]["Fixed Frame"] == "no"
@@ -153,7 +154,9 @@ def test_the_camera_takes_in_the_whole_flight(d):
     back = np.array([np.cos(yaw) * np.cos(pitch), np.sin(yaw) * np.cos(pitch), np.sin(pitch)])
     eye = [view["Focal Point"][axis] for axis in "XYZ"] + view["Distance"] * back
     start = np.pad(list(data["agents"].values()), [(0, 0), (0, 3 - d)])
-    rays = eye - np.vstack([start, start + np.array([60, 20, 0])])
+    caption = Display(data).show(0, start[:, :d])["caption"]
+    top = caption.points + caption.size * np.eye(3)[d - 1]
+    rays = eye - np.vstack([start, top, start + speed * np.array([60, 20, 0])])
     widest = np.degrees(np.arccos(rays @ back / np.linalg.norm(rays, axis=1))).max()
     assert 10 < widest < 22.5
 

@@ -35,7 +35,9 @@ def test_only_a_recording_is_replaced_and_only_on_request():
 @pytest.mark.parametrize(("distro", "flag"), [("humble", False), ("jazzy", True)])
 def test_the_recorder_is_given_every_topic_as_its_release_wants(distro, flag, tmp_path):
     topics = tools.recorded_topics(make_scenario(triangle(**DOUBLE)), "/lab", True)
-    assert {"/lab/clock", "/lab/a2/cmd_accel", "/lab/a1/nearby", "/lab/a3/bearings/a1"} < set(topics)
+    assert {"/lab/clock", "/lab/a2/cmd_accel", "/lab/a1/nearby", "/lab/a3/bearings/a1"} < set(
+        topics
+    )
     bag = tmp_path / "a b; $(c)" / "bag"
     command = tools.record_command(topics, bag, True, tmp_path, {"ROS_DISTRO": distro})
     assert command[command.index("--output") + 1] == str(bag)

@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 
 from ..analysis.excitation import edge_pe_levels
 from ..analysis.formation import Formation
-from ..core.bearings import lengths
 from ..core.units import Floats
 from ..errors import listed
 from ..scenario.model import Scenario
 from ..scenario.scenery import Gap
-from .view import flight_bounds, in_space
+from .view import Layout, in_space
 from .watch import NO_POSE, NO_STATUS, Snapshot
 
 Colour = tuple[float, float, float, float]
@@ -58,28 +57,19 @@ class Scene:
     """`labels` is how many agents are named at most."""
 
     def __init__(self, scenario: Scenario, labels: int) -> None:
-        graph, points = scenario.graph, scenario.motion.at(0.0).position
+        graph = scenario.graph
         self._names = scenario.names
         self._labels = min(labels, graph.n)
         exciting = edge_pe_levels(Formation(graph, scenario.motion)) > 0
         drawn = np.linspace(0, graph.m - 1, min(graph.m, _MOST_EDGES)).round().astype(int)
         self._edges, self._exciting = graph.edges[drawn], exciting[drawn]
         self._left_out = [f"{len(drawn)} of {graph.m} edges drawn"] * (len(drawn) < graph.m)
-
-        nearest = np.full(graph.n, np.inf)
-        np.minimum.at(nearest, graph.arcs[:, 0], lengths(np.subtract(*points[graph.arcs.T])))
-        center, reach = flight_bounds(scenario)
-        radius = float(lengths(points - points.mean(axis=0)).max())
-        self._body = max(0.1 * float(np.median(nearest)), 0.015 * radius)
-        self._letter = min(0.06 * reach, 0.25 * radius)
-        self._up = np.eye(3)[scenario.dimension - 1]  # on the screen
-        self._headroom = 1.2 * radius + 2 * self._body
-        self._center = center
-        self._scenery = _gap(scenario.gap, self._body) if scenario.gap else []
+        self._layout = Layout(scenario)
+        self._scenery = _gap(scenario.gap, self._layout.body) if scenario.gap else []
 
     def shapes(self, snapshot: Snapshot) -> list[Shape]:
         position, ghost = in_space(snapshot.position), in_space(snapshot.ghost)
-        trails, body = in_space(snapshot.trails), self._body
+        trails, body = in_space(snapshot.trails), self._layout.body
         known = _finite(position)
         colours = [COLOURS[snapshot.conditions[k]] for k in np.flatnonzero(known)]
         ends = position[self._edges]
@@ -101,15 +91,14 @@ class Scene:
         if len(named) > self._labels:
             known = np.flatnonzero(_finite(position)).tolist()
             named = [k for k in known if _in_trouble(snapshot.conditions[k])]
-        tags = []
+        layout, tags = self._layout, []
+        size = max(layout.body, 0.7 * layout.letter)
         for number in range(self._labels):
             agent = named[number : number + 1]
-            point = position[agent] + 1.3 * self._body * self._up
+            point = position[agent] + 0.65 * (layout.body + size) * layout.up
             text = "".join(self._names[k] for k in agent)
             tags.append(
-                Shape(
-                    "names", Kind.TEXT, point[_finite(point)], self._body, _TEXT, (), text, number
-                )
+                Shape("names", Kind.TEXT, point[_finite(point)], size, _TEXT, (), text, number)
             )
         return tags
 
@@ -125,9 +114,11 @@ class Scene:
                     troubled.setdefault(condition, []).append(name)
         lines += [f"{condition}: {listed(names, 4)}" for condition, names in troubled.items()]
         lines = list(filter(None, [*lines, *snapshot.remarks, *self._left_out]))
-        below = swarm.mean(axis=0) if len(swarm) else self._center
-        point = below + (self._headroom + self._letter * len(lines) / 2) * self._up
-        return Shape("caption", Kind.TEXT, point[None], self._letter, _TEXT, text="\n".join(lines))
+        layout, point = self._layout, self._layout.center
+        if len(swarm):
+            height = layout.headroom + layout.letter * len(lines) / 2
+            point = swarm.mean(axis=0) + height * layout.up
+        return Shape("caption", Kind.TEXT, point[None], layout.letter, _TEXT, text="\n".join(lines))
 
 
 def _millimetres(error: float) -> str:

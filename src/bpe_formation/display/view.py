@@ -1,4 +1,4 @@
-"""Where to look from: the shipped rviz configuration, fitted to a scenario."""
+"""How large to draw and where to look from: rviz's configuration, fitted to a scenario."""
 
 import math
 
@@ -11,7 +11,7 @@ from ..scenario.load import shipped_scenarios
 from ..scenario.model import Scenario
 
 _FIELD_OF_VIEW = math.pi / 4  # rviz's, from top to bottom
-_MARGIN = 1.15
+_MARGIN = 1.1
 
 
 def in_space(points: Floats) -> Floats:
@@ -19,13 +19,29 @@ def in_space(points: Floats) -> Floats:
     return np.pad(points, [(0, 0)] * (points.ndim - 1) + [(0, 3 - points.shape[-1])])
 
 
-def flight_bounds(scenario: Scenario) -> tuple[Floats, float]:
-    """The centre and radius of a ball around the start, the desired flight and the gap."""
-    # Spaced by the golden ratio, so that they do not fall in step with a rotation.
-    fractions = np.append(np.arange(200) * (math.sqrt(5) - 1) / 2 % 1, 1)
-    path, velocity, _ = scenario.motion.at(fractions * scenario.duration)
-    parts = [*path, scenario.start_state(path[0], velocity[0])[0]]
-    points = in_space(np.vstack([*parts, scenario.gap.corners] if scenario.gap else parts))
+class Layout:
+    """Sizes that suit a scenario, and a ball around its start, flight, gap and caption."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        # Spaced by the golden ratio, so that they do not fall in step with a rotation.
+        fractions = np.append(np.arange(200) * (math.sqrt(5) - 1) / 2 % 1, 1)
+        path, velocity, _ = scenario.motion.at(fractions * scenario.duration)
+        first, arcs = path[0], scenario.graph.arcs
+        parts = [*path, scenario.start_state(first, velocity[0])[0]]
+        points = in_space(np.vstack([*parts, scenario.gap.corners] if scenario.gap else parts))
+
+        nearest = np.full(len(first), np.inf)
+        np.minimum.at(nearest, arcs[:, 0], lengths(np.subtract(*first[arcs.T])))
+        extent = float(lengths(first - first.mean(axis=0)).max())
+        self.body = max(0.1 * float(np.median(nearest)), 0.03 * extent)
+        self.letter = min(0.07 * _ball(points)[1], 0.25 * extent)
+        self.up = np.eye(3)[scenario.dimension - 1]  # on the screen
+        self.headroom = 1.1 * extent + 2 * self.body  # from the centroid to the caption
+        tops = in_space(path.mean(axis=1)) + (self.headroom + 3 * self.letter) * self.up
+        self.center, self.radius = _ball(np.vstack([points, tops]))
+
+
+def _ball(points: Floats) -> tuple[Floats, float]:
     center = (points.min(axis=0) + points.max(axis=0)) / 2
     return center, float(lengths(points - center).max())
 
@@ -36,9 +52,8 @@ def rviz_configuration(scenario: Scenario, frame_id: str) -> str:
     configuration = yaml.safe_load(shipped.read_text(encoding="utf-8"))
     manager = configuration["Visualization Manager"]
     manager["Global Options"]["Fixed Frame"] = frame_id
-    center, radius = flight_bounds(scenario)
-    if scenario.dimension == 2:
-        radius *= 1.3  # the caption is beside the swarm
+    layout = Layout(scenario)
+    center, radius = layout.center, layout.radius
     view = manager["Views"]["Current"]
     view["Focal Point"] = dict(zip("XYZ", center.tolist(), strict=True))
     view["Distance"] = _MARGIN * radius / math.sin(_FIELD_OF_VIEW / 2)
