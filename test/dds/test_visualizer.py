@@ -1,9 +1,12 @@
 """The markers as a viewer receives them, from a simulated flight and from poses alone."""
 
+import os
 import signal
+from contextlib import suppress
 from importlib.util import find_spec
 
 import numpy as np
+import psutil
 import pytest
 import rclpy
 from flights import seconds
@@ -14,7 +17,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from bpe_formation import make_scenario, read_run
 from bpe_formation.ros.processes import Swarm, SwarmOptions
-from bpe_formation.ros.supervisor import command_line
+from bpe_formation.ros.supervisor import command_line, supervise
 from bpe_formation.ros.tools import recorded_topics
 
 pytestmark = pytest.mark.dds
@@ -142,3 +145,18 @@ def test_poses_alone_are_drawn_in_the_plane_while_simulated_time_stands(bench, p
     program.process.terminate()
     assert program.wait(10) == 0, program.output
     assert refused.wait(10) == 2 and "rate_hz is inf" in refused.output
+
+
+def test_a_run_outlives_its_visualizer(capsys):
+    options = SwarmOptions(agents_per_process=3, visualizer=True)
+    swarm = Swarm(make_scenario(triangle(duration=0.5)), options, os.environ)
+
+    def kill_it(_summary):
+        for child in psutil.Process().children():
+            with suppress(psutil.Error):
+                if "bpe_visualizer" in child.cmdline():
+                    child.kill()
+
+    supervise(swarm, os.environ, False, kill_it)
+    assert swarm.folder.read_summary()["outcome"] == "completed"
+    assert "bpe_visualizer was lost: it was killed by signal 9" in capsys.readouterr().err
