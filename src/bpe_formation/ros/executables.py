@@ -24,12 +24,16 @@ def simulator() -> int:
     return host("bpe_simulator", sys.argv[1:])
 
 
+def visualizer() -> int:
+    return host("bpe_visualizer", sys.argv[1:])
+
+
 def host(executable: str, argv: list[str]) -> int:
     stop, parent = StopRequest(), ParentWatch()
     split = argv.index("--ros-args") if "--ros-args" in argv else len(argv)
     agents = _parse(executable, argv[:split])
     try:
-        require_ros()
+        require_ros(*["visualization_msgs"] * (executable == "bpe_visualizer"))
         from .spin import spin
 
         return spin(executable, agents, argv[split:], lambda: bool(stop) or parent.gone())
