@@ -79,7 +79,9 @@ def test_check_and_tune_accept_a_formation_that_leaders_hold():
 def test_a_leader_can_make_the_sampled_loop_unstable():
     data = triangle(gains={"kp": 8}, rate_hz=20, motion=ROLL)
     assert check(data)["stable"] and not check({**data, "leaders": ["a1"]})["stable"]
-    assert simulate({**data, "leaders": ["a1"], "duration": 5}).summary["outcome"] != "completed"
+    # The leader then swings from side to side at every step.
+    commands = simulate({**data, "leaders": ["a1"], "duration": 5}).commands[-2:, 0]
+    assert np.linalg.norm(commands[1] - commands[0]) > 5
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,16 @@ def test_more_room_is_kept_vertically(dynamics):
 
 
 @BOTH
+def test_agents_that_drift_together_at_rest_keep_apart(dynamics):
+    silent = {"faults": [{"kind": "reference_silent", "from": 0.1}]}
+    bias = {"a": {"simulation": {"vehicle": {"velocity_bias": [0.05, 0, 0]}}}}
+    keys = {"agents": {"a": [0, 0, 0], "b": [0.8, 0, 0]}, "motion": None, "start": None}
+    data = triangle(**keys, duration=20, rate_hz=20, simulation=silent, overrides=bias, **dynamics)
+    assert simulate(data).summary["outcome"] == "collision"
+    assert simulate({**data, "control": KEEP}).summary["min_distance"] > 0.3
+
+
+@BOTH
 def test_an_agent_that_does_not_yield_is_kept_clear_of(dynamics):
     agents = {"a": [1, 0, 0], "b": [0, 100, 0], "c": [0, 0, 0]}
     run = squeezed(agents, overrides={"a": {"control": KEEP}}, **dynamics)

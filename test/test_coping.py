@@ -84,6 +84,15 @@ def test_a_leader_pins_the_cube_to_the_world():
     assert error < 0.005 and run.summary["position_error"] == pytest.approx(error)
 
 
+@BOTH
+def test_a_leader_that_starts_far_off_draws_the_swarm_along_within_its_limits(dynamics):
+    data = steady("cube", leaders=["a2"], start={"offsets": {"a2": [0, 1, 0]}}, **dynamics)
+    data["motion"]["ramp"] = 3
+    run = simulate({**data, "duration": 30, "rate_hz": 25, "control": {"max_accel": 3}})
+    assert run.summary["min_distance"] > 1.5 and run.shape_error[-1] < 0.05
+    assert np.linalg.norm(np.diff(run.velocities, axis=0), axis=2).max() * 25 < 3 + 1e-9
+
+
 def test_in_wind_the_leader_settles_where_its_pull_carries_the_swarm():
     wind = {"vehicle": {"wind": [0, 0, 0.05]}}
     run = simulate(triangle(duration=30, rate_hz=20, leaders=["a2"], simulation=wind))

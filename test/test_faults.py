@@ -50,6 +50,21 @@ def test_all_come_to_rest_at_one_moment_and_stay_when_the_fault_ends(dynamics, f
     assert [hold["reason"] for hold in run.summary["holds"]] == [reason]
 
 
+def test_bad_luck_alone_holds_no_simulation():
+    run = simulate(
+        triangle(duration=10, overrides={"a2": {"simulation": {"sensor": {"dropout": 1}}}})
+    )
+    assert run.states[-1].tolist() == ["flying", "degraded", "flying"]
+
+
+def test_a_view_of_what_is_nearby_that_comes_too_late_holds_the_swarm():
+    late = {"sensor": {"latency": 2.5}}
+    data = triangle(
+        duration=4, gains={"kp": 0.1}, control={"safety_distance": 0.3}, simulation=late
+    )
+    assert "a1 cannot see what is nearby" in simulate(data).summary["holds"][0]["reason"]
+
+
 def test_the_command_line_says_why_the_swarm_was_held():
     result = cli("simulate", write(with_fault(BLIND, 6)))
     assert result.returncode == 0 and "the swarm was held: a2 is blind." in result.stdout

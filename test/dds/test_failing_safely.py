@@ -101,7 +101,7 @@ def test_an_agent_that_starts_in_mid_flight_says_so_until_it_is_at_rest(bench, p
     probe.until(lambda: again.output.count("rest: ready"), 5)
 
 
-def test_a_double_integrator_brakes_before_it_shuts_down(bench, probe):
+def test_an_agent_that_is_shut_down_first_comes_to_rest_with_the_swarm(bench, probe):
     flight = Flight(bench, probe, {**GUARDED, **DOUBLE})
     commands = probe.collect(AccelStamped, "a2/cmd_accel", 100)
     flight.until_flying()
@@ -110,7 +110,7 @@ def test_a_double_integrator_brakes_before_it_shuts_down(bench, probe):
     assert flight.speeds[1] < 0.02 and commands[-1].accel == AccelStamped().accel
     flight.until_at_rest()
     flight.until_diagnosed("/bpe_reference", "held: a2 was shut down")
-    assert summary_of("run")["min_distance"] > 0.4
+    assert summary_of("run")["min_distance"] > 1.5 and summary_of("run")["shape_error"] < 0.1
 
 
 def test_a_slow_or_paused_clock_is_no_fault_and_a_jump_back_leads_to_rest(bench, probe):

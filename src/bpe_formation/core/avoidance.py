@@ -34,17 +34,18 @@ class Avoidance:
         self._distance, self._braking = distance[:, None], braking[:, None]
         self._timeout = timeout
         self._double = double_integrator
+        self._flown = False
         self._changed = np.full(len(distance), NEVER)
 
     def stale(self, now: int) -> Bools:
-        return self._agents & (now - self.surroundings.heard > self._timeout)
+        return self._agents & (now - self.surroundings.stamps > self._timeout)
 
     def missed(self, now: int, go: int) -> Bools:
         """Stale, where a first glimpse cannot be still on its way."""
         return self.stale(now) & (now - go > self._timeout)
 
     def blind(self, now: int, go: int) -> Bools:
-        return self._agents & given_up(now, go, self.surroundings.heard, self._timeout)
+        return self._agents & given_up(now, go, self.surroundings.stamps, self._timeout)
 
     def active(self, now: int) -> Bools:
         return now - self._changed <= _LINGER
@@ -62,8 +63,10 @@ class Avoidance:
         retreat = np.maximum(near.retreat, 0.0)
         closing = toward - retreat
         room = (distance - EARLY_MARGIN * self._distance) / 2
-        if not flying:
-            room = np.maximum(room, 0.0)  # nothing sets an agent at rest in motion
+        # Before its first flight nothing sets an agent in motion.
+        self._flown |= flying
+        if not self._flown:
+            room = np.maximum(room, 0.0)
         room -= lag[:, None] * closing + np.maximum(closing, 0.0) ** 2 / (2 * self._braking)
         rate = min(_EARLY_RATE, 0.25 / dt)
         if self._double:
@@ -71,7 +74,7 @@ class Avoidance:
             quick = np.maximum(rate, 0.25 / np.maximum(dt, lag / 2))[:, None]
             bounds = quick * (rate * room - closing) - rate * closing
         else:
-            bounds = np.maximum(retreat + rate * room, -np.inf if flying else 0.0)
+            bounds = np.maximum(retreat + rate * room, -np.inf if self._flown else 0.0)
         safe = _projected(command, normals, bounds)
 
         # These gains put the sampled gap's poles at 1/2. `stop` alone meets every bound.

@@ -79,8 +79,7 @@ class Controller:
         self._zeros = np.zeros((edges.count, edges.d))
         self._velocity = self._velocity_error = self._zeros
         self._velocity_stamp = NEVER
-        self._last: Floats | None = None
-        self._feed_forward = self._zeros
+        self._last = self._feed_forward = self._zeros
 
     def would_jump(self, now: int, stretch: Stretch) -> bool:
         """Whether a stretch breaks with the one held, as a late or a restarted reference's can."""
@@ -95,11 +94,10 @@ class Controller:
 
     def follow(self, stretch: Stretch) -> None:
         held = self._stretch
+        if held is None and stretch.go == 0:
+            # A frozen world may start at speed.
+            self._last = self._feed_forward = stretch.at(0)[1, : self.edges.count]
         self._stretch = held.spliced(stretch, self._memory) if held else stretch
-
-    def let_go(self) -> None:
-        """Forget the reference, so that every command from now on is one of rest."""
-        self._stretch, self._velocity_error = None, self._velocity
 
     def speed(self, now: int) -> float:
         """The greatest that is measured; 0 without a fresh velocity."""
@@ -142,7 +140,7 @@ class Controller:
         if not self.drops.admit("nearby", now, glimpse.stamp, newest, values):
             return
         if (lengths(glimpse.bearings) > 0).all() and (glimpse.sizes > 0).all():
-            near.observe(now, glimpse, self._own_velocity(now))
+            near.observe(glimpse, self._own_velocity(now))
         else:
             self.drops.add("nearby", "zero_length")
 
@@ -185,11 +183,10 @@ class Controller:
         """As measured, or for a single integrator that does not measure it, as commanded."""
         if self._double:
             return self._velocity
-        commanded = self._zeros if self._last is None else self._last
         compensation = self.stages.compensation
         if compensation is None or self.lacks_velocity(now):
-            return commanded
-        return np.where(compensation.response.agents[:, None], self._velocity, commanded)
+            return self._last
+        return np.where(compensation.response.agents[:, None], self._velocity, self._last)
 
     def _correction(self, now: int) -> tuple[Floats, float, Ints]:
         """Each agent's sum of corrections, how far that is faded in, and the states."""

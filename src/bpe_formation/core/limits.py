@@ -20,17 +20,13 @@ class Limits:
     def __init__(self, speed: Floats, acceleration: Floats) -> None:
         self.speed, self.acceleration = speed, acceleration
 
-    def on_velocity(
-        self, command: Floats, last: Floats | None, planned: Floats, dt: float
-    ) -> Floats:
+    def on_velocity(self, command: Floats, last: Floats, planned: Floats, dt: float) -> Floats:
         """For a single integrator, whose command before this one was `last`.
 
         The `planned` change, that of the feed-forward, is served first. Noisy corrections would
         otherwise use up the limit, and the whole command would lag.
         """
         command = capped(command, self.speed)
-        if last is None:
-            return command
         change, most = command - last, self.acceleration * dt
         first = capped(planned, _PLANNED_SHARE * most)
         allowed = first + capped(change - first, most - lengths(first))

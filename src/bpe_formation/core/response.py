@@ -18,6 +18,7 @@ from .units import SECOND, Bools, Floats
 
 _MEMORY = 10.0  # s
 _SMOOTHING = 0.15  # s, twice over; velocities are differentiated
+_GLITCH = 500.0  # m/s^2; a velocity that jumps so was mismeasured, and teaches nothing
 # For each parameter: the information that the last estimate counts for, its least and its most.
 _LAG, _GAIN, _DRAG, _OFFSET = (0.01, 0, 1), (0.2, -0.5, 1), (0.2, -1, 1), (0.2, -1, 1)
 
@@ -72,6 +73,7 @@ class Response:
         v, a = (velocity + before[1]) / 2, (velocity - before[1]) / h
         surplus = self._mean_command(before[0], stamp) - (a if self._double else v)
         sample = np.stack([a, v, np.ones_like(v), surplus], axis=-1)
+        sample[np.abs(a).max(axis=1) > _GLITCH] = 0.0
         if self._double:
             # Jerk lies between two intervals, so the rest is taken there too.
             earlier, self._interval = self._interval, (h, sample)

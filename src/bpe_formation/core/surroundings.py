@@ -30,14 +30,14 @@ class Surroundings:
     def __init__(self, body_radius: Floats, squash: Floats) -> None:
         n, d = squash.shape
         self.squash = squash
-        self.stamps, self.heard = np.full(n, NEVER), np.full(n, NEVER)
+        self.stamps = np.full(n, NEVER)
         self.direction = np.zeros((n, 1, d))
         self.distance = np.full((n, 1), FAR)
         self.retreat = np.zeros((n, 1))  # the thing's own speed along `direction`
         self._tracked = np.zeros((n, 1))  # s
         self._body_radius = body_radius
 
-    def observe(self, now: int, glimpse: Glimpse, velocity: Floats) -> None:
+    def observe(self, glimpse: Glimpse, velocity: Floats) -> None:
         stamp, agents, rows, bearings, sizes = glimpse
         slots = np.arange(len(rows)) - np.searchsorted(rows, rows)
         self._widen(int(slots.max(initial=0)) + 1)
@@ -62,7 +62,7 @@ class Surroundings:
         self.forget(agents)
         self.direction[owners, slots], self.distance[owners, slots] = direction, distance
         self.retreat[owners, slots], self._tracked[owners, slots] = retreat, tracked
-        self.stamps[agents], self.heard[agents] = stamp, now
+        self.stamps[agents] = stamp
 
     def forget(self, agents: Ints) -> None:
         self.direction[agents], self.distance[agents], self.retreat[agents] = 0.0, FAR, 0.0

@@ -48,7 +48,13 @@ class Conductor:
     """
 
     def __init__(
-        self, names: Sequence[str], *, period: int, ramp: int, duration: int | None
+        self,
+        names: Sequence[str],
+        *,
+        period: int,
+        ramp: int,
+        duration: int | None,
+        holds_for_blindness: bool = True,
     ) -> None:
         self.offered = Leg()
         self.stamp = -1  # of the newest offer
@@ -60,7 +66,7 @@ class Conductor:
         self._slack = 2 * period
         self._names = names
         self._held = dict.fromkeys(names, -1)
-        self._gone: set[str] = set()
+        self._holds_for_blindness = holds_for_blindness
         self._agreed = self.offered
         self._offered_since = -1  # staying at rest needs no acknowledgement
         self._deadline: int | None = None
@@ -94,9 +100,8 @@ class Conductor:
 
     def alarm(self, alarms: Ints) -> None:
         """Hold a flying swarm if any agent has an `Alarm`, given one entry for each."""
-        gone = np.flatnonzero(alarms == Alarm.SHUT_DOWN).tolist()
-        # These fly no tail, so the others need not wait to hear from them.
-        self._gone = {self._names[k] for k in gone}
+        if not self._holds_for_blindness:
+            alarms = alarms * (alarms != Alarm.BLIND)
         if self._wish is Phase.FLYING and alarms.any():
             raised = np.flatnonzero(alarms).tolist()
             self.hold(listed((f"{self._names[k]} {Alarm(alarms[k]).text}" for k in raised), 4))
@@ -155,8 +160,7 @@ class Conductor:
         return self.offered
 
     def _silent(self) -> list[str]:
-        late = (name for name, stamp in self._held.items() if stamp < self._offered_since)
-        return [name for name in late if name not in self._gone]
+        return [name for name, stamp in self._held.items() if stamp < self._offered_since]
 
     def _next_leg(self, now: int) -> tuple[Leg, int | None]:
         """The leg to offer, and when it parts from the agreed one."""

@@ -72,8 +72,7 @@ class Agent:
 
     def _on_reference(self, message: MultiDOFJointTrajectory) -> None:
         now = self._time()
-        if not self._leaving:
-            self._following.take(message, now)
+        self._following.take(message, now)
         # Also for a repeat, which means that the acknowledgement was lost.
         self._report()
 
@@ -132,14 +131,14 @@ class Agent:
         self._publish(self._node.ros_time(), [0.0] * self._scenario.dimension)
 
     def _leave(self) -> bool:
-        """Stop the vehicle, and say whether that is done. A double integrator brakes first."""
+        """Come to rest with the swarm, which the alarm holds, and say whether that is done."""
         if not self._leaving:
             self._leaving = True
-            self._controller.let_go()
             self._diagnose()
         if self._stopped_at is None:
-            speed = self._controller.speed(self._node.ros_time())
-            if self._scenario.double_integrator and speed > _STOPPED:
+            now, controller = self._node.ros_time(), self._controller
+            coasting = self._scenario.double_integrator and controller.speed(now) > _STOPPED
+            if self._state is not State.NO_VELOCITY and (controller.flying(now) or coasting):
                 return False
             self._stopped_at = time.monotonic()
             self._publish_zero()

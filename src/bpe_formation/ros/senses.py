@@ -95,7 +95,7 @@ class Senses:
 
     def _on_velocity(self, stamp: int, message: TwistStamped) -> None:
         # MAVROS labels a world-frame velocity base_link, so the first label counts as the world.
-        if self._velocity_frame is None:
+        if self._velocity_frame is None or message.header.frame_id == self._node.frame_id:
             self._velocity_frame = message.header.frame_id
         labelled = message.header.frame_id == self._velocity_frame
         if labelled or self._in_world_frame("velocity", message):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.anchors import Anchors
 from ..core.avoidance import Avoidance
+from ..core.bearings import lengths
 from ..core.compensation import Compensation
 from ..core.controller import Controller, Stages
 from ..core.edges import Edges
@@ -73,7 +74,8 @@ def make_controller(
 
     anchors = compensation = limits = avoidance = None
     if (weights := anchor_weights(scenario, agents)).any():
-        anchors = Anchors(weights, _each(controls, "hold_height") > 0)
+        sides = lengths(np.diff(scenario.points[scenario.graph.edges], axis=1))
+        anchors = Anchors(weights, _each(controls, "hold_height") > 0, float(sides.min()))
     if (learn := _each(controls, "compensate_lag") > 0).any():
         response = Response(learn, d, double_integrator=double, period=1 / scenario.rate_hz)
         compensation = Compensation(response, d, double_integrator=double)
@@ -107,7 +109,16 @@ def make_conductor(scenario: Scenario, *, frozen_world: bool) -> Conductor:
         period=scenario.step_time(1),
         ramp=nanoseconds(scenario.motion_spec.ramp),
         duration=None if frozen_world else nanoseconds(scenario.duration),
+        holds_for_blindness=not frozen_world or _can_be_blinded(scenario),
     )
+
+
+def _can_be_blinded(scenario: Scenario) -> bool:
+    """By more than the luck of a slow or lossy sensor, whose effect a simulation should show."""
+    sensors = [scenario.sensor, *map(scenario.sensor_of, scenario.sensor_overrides)]
+    controls = [scenario.control, *map(scenario.control_of, scenario.control_overrides)]
+    hidden = any(sensor.range or sensor.occlusion or sensor.burst for sensor in sensors)
+    return bool(scenario.faults) or hidden or any(control.safety_distance for control in controls)
 
 
 def steps_per_beat(scenario: Scenario) -> int:

@@ -16,10 +16,12 @@ class NearbySensors:
 
     def __init__(self, scenario: Scenario) -> None:
         sensors, kind = sensor_kinds(scenario)
-        controls = map(scenario.control_of, range(len(kind)))
+        controls = [scenario.control_of(k) for k in range(len(kind))]
         clear = np.array([c.vertical_distance or c.safety_distance or 0.0 for c in controls])
         given = np.array([sensor.nearby_range or 0.0 for sensor in sensors])[kind]
-        self._reach = np.where(given > 0, given, _REACH * clear)
+        # Two agents that meet head-on at full speed must both be able to stop.
+        braking = [(c.max_speed or 0.0) ** 2 / (c.max_accel or np.inf) for c in controls]
+        self._reach = np.where(given > 0, given, _REACH * clear + braking)
         self._channels: list[Channel[Glimpse]] = [
             Channel(sensor, members)
             for k, sensor in enumerate(sensors)
