@@ -17,6 +17,11 @@ from .summary import FORMAT_VERSION, Outcome, Summary
 from .trace import TraceWriter
 
 _OWN_MOTION = "# Flown with a motion from Python in place of the one below. The trace holds it.\n"
+_KINDS: dict[str, tuple[type | tuple[type, ...], str]] = {
+    **dict.fromkeys(("outcome", "reason"), (str, "text")),
+    **dict.fromkeys(("steps", "time", "trace_every"), ((int, float), "a number")),
+    **dict.fromkeys(("shape_error", "min_distance"), ((int, float, type(None)), "a number")),
+}
 
 
 class RunFolder:
@@ -26,6 +31,7 @@ class RunFolder:
         self.trace = path / "trace.csv"
         self.summary = path / "summary.json"
         self.log = path / "nodes.log"
+        self.bag = path / "bag"
 
     @classmethod
     def create(
@@ -72,6 +78,12 @@ class RunFolder:
         """Whether the folder has been created, and still waits for its flight."""
         return self.summary.is_file() and self.read_summary() == Summary().to_data()
 
+    @property
+    def has_own_motion(self) -> bool:
+        """Whether the run did not fly its scenario's motion."""
+        with self.scenario.open(encoding="utf-8-sig", errors="replace") as file:
+            return file.readline() == _OWN_MOTION
+
     def amend(self, outcome: Outcome, reason: str) -> None:
         """Say how the run ended, where the process that flew it could not know."""
         self.write_summary({**self.read_summary(), "outcome": outcome.value, "reason": reason})
@@ -89,11 +101,17 @@ class RunFolder:
         except (ValueError, RecursionError) as error:
             raise InputError(f"{self.summary}: damaged summary: {error}.") from None
         version = data.get("version") if isinstance(data, dict) else None
-        if version != FORMAT_VERSION:
+        if version != FORMAT_VERSION or version is True:
             raise InputError(
                 f"{self.summary}: its version is {version!r}, but this release reads version "
                 f"{FORMAT_VERSION}. It is not a run's summary, or bpe_formation needs upgrading."
             )
+        for key, (kinds, name) in _KINDS.items():
+            if key in data and not isinstance(data[key], kinds):
+                raise InputError(
+                    f"{self.summary}: damaged summary: {key} is {json.dumps(data[key])[:40]}, "
+                    f"which is not {name}."
+                )
         return data
 
 

@@ -33,6 +33,8 @@ class Run:
     velocities: Floats = field(repr=False)
     commands: Floats = field(repr=False)
     states: NDArray[np.str_] = field(repr=False)
+    # (k, n), in radians. Only a run that was made from a recording has them.
+    bearing_errors: Floats | None = field(default=None, repr=False)
 
     @property
     def shape_error(self) -> Floats:
@@ -48,7 +50,11 @@ class Run:
         states = np.array([frame.state for frame in frames], dtype=int).reshape(-1, n)
         p, desired, v, u = vectors.swapaxes(0, 1)
         t = np.array([frame.t for frame in frames])
-        return cls(scenario, summary, t, p, desired, v, u, np.array(STATE_NAMES)[states])
+        angles = [frame.bearing_error for frame in frames if frame.bearing_error is not None]
+        named = np.array(STATE_NAMES)[states]
+        return cls(
+            scenario, summary, t, p, desired, v, u, named, np.array(angles) if angles else None
+        )
 
 
 def read_run(path: str | os.PathLike[str]) -> Run:
@@ -56,6 +62,7 @@ def read_run(path: str | os.PathLike[str]) -> Run:
     folder = RunFolder(Path(os.path.expanduser(path)))
     try:
         summary = folder.read_summary()
+        folder.scenario.stat()  # or the loader would go on to offer the shipped scenarios
         scenario = load_scenario(folder.scenario)
         frames = read_trace(folder.trace, scenario.names, scenario.dimension)
     except OSError as error:

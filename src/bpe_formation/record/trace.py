@@ -1,7 +1,9 @@
 """trace.csv: a row per agent and recorded step."""
 
+import codecs
 import csv
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +12,9 @@ import numpy as np
 from ..core.controller import STATE_NAMES
 from ..core.units import Floats, Ints
 from ..errors import InputError
+from .table import Table
+
+BEARING_ERROR = "bearing_error"  # a last column, in runs made from recordings
 
 
 class Frame(NamedTuple):
@@ -21,6 +26,7 @@ class Frame(NamedTuple):
     velocity: Floats
     command: Floats
     state: Ints
+    bearing_error: Floats | None = None
 
 
 def columns(d: int) -> list[str]:
@@ -32,17 +38,20 @@ def columns(d: int) -> list[str]:
 class TraceWriter:
     """Hands the system whole steps, so that the file is readable however the process ends."""
 
-    def __init__(self, path: Path, names: Sequence[str], d: int) -> None:
+    def __init__(self, path: Path, names: Sequence[str], d: int, *, bearings: bool = False) -> None:
         self._names = names
         self._row = "%.12g,%s," + "%.12g," * (4 * d) + "%s\n"
         self._file = path.open("w", encoding="utf-8", newline="")
-        self._put(",".join(columns(d)) + "\n")
+        self._put(",".join(columns(d) + [BEARING_ERROR] * bearings) + "\n")
 
     def write(self, frame: Frame) -> None:
         # Adding 0 turns -0 into 0.
         vectors = (np.hstack(frame[1:5]) + 0.0).tolist()
-        rows = zip(self._names, vectors, frame.state.tolist(), strict=True)
-        self._put("".join(self._row % (frame.t, a, *v, STATE_NAMES[s]) for a, v, s in rows))
+        ends = [STATE_NAMES[state] for state in frame.state.tolist()]
+        if frame.bearing_error is not None:
+            ends = [f"{s},{e:.6g}" for s, e in zip(ends, frame.bearing_error, strict=True)]
+        rows = zip(self._names, vectors, ends, strict=True)
+        self._put("".join(self._row % (frame.t, a, *v, end) for a, v, end in rows))
 
     def close(self) -> None:
         self._file.close()
@@ -54,26 +63,43 @@ class TraceWriter:
 
 def read_trace(path: Path, names: Sequence[str], d: int) -> list[Frame]:
     """The whole steps of a trace. One that was cut off in mid-write is left out."""
-    frames: list[Frame] = []
-    vectors: list[list[float]] = []
-    states: list[int] = []
-    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        endings = ("\n", "\r", *STATE_NAMES)
-        rows = csv.reader((line for line in file if line.endswith(endings)), skipinitialspace=True)
+    with path.open("rb") as raw:
+        wide = raw.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    with path.open(encoding="utf-16" if wide else "utf-8-sig", errors="replace") as file:
+        table = Table(file, {"t", "agent"})
         try:
-            if next(rows, [])[: 4 * d + 3] != columns(d):
-                raise ValueError(f"the header should begin {','.join(columns(d))}")
-            for row in filter(any, rows):
-                if len(row) < 4 * d + 3 or row[1] != names[len(states)]:
-                    raise ValueError(f"a whole row for {names[len(states)]} should be here")
-                if (state := row[4 * d + 2].strip()) not in STATE_NAMES:
-                    raise ValueError(f"the state {state[:40]!r} is unknown")
-                vectors.append([float(cell) for cell in row[2 : 4 * d + 2]])
-                states.append(STATE_NAMES.index(state))
-                if len(states) == len(names):
-                    p, desired, v, u = np.hsplit(np.array(vectors), 4)
-                    frames.append(Frame(float(row[0]), p, desired, v, u, np.array(states)))
-                    vectors, states = [], []
+            return list(_frames(table, names, d))
         except (ValueError, csv.Error) as error:
-            raise InputError(f"{path}:{rows.line_num}: damaged trace: {error}.") from None
-    return frames
+            raise InputError(f"{path}:{table.line}: damaged trace: {error}.") from None
+
+
+def _frames(table: Table, names: Sequence[str], d: int) -> Iterator[Frame]:
+    wanted = columns(d)
+    if any(table.header.count(name) != 1 for name in wanted) or (
+        columns(d + 1)[d + 2] in table.header
+    ):
+        raise ValueError(
+            f"the scenario has {d} dimensions, so the header should name {','.join(wanted)}"
+        )
+    extra = [BEARING_ERROR] if BEARING_ERROR in table.header else []
+    rows: list[list[float]] = []
+    states: list[int] = []
+    previous = -math.inf
+    order = ["agent", "state", "t", *wanted[2:-1], *extra]
+    for agent, state, *cells in table.rows(order, STATE_NAMES):
+        if agent.strip() != names[len(rows)]:
+            raise ValueError(
+                f"the row is for {agent[:70]!r}, where the scenario has {names[len(rows)]} next. "
+                "Rows go by time, and then in the order of `agents`"
+            )
+        if (state := state.strip().lower()) not in STATE_NAMES:
+            raise ValueError(f"the state {state[:40]!r} is unknown")
+        rows.append(table.numbers(cells))
+        states.append(STATE_NAMES.index(state))
+        if (t := rows[-1][0]) != rows[0][0] or not previous <= t < math.inf:
+            raise ValueError(f"t is {t:g}, but it must rise by steps that all agents share")
+        if len(rows) == len(names):
+            block = np.array(rows)
+            p, desired, v, u = np.hsplit(block[:, 1 : 4 * d + 1], 4)
+            yield Frame(t, p, desired, v, u, np.array(states), block[:, -1] if extra else None)
+            rows, states, previous = [], [], t
