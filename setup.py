@@ -35,7 +35,11 @@ setup(
     python_requires=">=3.10",
     packages=[*find_packages("src"), f"{NAME}.config"],
     package_dir={"": "src", f"{NAME}.config": "config"},
-    package_data={NAME: ["py.typed"], f"{NAME}.config": ["*.yaml", "*.rviz"]},
+    package_data={
+        NAME: ["py.typed"],
+        f"{NAME}.config": ["*.yaml", "*.rviz"],
+        f"{NAME}.report": ["page.html", "page.js"],
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -46,7 +50,8 @@ setup(
     extras_require={
         "ros": [f"{wheel}; {HAS_WHEELS}" for wheel in ROS_WHEELS],
         "page": ["plotly>=5"],
-        "bags": ["rosbags>=0.10"],
+        "bags": ["rosbags>=0.11"],
+        "browser": ["playwright>=1.40"],  # to test the page
         "rotorpy": ["rotorpy>=3.0,<4"],
         # Older releases of launch_testing's plugin stop pytest 9.1 from starting.
         "test": ["pytest>=6.2,<9", "pytest-timeout", "hypothesis", "psutil"],
