@@ -1,7 +1,9 @@
 """The commands that think before a flight: check, tune and design."""
 
 import json
+import sys
 from argparse import Namespace
+from pathlib import Path
 
 from tqdm import tqdm
 
@@ -17,6 +19,12 @@ def check(arguments: Namespace) -> int:
     scenario = load_scenario(arguments.scenario)
     fields = analysis.check(scenario)
     print(json.dumps(fields, allow_nan=False) if arguments.json else describe(scenario, fields))
+    if arguments.plot:
+        from ..report.mode import write_mode  # only now, since matplotlib is slow to import
+
+        path = Path(f"{scenario.name}-check.png") if arguments.plot is True else arguments.plot
+        write_mode(scenario, fields, path.expanduser(), overwrite=arguments.overwrite)
+        print(f"Wrote {path}.", file=sys.stderr if arguments.json else sys.stdout)
     return 0 if fields["bpe"] else 1
 
 

@@ -2,9 +2,12 @@
 
 import argparse
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 from .. import __version__, options
 from ..errors import InputError
+
+_FORMATS = ("png", "pdf")
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -50,6 +53,17 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     check = command("check", "say whether the formation converges, how fast, and if not, why")
     _add_scenario(check)
     check.add_argument("--json", action="store_true", help="print the figures as JSON")
+    check.add_argument(
+        "--plot",
+        nargs="?",
+        const=True,
+        type=_checked(_picture),
+        metavar="FILE",
+        help="draw the formation with its weakest mode (default: NAME-check.png)",
+    )
+    check.add_argument("--overwrite", action="store_true", help="replace a FILE of another origin")
+
+    _add_report(command("report", "draw a run or a rosbag2 recording: figures and a 3-D replay"))
 
     _add_rewrite(command("tune", "write the scenario with the gains that converge fastest"))
 
@@ -117,6 +131,44 @@ def _add_flight(parser: argparse.ArgumentParser) -> None:
         metavar="K",
         help="write every K-th step to the trace (default: 1, and more beyond 100 agents)",
     )
+
+
+def _add_report(parser: argparse.ArgumentParser) -> None:
+    path = _checked(options.path)
+    parser.add_argument(
+        "source", type=path, metavar="DIR", help="a run's folder, or a recording's folder or file"
+    )
+    parser.add_argument(
+        "--format", type=str.lower, choices=_FORMATS, default="png", help="of the figures"
+    )
+    parser.add_argument("--gif", action="store_true", help="also write an animation")
+    parser.add_argument(
+        "--out",
+        type=path,
+        metavar="DIR",
+        help="where to write (default: the run's folder, or for a recording NAME-run beside it)",
+    )
+    parser.add_argument(
+        "--overwrite",
+        action="store_true",
+        help="replace files that report did not write, and a run made from a recording",
+    )
+    bag = parser.add_argument_group("for a recording")
+    bag.add_argument(
+        "--scenario", metavar="SCENARIO", help="what was flown (default: found beside the bag)"
+    )
+    bag.add_argument("--namespace", metavar="NS", help="the swarm's, if the bag holds several")
+    bag.add_argument(
+        "--positions",
+        metavar="TOPIC",
+        help="true positions, such as /vrpn_mocap/{agent}/pose, or none (default: {agent}/pose)",
+    )
+
+
+def _picture(text: str) -> Path:
+    if Path(text).suffix[1:].lower() not in _FORMATS:
+        raise InputError(f"got {text!r}. Give a .png or .pdf file, and SCENARIO before --plot.")
+    return Path(text)
 
 
 def _checked(convert: Callable[[str], object]) -> Callable[[str], object]:

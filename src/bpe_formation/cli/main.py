@@ -8,12 +8,14 @@ from importlib import import_module
 from ..errors import Impossible, InputError
 from .arguments import parse
 
+_HOMES = {"check": "advice", "tune": "advice", "design": "advice", "report": "reporting"}
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = parse(argv)
         # Imported only now, so that --help is quick and Ctrl-C during the imports is caught.
-        home = "advice" if arguments.command in ("check", "tune", "design") else "commands"
+        home = _HOMES.get(arguments.command, "commands")
         status: int = getattr(import_module(f".{home}", __package__), arguments.command)(arguments)
         sys.stdout.flush()
         return status

@@ -1,0 +1,110 @@
+"""What a swarm's own topics say, gathered from a recording."""
+
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..core.bearings import lengths
+from ..core.controller import STATE_NAMES, State
+from ..core.units import SECOND, Floats, Ints, nanoseconds
+from ..scenario.model import Scenario
+from .desired import Desired
+from .recording import Handler
+from .tracks import Track, held, time_of, xyz
+
+_COMMAND_LIFE = SECOND // 2  # as a simulated vehicle's
+
+
+def values_of(message: Any) -> dict[str, str]:
+    """Of a DiagnosticArray."""
+    return {pair.key: pair.value for status in message.status[:1] for pair in status.values}
+
+
+class SwarmLog:
+    """Play `handlers`, then ask for arrays at common times."""
+
+    def __init__(self, scenario: Scenario, home: str) -> None:
+        names, d = scenario.names, scenario.dimension
+        self.desired = [Desired(f"{home}{name}/reference", d) for name in names]
+        self.velocities = [Track(d) for _ in names]
+        self.began: int | None = None  # t = 0, if the reference's status was recorded
+        self.status: dict[str, str] = {}
+        self.handlers: dict[str, Handler] = {f"{home}status": self._on_swarm_status}
+        self._scenario = scenario
+        self._commands = [Track(d) for _ in names]
+        self._states = [Track(1) for _ in names]
+        self._bearings = {(i, j): Track(d) for i, j in scenario.graph.arcs.tolist()}
+        command = "cmd_accel" if scenario.double_integrator else "cmd_vel"
+        for k, name in enumerate(names):
+            self.handlers |= {
+                f"{home}{name}/reference": self.desired[k].add,
+                f"{home}{name}/velocity": partial(self._on_vector, self.velocities[k]),
+                f"{home}{name}/{command}": partial(self._on_vector, self._commands[k]),
+                f"{home}{name}/status": partial(self._on_status, self._states[k]),
+            }
+        for (i, j), track in self._bearings.items():
+            self.handlers[f"{home}{names[i]}/bearings/{names[j]}"] = partial(self._on_vector, track)
+
+    def _on_vector(self, track: Track, message: Any) -> None:
+        vector = message
+        for part in ("vector", "twist", "accel", "linear"):
+            vector = getattr(vector, part, vector)
+        track.add(time_of(message.header.stamp), xyz(vector, self._scenario.dimension))
+
+    def _on_status(self, track: Track, message: Any) -> None:
+        if (state := values_of(message).get("state")) in STATE_NAMES:
+            track.add(time_of(message.header.stamp), [STATE_NAMES.index(state)])
+
+    def _on_swarm_status(self, message: Any) -> None:
+        # In the root namespace, /status may as well be another program's.
+        with suppress(AttributeError, KeyError, ValueError):
+            values = values_of(message)
+            if (began := int(values["began"])) >= 0:
+                self.began = began
+            self.status = values
+
+    @property
+    def has_bearings(self) -> bool:
+        return any(self._bearings.values())
+
+    @property
+    def has_states(self) -> bool:
+        return all(self._states)
+
+    def last_stamp(self) -> int | None:
+        """Of a command, or failing those of a bearing."""
+        for tracks in (self._commands, self._bearings.values()):
+            if ends := [int(s[-1]) for s, _ in map(Track.samples, tracks) if len(s)]:
+                return max(ends)
+        return None
+
+    def commands(self, times: Ints) -> Floats:
+        life = _COMMAND_LIFE + self._scenario.step_time(1)
+        return np.stack([held(*track.samples(), times, life) for track in self._commands], axis=1)
+
+    def states(self, times: Ints) -> Ints:
+        """Until an agent's status is heard, it is taken to do as its reference says."""
+        states = np.full((len(times), len(self._states)), State.REST)
+        for k, (desired, track) in enumerate(zip(self.desired, self._states, strict=True)):
+            for first, last in np.searchsorted(times, desired.flights()):
+                states[first:last, k] = State.FLYING
+            told = held(*track.samples(), times, np.inf)[:, 0]
+            states[:, k] = np.where(np.isnan(told), states[:, k], told)
+        return states
+
+    def bearing_errors(self, times: Ints) -> Floats:
+        """(k, n): each agent's largest angle between a bearing and the desired one at its stamp."""
+        worst = np.full((len(times), len(self.desired)), np.nan)
+        for (i, j), track in self._bearings.items():
+            stamps, seen = track.samples()
+            wanted = self.desired[j].at(stamps) - self.desired[i].at(stamps)
+            usable = (lengths(seen) > 0) & (lengths(wanted) > 0)
+            g, h = (v[usable] / lengths(v[usable])[:, None] for v in (seen, wanted))
+            # Not the arccosine, which loses small angles.
+            angles = 2 * np.arctan2(lengths(g - h), lengths(g + h))
+            life = nanoseconds(self._scenario.control_of(i).bearing_timeout)
+            latest = held(stamps[usable], angles[:, None], times, life)[:, 0]
+            worst[:, i] = np.fmax(worst[:, i], latest)
+        return worst

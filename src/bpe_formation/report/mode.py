@@ -1,0 +1,77 @@
+"""`check --plot`: the formation, its exciting edges, and the change that its bearings see least."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ..analysis.diagnosis import simplest_flex
+from ..analysis.excitation import least_excited
+from ..analysis.formation import Formation
+from ..analysis.verdict import Fields
+from ..core.bearings import lengths
+from ..core.units import Floats
+from ..scenario.model import Scenario
+from .output import drawing, encoded, refuse_foreign, write
+from .palette import BLUE, GREY, INK, RED
+from .sheet import Sheet
+from .stage import Stage, bounds
+
+_GREEN = "#1a8a4a"
+_REACH = 0.4  # the longest arrow, over the formation's radius
+
+
+def write_mode(scenario: Scenario, fields: Fields, path: Path, *, overwrite: bool) -> None:
+    if not overwrite:
+        refuse_foreign([path])
+    with drawing():
+        write(path, encoded(mode_figure(scenario, fields), path))
+
+
+def weakest_mode(scenario: Scenario, fields: Fields) -> tuple[Floats, Floats]:
+    """The points at t = 0, and the displacement that `check` finds, at a size to draw."""
+    window = fields["window"] if fields["covers"] else None
+    formation = Formation(scenario.graph, scenario.motion, window, fields["covers"])
+    flex = None if formation.period else simplest_flex(formation)
+    p, mode = formation.points, least_excited(formation)[1] if flex is None else flex
+    # A translation changes nothing. Take off the one that leaves most agents still, if any does.
+    still = lengths(mode - np.median(mode, axis=0)) < 1e-6 * lengths(mode).max()
+    mode = mode - (mode[still] if 2 * still.sum() >= len(p) else mode).mean(axis=0)
+    return p, mode * _REACH * lengths(p - p.mean(axis=0)).max() / lengths(mode).max()
+
+
+def mode_figure(scenario: Scenario, fields: Fields) -> Figure:
+    p, mode = weakest_mode(scenario, fields)
+    verdict = "weakly BPE" if fields["weak"] else "BPE" if fields["bpe"] else "not BPE"
+    seen = "see least" if fields["bpe"] else "never see"
+    notes = [
+        f"It is {verdict}, with mu = {fields['mu']:.3g}. The arrows are a change of shape that "
+        f"the bearings {seen}, at t = 0."
+    ]
+    if (d := scenario.dimension) > 3:
+        hidden = np.sum(mode[:, 3:] ** 2) / np.sum(mode**2)
+        notes.append(
+            f"Only x0, x1 and x2 of the {d} dimensions are drawn. {hidden:.0%} of the mode lies "
+            "in the others."
+        )
+    p, mode = p[:, :3], mode[:, :3]
+    sheet = Sheet(scenario.name, notes, 5.2)
+    bare = replace(scenario, gap=None)
+    box = bounds(np.array([p, p + mode]), bare)
+    stage = Stage(sheet.figure, sheet.place(0.8, 0.95, 5.6, 4.1), bare, box)
+    stage.edges(p + mode, GREY, linestyles="dotted")
+    stage.edges(p, np.where(np.array(fields["edge_levels"]) > 0, RED, BLUE))
+    moving = lengths(mode) > 1e-3 * lengths(mode).max()
+    stage.arrows(p[moving], mode[moving], _GREEN)
+    stage.agents(p, colours=[INK] * len(p))
+    stage.names(p)
+    keys = {
+        "PE edge": Line2D([], [], color=RED),
+        "edge that is not PE": Line2D([], [], color=BLUE),
+        "weakest mode": Line2D([], [], color=_GREEN, linewidth=2),
+        "the shape it leads to": Line2D([], [], color=GREY, linestyle=":"),
+    }
+    sheet.figure.legend(keys.values(), keys, loc="lower center", ncol=4, frameon=False)
+    return sheet.figure
