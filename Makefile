@@ -10,22 +10,36 @@ REQUIRE_DDS := $(if $(filter Linux-x86_64,$(shell uname -s)-$(shell uname -m)),-
 
 OVER_ROS := dds or launching
 
-.PHONY: demo test lint pytest test-core test-ros test-humble test-wheel clean
+.PHONY: demo docs/cube.gif test static lint browser pytest test-core test-ros test-humble test-wheel clean
 
 demo: $(VENV)/.ready
-	@if $(RUN) -c 'import rclpy' 2>/dev/null; then \
-		$(RUN) -m bpe_formation run cube; \
-	else \
+	@out=runs/demo-$$(date +%Y%m%d-%H%M%S); fly=run; \
+	if ! $(RUN) -c 'import rclpy' 2>/dev/null; then \
 		echo "There is no sourced ROS 2 and no rclpy wheel for this platform, so the demo runs" \
 			"'simulate': the same flight, without ROS." >&2; \
-		$(RUN) -m bpe_formation simulate cube; \
-	fi
+		fly=simulate; \
+	fi; \
+	$(RUN) -m bpe_formation $$fly cube --out $$out && echo && \
+	$(RUN) -m bpe_formation report $$out && \
+	echo "Open the report in a browser: $(CURDIR)/$$out/report.html"
+
+docs/cube.gif: $(VENV)/.ready
+	$(RUN) -m bpe_formation simulate cube --out runs/cube --overwrite
+	$(RUN) -m bpe_formation report runs/cube --gif
+	cp runs/cube/replay.gif $@
 
 # The tests over ROS go last and alone, since some of them fly on the wall clock.
 test:
-	@$(MAKE) --no-print-directory -j1 lint test-wheel $(VENV)/.ready-test
+	@$(MAKE) --no-print-directory -j2 browser static
 	@OPENBLAS_NUM_THREADS=1 $(MAKE) --no-print-directory -j2 test-humble test-core
 	@$(MAKE) --no-print-directory test-ros
+
+# One after another, since each pip writes src/*.egg-info. The browser installs beside them.
+static:
+	@$(MAKE) --no-print-directory -j1 lint test-wheel $(VENV)/.ready-test
+
+browser:
+	@scripts/get-browser.sh
 
 lint: .venv-lint/.ready
 	.venv-lint/bin/ruff check
@@ -52,7 +66,7 @@ $(VENV)/.ready: setup.py scripts/make-venv.sh
 	@touch $@
 
 $(VENV)/.ready-test: $(VENV)/.ready
-	$(VENV)/bin/python -m pip install --quiet --editable '.[test]'
+	$(VENV)/bin/python -m pip install --quiet --editable '.[test,page,bags,rotorpy,browser]'
 	@touch $@
 
 .venv-lint/.ready: setup.py

@@ -11,7 +11,7 @@ if [ -n "${AMENT_PREFIX_PATH:-}" ]; then
     if "$candidate" -c 'import rclpy.node' 2>/dev/null; then
       echo "Setting up $venv over the sourced ROS 2 ${ROS_DISTRO:-}" >&2
       "$candidate" -m venv --system-site-packages "$venv"
-      install .
+      install '.[page]'
       exit
     fi
   done
@@ -26,7 +26,7 @@ if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 10))'; then
 fi
 echo "Setting up $venv; the first time takes a minute or two" >&2
 "$python" -m venv "$venv"
-install .
+install '.[page]'
 if ! log=$(install '.[ros]' 2>&1); then
   echo "$log" >&2
   # No wheel for this platform is an answer. Any other failure should be tried again.

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs the tests that need no ROS on Python 3.10, with the NumPy and SciPy of ROS 2 Humble.
+# Runs the tests that need no ROS on Python 3.10, with the NumPy, SciPy and matplotlib of ROS 2 Humble.
 set -euo pipefail
 unset PYTHONPATH
 venv=.venv-humble
@@ -14,7 +14,7 @@ find_python() {
     echo "$own/bin/python"
 }
 
-if [ ! "$venv/.ready" -nt setup.py ]; then
+if [ ! "$venv/.ready" -nt setup.py ] || [ "$0" -nt "$venv/.ready" ]; then
   if ! python=$(find_python); then
     echo "NOT TESTED on Python 3.10: install it, or micromamba, which would fetch it." >&2
     [ -z "${CI:-}" ]
@@ -22,11 +22,12 @@ if [ ! "$venv/.ready" -nt setup.py ]; then
   fi
   "$python" -m venv "$venv"
   "$venv/bin/pip" install --quiet numpy==1.21.5 scipy==1.8.0 tqdm==4.57.0 pytest==6.2.5 \
-    --editable '.[test]'
+    matplotlib==3.5.1 pillow==9.0.1 pyparsing==2.4.7 --editable '.[test]'
   touch "$venv/.ready"
 fi
 # Printed in one piece, since other tests run beside these.
 status=0
-report=$("$venv/bin/python" -m pytest -q -p no:cacheprovider -k 'not (dds or launching)') || status=$?
+report=$("$venv/bin/python" -m pytest -q -p no:cacheprovider --ignore test/extras \
+  -k 'not (dds or launching)') || status=$?
 printf '\nOn Python 3.10:\n%s\n' "$report"
 exit "$status"
