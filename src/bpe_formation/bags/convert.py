@@ -71,7 +71,9 @@ def convert(
     # A path such as "." has no name of its own.
     named = path if path.name not in ("", "..") else path.resolve()
     out = out or named.with_name(f"{named.stem if path.is_file() else named.name}-run")
-    save(out, flown, frames, summary, os.path.relpath(path.resolve(), out.resolve()), overwrite)
+    holds = [{"time": (stamp - origin) / SECOND, "reason": why} for stamp, why in log.holds]
+    source = os.path.relpath(path.resolve(), out.resolve())
+    save(out, flown, frames, summary, {"holds": holds, "recording": source}, overwrite)
     return out
 
 

@@ -6,6 +6,7 @@ Not through the Recorder, which ends a run at a collision and needs every positi
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..record.metrics import closest_pair, shape_error
 from ..record.summary import Summary
 from ..record.trace import Frame, TraceWriter
 from ..scenario.model import Scenario
+from .finding import holds_steps
 
 _HISTORY = 9
 
@@ -24,21 +26,35 @@ def save(
     scenario: Scenario,
     frames: Sequence[Frame],
     summary: Summary,
-    recording: str,
+    more: dict[str, Any],
     overwrite: bool,
 ) -> None:
-    """An earlier run from the same `recording` is replaced, since nothing is lost with it."""
+    """`more` joins the summary, and names the `recording`."""
     _measure(summary, frames, scenario.names)
+    more = {"position_error": _position_error(frames), **more}
+    earlier = None
     with suppress(OSError, InputError):
-        overwrite = overwrite or RunFolder(out).read_summary().get("recording") == recording
-    folder = RunFolder.create(out, scenario, overwrite=overwrite)
-    folder.write_summary({**Summary().to_data(), "recording": recording})
+        earlier = RunFolder(out).read_summary().get("recording")
+    if earlier is None and holds_steps(RunFolder(out)):
+        raise InputError(
+            f"{out} holds a run that was not made from a recording, so it will not be replaced. "
+            "Choose another folder."
+        )
+    # Nothing is lost with an earlier run from the same recording.
+    folder = RunFolder.create(out, scenario, overwrite=overwrite or earlier == more["recording"])
+    folder.write_summary({**Summary().to_data(), "recording": more["recording"]})
     bearings = frames[0].bearing_error is not None
     writer = TraceWriter(folder.trace, scenario.names, scenario.dimension, bearings=bearings)
     with closing(writer):
         for frame in frames:
             writer.write(frame)
-    folder.write_summary({**summary.to_data(), "recording": recording})
+    folder.write_summary({**summary.to_data(), **more})
+
+
+def _position_error(frames: Sequence[Frame]) -> float | None:
+    """The RMS over agents of p - p*, when it was last known."""
+    squares = (np.sum((f.position - f.desired) ** 2, axis=1).mean() for f in reversed(frames))
+    return next((float(np.sqrt(square)) for square in squares if np.isfinite(square)), None)
 
 
 def _measure(summary: Summary, frames: Sequence[Frame], names: Sequence[str]) -> None:

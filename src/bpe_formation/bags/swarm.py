@@ -9,6 +9,7 @@ import numpy as np
 from ..core.bearings import lengths
 from ..core.controller import STATE_NAMES, State
 from ..core.units import SECOND, Floats, Ints, nanoseconds
+from ..reference.conductor import Phase
 from ..scenario.model import Scenario
 from .desired import Desired
 from .recording import Handler
@@ -22,6 +23,11 @@ def values_of(message: Any) -> dict[str, str]:
     return {pair.key: pair.value for status in message.status[:1] for pair in status.values}
 
 
+def _hold(values: dict[str, str]) -> str:
+    """Why the swarm is held, if it is. A status with no `held` tells only once it is at rest."""
+    return values.get("held", values.get("reason", "") * (values.get("state") == Phase.HELD))
+
+
 class SwarmLog:
     """Play `handlers`, then ask for arrays at common times."""
 
@@ -31,6 +37,7 @@ class SwarmLog:
         self.velocities = [Track(d) for _ in names]
         self.began: int | None = None  # t = 0, if the reference's status was recorded
         self.status: dict[str, str] = {}
+        self.holds: list[tuple[int, str]] = []  # the stamp at which each was decided, and why
         self.handlers: dict[str, Handler] = {f"{home}status": self._on_swarm_status}
         self._scenario = scenario
         self._commands = [Track(d) for _ in names]
@@ -63,6 +70,8 @@ class SwarmLog:
             values = values_of(message)
             if (began := int(values["began"])) >= 0:
                 self.began = began
+            if (reason := _hold(values)) and not _hold(self.status):
+                self.holds.append((time_of(message.header.stamp), reason))
             self.status = values
 
     @property

@@ -17,11 +17,6 @@ from .summary import FORMAT_VERSION, Outcome, Summary
 from .trace import TraceWriter
 
 _OWN_MOTION = "# Flown with a motion from Python in place of the one below. The trace holds it.\n"
-_KINDS: dict[str, tuple[type | tuple[type, ...], str]] = {
-    **dict.fromkeys(("outcome", "reason"), (str, "text")),
-    **dict.fromkeys(("steps", "time", "trace_every"), ((int, float), "a number")),
-    **dict.fromkeys(("shape_error", "min_distance"), ((int, float, type(None)), "a number")),
-}
 
 
 class RunFolder:
@@ -106,12 +101,6 @@ class RunFolder:
                 f"{self.summary}: its version is {version!r}, but this release reads version "
                 f"{FORMAT_VERSION}. It is not a run's summary, or bpe_formation needs upgrading."
             )
-        for key, (kinds, name) in _KINDS.items():
-            if key in data and not isinstance(data[key], kinds):
-                raise InputError(
-                    f"{self.summary}: damaged summary: {key} is {json.dumps(data[key])[:40]}, "
-                    f"which is not {name}."
-                )
         return data
 
 

@@ -31,7 +31,8 @@ class Table:
     def _counted(self, lines: Iterable[str]) -> Iterator[str]:
         for self.line, text in enumerate(lines, 1):
             self._unended = not text.endswith("\n")
-            if not text.startswith("#"):
+            # A spreadsheet's #N/A begins a whole row, which is no comment.
+            if not text.startswith("#") or text.count(self._delimiter) >= len(self.header) - 1:
                 yield text
 
     def rows(self, names: Sequence[str], endings: Collection[str]) -> Iterator[tuple[str, ...]]:
@@ -45,15 +46,15 @@ class Table:
                 raise ValueError(f"this row has {len(row)} cells, not {len(self.header)}")
             yield pick(row)
 
-    def numbers(self, cells: Sequence[str]) -> list[float]:
+    def numbers(self, cells: Sequence[str], names: Sequence[str]) -> list[float]:
         try:
             return [float(cell) for cell in cells]
         except ValueError:
-            return [self._spelled(cell) for cell in cells]
+            return [self._spelled(cell, name) for cell, name in zip(cells, names, strict=True)]
 
-    def _spelled(self, cell: str) -> float:
+    def _spelled(self, cell: str, name: str) -> float:
         text = cell.replace("\N{MINUS SIGN}", "-")
         # Where commas part the cells, one inside a cell may as well group thousands.
         with suppress(ValueError):
             return float(text if self._delimiter == "," else text.replace(",", "."))
-        raise ValueError(f"{cell[:40]!r} is not a plain number such as -1.5, or nan")
+        raise ValueError(f"{name} is {cell[:40]!r}, not a plain number such as -1.5, or nan")

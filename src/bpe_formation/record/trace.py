@@ -75,6 +75,8 @@ def read_trace(path: Path, names: Sequence[str], d: int) -> list[Frame]:
 
 def _frames(table: Table, names: Sequence[str], d: int) -> Iterator[Frame]:
     wanted = columns(d)
+    if not table.header:
+        raise ValueError(f"it has no header. A run's trace begins {','.join(wanted[: d + 2])}")
     if any(table.header.count(name) != 1 for name in wanted) or (
         columns(d + 1)[d + 2] in table.header
     ):
@@ -85,16 +87,16 @@ def _frames(table: Table, names: Sequence[str], d: int) -> Iterator[Frame]:
     rows: list[list[float]] = []
     states: list[int] = []
     previous = -math.inf
-    order = ["agent", "state", "t", *wanted[2:-1], *extra]
-    for agent, state, *cells in table.rows(order, STATE_NAMES):
+    numeric = ["t", *wanted[2:-1], *extra]
+    for agent, state, *cells in table.rows(["agent", "state", *numeric], STATE_NAMES):
         if agent.strip() != names[len(rows)]:
             raise ValueError(
                 f"the row is for {agent[:70]!r}, where the scenario has {names[len(rows)]} next. "
                 "Rows go by time, and then in the order of `agents`"
             )
         if (state := state.strip().lower()) not in STATE_NAMES:
-            raise ValueError(f"the state {state[:40]!r} is unknown")
-        rows.append(table.numbers(cells))
+            raise ValueError(f"the state {state[:40]!r} is none of {', '.join(STATE_NAMES)}")
+        rows.append(table.numbers(cells, numeric))
         states.append(STATE_NAMES.index(state))
         if (t := rows[-1][0]) != rows[0][0] or not previous <= t < math.inf:
             raise ValueError(f"t is {t:g}, but it must rise by steps that all agents share")

@@ -67,7 +67,7 @@ def shape_error(flight: Flight) -> Chart:
         # Cut off a decade beyond the run's own errors, which it would otherwise flatten.
         low, high = np.log([np.nanmin(error) / 10, np.nanmax(error) * 10])
         level[(level < low) | (level > high)] = np.nan
-        lines.append(Line(f"predicted rate, {rate:.3g}/s", t, np.exp(level), INK, dashed=True))
+        lines.append(Line(f"predicted, {rate:.3g}/s", t, np.exp(level), INK, dashed=True))
     title = "Shape error"
     if not rate:
         title += " (no rate is known)" if rate is None else " (no decay is predicted)"

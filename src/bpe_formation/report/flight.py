@@ -17,8 +17,10 @@ from ..record.folder import RunFolder
 from ..record.metrics import closest_pair
 from ..record.run import Run, read_run
 from ..record.summary import Outcome
+from .soundness import require_sound
 
 _FAR = 1e30  # beyond this a square overflows, and the value is taken as unknown
+_MOST_HOLDS = 3
 _FINE_STEP = 0.1  # s; up to this, a spline through the desired positions gives their velocity
 
 
@@ -33,6 +35,7 @@ class Flight:
     @classmethod
     def open(cls, path: Path) -> Flight:
         run = read_run(path)
+        require_sound(run.summary, RunFolder(path).summary)
         if not len(run.t):
             reason = run.summary.get("reason")
             raise InputError(
@@ -134,6 +137,11 @@ class Flight:
                 f"The trace stops at t = {run.t[-1]:g} s, but the run went on to "
                 f"{summary['time']:g} s."
             )
+        holds = summary.get("holds", [])
+        for hold in holds[:_MOST_HOLDS]:
+            notes.append(f"The swarm was held at t = {hold['time']:.4g} s: {hold['reason']}.")
+        if len(holds) > _MOST_HOLDS:
+            notes.append(f"summary.json lists all {len(holds)} holds.")
         if (every := summary.get("trace_every", 1)) > 1:
             notes.append(f"The trace holds one step in {every:g}, so brief events may be missing.")
         if (d := run.scenario.dimension) > 3:

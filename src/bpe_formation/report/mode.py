@@ -48,7 +48,7 @@ def mode_figure(scenario: Scenario, fields: Fields) -> Figure:
     seen = "see least" if fields["bpe"] else "never see"
     notes = [
         f"It is {verdict}, with mu = {fields['mu']:.3g}. The arrows are a change of shape that "
-        f"the bearings {seen}, at t = 0."
+        f"the bearings {seen}, drawn at t = 0."
     ]
     if (d := scenario.dimension) > 3:
         hidden = np.sum(mode[:, 3:] ** 2) / np.sum(mode**2)

@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator
 
 from .charts import Chart
 from .output import literal, printable
@@ -66,8 +67,12 @@ def draw_chart(
         axes.set_ylim(len(chart.rows) - 0.4, -0.6)
     else:
         axes.grid(True)
+        low, high = axes.get_ylim()
         if not chart.log:
-            axes.set_ylim(0, 1.03 * axes.get_ylim()[1])
+            axes.set_ylim(0, 1.03 * high)
+        elif 5 < high / low < 100:
+            # matplotlib would label so many minor ticks that they overlap.
+            axes.yaxis.set_minor_locator(LogLocator(subs=[3]))
     if legend_beside:
         # A label that begins with an underscore would be left out.
         labels = [" " + printable(label, 26) for label in labels]
@@ -75,5 +80,5 @@ def draw_chart(
         beside = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "handlelength": 1.4}
         axes.legend(handles, labels, frameon=False, ncol=columns, labelspacing=0.3, **beside)
     else:
-        axes.legend(handles, labels, loc="upper right", edgecolor="none")
+        axes.legend(handles, labels, loc="best", edgecolor="none")
     return axes
