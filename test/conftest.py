@@ -14,7 +14,13 @@ settings.load_profile("seeded")
 # And not find_spec("launch"), which finds this project's launch/ folder.
 NEEDS = {"dds": "rclpy", "launching": "launch_testing"}
 UNAVAILABLE = {folder: name for folder, name in NEEDS.items() if find_spec(name) is None}
-collect_ignore = list(UNAVAILABLE)
+EXTRAS = {
+    "extras/test_page.py": ("plotly", "playwright"),
+    "extras/test_bags.py": ("rosbags", "plotly"),
+    "extras/test_dds_recording.py": ("rosbags", "rclpy"),
+}
+LACKING = {f: name for f, names in EXTRAS.items() for name in names if find_spec(name) is None}
+collect_ignore = [*UNAVAILABLE, *LACKING]
 
 _domains = itertools.count(os.getpid())
 _dds = {"passed": 0, "skipped": 0}
@@ -50,6 +56,8 @@ def pytest_sessionfinish(session):
 
 
 def pytest_terminal_summary(terminalreporter, config):
+    for file, name in LACKING.items():
+        terminalreporter.write_line(f"NOT TESTED: {file} needs {name}")
     if _dds_missing(config):
         terminalreporter.write_line("FAILED: the tests over DDS did not run", red=True)
 

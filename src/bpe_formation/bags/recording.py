@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+import yaml
 from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
@@ -18,6 +19,19 @@ Handler = Callable[[Any], None]
 _REFERENCE = "trajectory_msgs/msg/MultiDOFJointTrajectory"
 
 
+def _parts(path: Path) -> list[Path]:
+    """What to open. Files where possible: given the folder, rosbags silently skips a topic whose
+    QoS in metadata.yaml differs from that in the file."""
+    if path.is_file():
+        return [path]
+    if not (metadata := path / "metadata.yaml").exists():  # the recorder was killed
+        return storage_files(path)
+    facts = yaml.safe_load(metadata.read_bytes())["rosbag2_bagfile_information"]
+    if facts.get("compression_format"):
+        return [path]
+    return [path / Path(name).name for name in facts["relative_file_paths"]]
+
+
 class Recording:
     """`topics` gives the type of each topic that has messages."""
 
@@ -26,11 +40,8 @@ class Recording:
         # Humble's bags hold no definitions. The types used here are the same in every release.
         self._types = get_typestore(Stores.ROS2_HUMBLE)
         self._stack = ExitStack()
-        # A recorder that was killed leaves its files with no metadata.yaml.
-        whole = path.is_file() or (path / "metadata.yaml").exists()
         with self._reading(), ExitStack() as stack:
-            parts = [path] if whole else storage_files(path)
-            self._readers = [stack.enter_context(Reader(part)) for part in parts]
+            self._readers = [stack.enter_context(Reader(part)) for part in _parts(path)]
             self._stack = stack.pop_all()
         connections = (c for reader in self._readers for c in reader.connections if c.msgcount)
         self.topics: dict[str, str] = {"/" + c.topic.lstrip("/"): c.msgtype for c in connections}

@@ -111,9 +111,9 @@
 
   function show(step) {
     // Plotly learns of a turn only when the drag ends, and would undo it at every frame till then.
-    const turning = $("scene")._fullLayout?.scene?._scene;
+    const turning = $("stage")._fullLayout?.scene?._scene;
     if (turning?.glplot) layout.scene.camera = turning.getCamera();
-    Plotly.react("scene", traces(step), layout, config);
+    Plotly.react("stage", traces(step), layout, config);
     cursors.forEach((move) => move(run.t[step]));
     const error = errors[step], marked = troubled(step);
     const size = error < 1 ? `${(1000 * error).toPrecision(3)} mm` : `${error.toPrecision(3)} m`;
