@@ -53,8 +53,11 @@ def test_the_errors_are_those_of_the_papers_continuous_loop(changes):
     error = paper.positions(data, t) - [paper.desired(data, time) for time in t]
     centred = error - error.mean(axis=1, keepdims=True)
     lines = [*charts.position_error(flight).lines, *charts.velocity_error(flight).lines]
-    for line, expected in zip(lines, [centred, error, np.gradient(error, t, axis=0)], strict=True):
-        np.testing.assert_allclose(line.y, np.linalg.norm(expected, axis=(1, 2)), atol=4e-3)
+    slope = np.gradient(error, t, axis=0, edge_order=2)
+    for line, expected in zip(lines, [centred, error, slope], strict=True):
+        # Sampling makes a difference of about the gain times the period.
+        norm = np.linalg.norm(expected, axis=(1, 2))
+        np.testing.assert_allclose(line.y, norm, rtol=4 / 200, atol=2e-4)
 
 
 def test_the_times_when_an_agent_was_degraded_are_marked():

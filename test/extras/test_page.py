@@ -71,9 +71,12 @@ def test_the_slider_moves_the_agents_and_the_view_stays_turned(visit):
     first = heading()
     tab.mouse.move(box["x"] + 200, box["y"] + 250)
     tab.mouse.down()
-    tab.mouse.move(box["x"] + 300, box["y"] + 250, steps=3)
+    # Plotly ignores a flick, so drag on until the view follows.
+    for x in range(210, 500, 10):
+        tab.mouse.move(box["x"] + x, box["y"] + 250)
+        if abs(heading() - first) > 0.4:
+            break
     tab.mouse.up()
-    tab.wait_for_function(f"() => Math.abs(Math.atan2({EYE}.y, {EYE}.x) - ({first})) > 0.2")
     tab.locator("#time").fill("10")
     assert abs(heading() - first) > 0.2
 

@@ -61,7 +61,7 @@
     const [low, high] = run.box, sizes = keys.map((_, a) => high[a] - low[a]);
     const axes = Object.fromEntries(keys.map((key, a) =>
       [`${key}axis`, { title: { text: `${run.axes[a]} (m)` }, range: [low[a], high[a]], nticks: d === 3 ? 6 : 0, zeroline: false, showspikes: false }]));
-    const common = { font, uirevision: "kept", legend: { orientation: "h", x: 0, y: 1, yanchor: "top", bgcolor: "rgba(0, 0, 0, 0)" } };
+    const common = { font, uirevision: "kept", legend: { orientation: "h", x: 0, y: 0, yanchor: "bottom", bgcolor: "rgba(0, 0, 0, 0)" } };
     if (d === 2) {
       axes.yaxis.scaleanchor = "x";
       return { ...common, ...axes, dragmode: "pan", margin: { l: 55, r: 10, t: 10, b: 45 } };
