@@ -151,7 +151,7 @@ def _add_report(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--overwrite",
         action="store_true",
-        help="replace files that report did not write, and a run made from a recording",
+        help="replace files that report did not write, and a run made from another recording",
     )
     bag = parser.add_argument_group("for a recording")
     bag.add_argument(

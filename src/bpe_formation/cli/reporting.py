@@ -7,9 +7,9 @@ from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ..bags.finding import find_bag, holds_steps
 from ..errors import InputError, listed
@@ -30,7 +30,7 @@ def report(arguments: Namespace) -> int:
     flight, out = Flight.open(folder), out or folder
     facts = _facts(flight)
 
-    def figure(draw: Callable[[Flight], Figure], path: Path) -> bytes:
+    def figure(draw: Callable[[Flight], Any], path: Path) -> bytes:
         return output.encoded(draw(flight), path)
 
     jobs: dict[Path, Callable[[], bytes]] = {}

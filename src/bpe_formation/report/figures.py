@@ -77,8 +77,8 @@ def trajectories(flight: Flight) -> Figure:
     sheet = Sheet(flight.name, flight.notes + fewer, 3.9)
     draw_chart(sheet, (0.65, 2.35, 2.45, 1.3), charts.position_error(flight), timed=False)
     draw_chart(sheet, (0.65, 0.5, 2.45, 1.3), charts.velocity_error(flight))
-    # In the plane the axis's labels stand to the left, and in space to the right.
-    place = sheet.place(4.0 if scenario.dimension == 2 else 3.7, 0.55, 2.85, 3.1)
+    # Axes in space have labels on their right too.
+    place = sheet.place(3.9, 0.55, 3.0 if scenario.dimension == 2 else 2.7, 3.1)
     stage = Stage(sheet.figure, place, scenario, bounds(p, scenario))
     stage.lines(p[:, some].swapaxes(0, 1), stage.colours[some], 0.7, alpha=0.8)
     stage.edges(p[steps[0]], GREY, linestyles="dashed")

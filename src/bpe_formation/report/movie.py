@@ -57,7 +57,7 @@ def _frames(flight: Flight, steps: Ints) -> Iterator[Image.Image]:
     run, p = flight.run, flight.shown
     figure = Figure(figsize=(5.6, 3.4), dpi=100)
     canvas = FigureCanvasAgg(figure)
-    stage = Stage(figure, (0.11, 0.13, 0.79, 0.78), run.scenario, bounds(p, run.scenario))
+    stage = Stage(figure, (0.12, 0.13, 0.78, 0.78), run.scenario, bounds(p, run.scenario))
     caption = figure.text(0.02, 0.95, "", family="monospace")
     canvas.draw()
     background, errors = canvas.copy_from_bbox(figure.bbox), run.shape_error

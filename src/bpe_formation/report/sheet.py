@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import LogLocator
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator
 
 from .charts import Chart
 from .output import literal, printable
@@ -71,8 +71,9 @@ def draw_chart(
         if not chart.log:
             axes.set_ylim(0, 1.03 * high)
         elif 5 < high / low < 100:
-            # matplotlib would label so many minor ticks that they overlap.
+            # matplotlib would label one tick, or so many that they overlap.
             axes.yaxis.set_minor_locator(LogLocator(subs=[3]))
+            axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(9, 9)))
     if legend_beside:
         # A label that begins with an underscore would be left out.
         labels = [" " + printable(label, 26) for label in labels]

@@ -84,7 +84,7 @@ class Stage:
                     MaxNLocator(max(round(6 * length / size.max()), 3), steps=[1, 2, 5, 10])
                 )
                 axis.set_pane_color((0.975, 0.975, 0.975, 1))
-                axis.labelpad = -1
+                axis.labelpad = -6 if axis is self.axes.zaxis else -1
         else:
             self.axes = figure.add_axes(rectangle, aspect="equal")
             self.axes.grid(True)
