@@ -120,6 +120,15 @@ def test_a_name_is_no_formula_and_a_single_step_can_be_drawn():
             assert r"\$\oops{\$ 50% a_b" in [text.get_text() for text in figure.findobj(Text)]
 
 
+def test_a_run_whose_clock_jumped_back_opens_and_says_so():
+    flown(triangle(rate_hz=10, duration=0.4))
+    edit("run/trace.csv", "\n0.3,", "\n0.1,")
+    whole, flight = read_run("run"), Flight.open(Path("run"))
+    assert whole.t.tolist() == [0, 0.1, 0.2, 0.1, 0.4]
+    np.testing.assert_array_equal(flight.run.positions, whole.positions[[0, 3, 4]])
+    assert "goes back after t = 0.2 s" in flight.notes[0]
+
+
 def test_thinning_a_long_line_for_the_page_keeps_its_spikes():
     y = np.ones(100_000)
     y[[12_345, 54_321, 77_777]] = 9, 0.1, np.nan
@@ -141,7 +150,7 @@ def test_thinning_a_long_line_for_the_page_keeps_its_spikes():
         (lambda: Path("run/trace.csv").write_bytes(bytes(range(256))), "it has no header"),
         (lambda: edit("run/trace.csv", ",z_des", ""), "the header should name"),
         (lambda: edit("run/trace.csv", "\n0.1,a1", "\n#N/A,a1"), ":5: damaged trace: t is '#N/A'"),
-        (lambda: edit("run/trace.csv", "\n0.2,", "\n0.05,"), "t is 0.05, but it must rise"),
+        (lambda: edit("run/trace.csv", "\n0.2,a2", "\n0.5,a2"), "t is 0.5, but a step's rows"),
         (lambda: edit("run/trace.csv", "flying", "lost"), "'lost' is none of rest, flying"),
         (lambda: edit("run/scenario.yaml", "a2", "b2"), "where the scenario has b2 next"),
     ],

@@ -8,9 +8,9 @@ from itertools import permutations
 
 import numpy as np
 from helpers import triangle
+from rosbags.interfaces import Nodetype
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-from rosbags.typesys.base import Nodetype
 
 NAMES = ["a1", "a2", "a3"]
 EPOCH = 1_750_000_000 * 10**9

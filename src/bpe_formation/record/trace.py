@@ -86,7 +86,6 @@ def _frames(table: Table, names: Sequence[str], d: int) -> Iterator[Frame]:
     extra = [BEARING_ERROR] if BEARING_ERROR in table.header else []
     rows: list[list[float]] = []
     states: list[int] = []
-    previous = -math.inf
     numeric = ["t", *wanted[2:-1], *extra]
     for agent, state, *cells in table.rows(["agent", "state", *numeric], STATE_NAMES):
         if agent.strip() != names[len(rows)]:
@@ -98,10 +97,10 @@ def _frames(table: Table, names: Sequence[str], d: int) -> Iterator[Frame]:
             raise ValueError(f"the state {state[:40]!r} is none of {', '.join(STATE_NAMES)}")
         rows.append(table.numbers(cells, numeric))
         states.append(STATE_NAMES.index(state))
-        if (t := rows[-1][0]) != rows[0][0] or not previous <= t < math.inf:
-            raise ValueError(f"t is {t:g}, but it must rise by steps that all agents share")
+        if (t := rows[-1][0]) != rows[0][0] or not math.isfinite(t):
+            raise ValueError(f"t is {t:g}, but a step's rows must share one finite time")
         if len(rows) == len(names):
             block = np.array(rows)
             p, desired, v, u = np.hsplit(block[:, 1 : 4 * d + 1], 4)
             yield Frame(t, p, desired, v, u, np.array(states), block[:, -1] if extra else None)
-            rows, states, previous = [], [], t
+            rows, states = [], []

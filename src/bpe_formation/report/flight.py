@@ -31,6 +31,7 @@ class Flight:
     run: Run
     name: str
     own_motion: bool = False
+    jumped_at: float | None = None
 
     @classmethod
     def open(cls, path: Path) -> Flight:
@@ -42,8 +43,9 @@ class Flight:
                 f"{path} holds no step to draw: the run has not begun, or ended before its first "
                 f"step{f' ({reason})' if reason else ''}."
             )
-        # A paused clock repeats a time, over which there is no rate of change.
-        new = np.diff(run.t, append=np.inf) > 0
+        # A ROS clock can pause or jump back. Where times repeat, the later steps stand.
+        soonest_later = np.minimum.accumulate(np.append(run.t, np.inf)[::-1])[-2::-1]
+        new, jumps = run.t < soonest_later, run.t[:-1][np.diff(run.t) < 0]
 
         def known(array: Floats) -> Floats:
             return np.where(np.abs(array[new]) < _FAR, array[new], np.nan)
@@ -65,7 +67,7 @@ class Flight:
         path = path.resolve()
         # Every recording that the launch file makes is named bag.
         name = f"{path.parent.name}/{path.name}" if path.name == "bag-run" else path.name
-        return cls(run, name, RunFolder(path).has_own_motion)
+        return cls(run, name, RunFolder(path).has_own_motion, jumps[0] if len(jumps) else None)
 
     @cached_property
     def located(self) -> bool:
@@ -136,6 +138,11 @@ class Flight:
             notes.append(
                 f"The trace stops at t = {run.t[-1]:g} s, but the run went on to "
                 f"{summary['time']:g} s."
+            )
+        if self.jumped_at is not None:
+            notes.append(
+                f"The trace's time goes back after t = {self.jumped_at:.4g} s. Where times repeat, "
+                "the later steps are drawn."
             )
         holds = summary.get("holds", [])
         for hold in holds[:_MOST_HOLDS]:
