@@ -14,9 +14,20 @@ settings.load_profile("seeded")
 # And not find_spec("launch"), which finds this project's launch/ folder.
 NEEDS = {"dds": "rclpy", "launching": "launch_testing"}
 UNAVAILABLE = {folder: name for folder, name in NEEDS.items() if find_spec(name) is None}
-collect_ignore = list(UNAVAILABLE)
+EXTRAS = {
+    "extras/test_page.py": ("plotly", "playwright"),
+    "extras/test_bags.py": ("rosbags", "plotly"),
+    "extras/test_dds_recording.py": ("rosbags", "rclpy"),
+}
+LACKING = {f: name for f, names in EXTRAS.items() for name in names if find_spec(name) is None}
+collect_ignore = [*UNAVAILABLE, *LACKING]
 
-_domains = itertools.count(os.getpid())
+# Workers that run side by side take turns at the numbers.
+_WORKER = os.environ.get("PYTEST_XDIST_WORKER")
+_domains = itertools.count(
+    os.getppid() + int(_WORKER[2:]) if _WORKER else os.getpid(),
+    int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)),
+)
 _dds = {"passed": 0, "skipped": 0}
 
 
@@ -41,7 +52,11 @@ def pytest_runtest_logreport(report):
 
 
 def _dds_missing(config):
-    return config.getoption("--require-dds") and (_dds["skipped"] or not _dds["passed"])
+    return (
+        config.getoption("--require-dds")
+        and not _WORKER
+        and (_dds["skipped"] or not _dds["passed"])
+    )
 
 
 def pytest_sessionfinish(session):
@@ -50,6 +65,8 @@ def pytest_sessionfinish(session):
 
 
 def pytest_terminal_summary(terminalreporter, config):
+    for file, name in LACKING.items():
+        terminalreporter.write_line(f"NOT TESTED: {file} needs {name}")
     if _dds_missing(config):
         terminalreporter.write_line("FAILED: the tests over DDS did not run", red=True)
 

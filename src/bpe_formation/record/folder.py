@@ -26,6 +26,7 @@ class RunFolder:
         self.trace = path / "trace.csv"
         self.summary = path / "summary.json"
         self.log = path / "nodes.log"
+        self.bag = path / "bag"
 
     @classmethod
     def create(
@@ -72,6 +73,12 @@ class RunFolder:
         """Whether the folder has been created, and still waits for its flight."""
         return self.summary.is_file() and self.read_summary() == Summary().to_data()
 
+    @property
+    def has_own_motion(self) -> bool:
+        """Whether the run did not fly its scenario's motion."""
+        with self.scenario.open(encoding="utf-8-sig", errors="replace") as file:
+            return file.readline() == _OWN_MOTION
+
     def amend(self, outcome: Outcome, reason: str) -> None:
         """Say how the run ended, where the process that flew it could not know."""
         self.write_summary({**self.read_summary(), "outcome": outcome.value, "reason": reason})
@@ -89,7 +96,7 @@ class RunFolder:
         except (ValueError, RecursionError) as error:
             raise InputError(f"{self.summary}: damaged summary: {error}.") from None
         version = data.get("version") if isinstance(data, dict) else None
-        if version != FORMAT_VERSION:
+        if version != FORMAT_VERSION or version is True:
             raise InputError(
                 f"{self.summary}: its version is {version!r}, but this release reads version "
                 f"{FORMAT_VERSION}. It is not a run's summary, or bpe_formation needs upgrading."
