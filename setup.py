@@ -16,6 +16,7 @@ ROS_WHEELS = [
     "ros-rclpy[fastrtps]==7.1.6",
     "ros-diagnostic-msgs==5.3.6",
     "ros-geometry-msgs==5.3.6",
+    "ros-nav-msgs==5.3.6",
     "ros-rosgraph-msgs==2.0.3",
     "ros-sensor-msgs==5.3.6",
     "ros-std-msgs==5.3.6",
@@ -42,7 +43,14 @@ setup(
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
         (f"share/{NAME}/config", glob("config/*.yaml") + glob("config/*.rviz")),
     ],
-    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "tqdm>=4.57", "matplotlib>=3.5"],
+    install_requires=[
+        "numpy>=1.21",
+        "scipy>=1.8",
+        "PyYAML>=5.4",
+        "tqdm>=4.57",
+        "matplotlib>=3.5",
+        "transforms3d>=0.3.1",
+    ],
     extras_require={
         "ros": [f"{wheel}; {HAS_WHEELS}" for wheel in ROS_WHEELS],
         "page": ["plotly>=5"],
@@ -55,7 +63,9 @@ setup(
     entry_points={
         "console_scripts": [
             f"bpe-formation = {NAME}.cli.main:main",
+            f"bpe_adapter = {NAME}.ros.executables:adapter",
             f"bpe_agent = {NAME}.ros.executables:agent",
+            f"bpe_bridge = {NAME}.ros.executables:bridge",
             f"bpe_observer = {NAME}.ros.executables:observer",
             f"bpe_reference = {NAME}.ros.executables:reference",
             f"bpe_simulator = {NAME}.ros.executables:simulator",

@@ -15,6 +15,8 @@ from bpe_formation import analysis
 MANIFEST = ElementTree.parse(ROOT / "package.xml")
 # These have no rosdep key, or come with matplotlib.
 EXTRAS = {"plotly", "rosbags", "rotorpy", "mpl_toolkits", "PIL"}
+# A vendor's messages come with its driver, and are imported only when that is used.
+EXTRAS |= {"apriltag_msgs", "crazyflie_interfaces", "mavros_msgs"}
 
 
 def imports(path):

@@ -12,6 +12,14 @@ def agent() -> int:
     return host("bpe_agent", sys.argv[1:])
 
 
+def adapter() -> int:
+    return host("bpe_adapter", sys.argv[1:])
+
+
+def bridge() -> int:
+    return host("bpe_bridge", sys.argv[1:])
+
+
 def reference() -> int:
     return host("bpe_reference", sys.argv[1:])
 
@@ -45,7 +53,7 @@ def host(executable: str, argv: list[str]) -> int:
 
 
 def _parse(executable: str, argv: list[str]) -> list[str]:
-    per_agent = executable in ("bpe_agent", "bpe_observer")
+    per_agent = executable in ("bpe_agent", "bpe_adapter", "bpe_bridge", "bpe_observer")
     namespace = "-r __ns:=/a1 " if per_agent else ""
     parser = argparse.ArgumentParser(
         prog=executable,

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from importlib import import_module
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
@@ -12,6 +13,17 @@ from ..errors import InputError
 from .node import SwarmNode
 
 _LONGEST_FAREWELL = 4.0  # s; launch waits 5 before it ends a process harder
+# What is called with each executable's node. Only the one in use is imported.
+_ROLES = {
+    "bpe_adapter": ("adapters", "make_adapter"),
+    "bpe_agent": ("agent", "Agent"),
+    "bpe_bridge": ("bridges", "make_bridge"),
+    "bpe_observer": ("observer", "ObserverNode"),
+    "bpe_reference": ("reference", "Reference"),
+    "bpe_simulator": ("free_simulator", "FreeSimulator"),
+    "bpe_starter": ("starter", "Starter"),
+    "bpe_visualizer": ("visualizer", "Visualizer"),
+}
 
 
 def spin(
@@ -67,31 +79,6 @@ def _namespaces(agents: Sequence[str], stack: ExitStack) -> list[str | None]:
 
 
 def _give_role(node: SwarmNode, executable: str) -> None:
-    if executable == "bpe_agent":
-        from .agent import Agent
-
-        Agent(node)
-    elif executable == "bpe_reference":
-        from .reference import Reference
-
-        Reference(node)
-    elif executable == "bpe_observer":
-        from .observer import ObserverNode
-
-        ObserverNode(node)
-    elif executable == "bpe_visualizer":
-        from .visualizer import Visualizer
-
-        Visualizer(node)
-    elif executable == "bpe_starter":
-        from .starter import Starter
-
-        Starter(node)
-    elif node.lockstep:
-        from .stepped_simulator import SteppedSimulator
-
-        SteppedSimulator(node)
-    else:
-        from .free_simulator import FreeSimulator
-
-        FreeSimulator(node)
+    stepped = executable == "bpe_simulator" and node.lockstep
+    module, name = ("stepped_simulator", "SteppedSimulator") if stepped else _ROLES[executable]
+    getattr(import_module(f".{module}", __package__), name)(node)

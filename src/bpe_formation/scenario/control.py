@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ..core.cameras import Camera
 from .fields import Field, Values
 
 MAX_NOISE_DEG = 20.0  # beyond it the expansion behind the bias is no longer good
@@ -19,6 +20,8 @@ class Control:
     safety_distance: float | None = None
     vertical_distance: float | None = None
     body_radius: float = 0.1
+    cameras: tuple[Camera, ...] = ()
+    max_yaw_rate: float = 1.5
 
 
 def read_control(field: Field | None, d: int) -> Values:
@@ -35,11 +38,34 @@ def read_control(field: Field | None, d: int) -> Values:
         safety_distance=Field.positive,
         vertical_distance=Field.positive,
         body_radius=Field.positive,
+        cameras=lambda entry: _read_cameras(entry, d),
+        max_yaw_rate=lambda entry: entry.number(0),
     )
     for key in ("hold_height", "vertical_distance"):
         if values.get(key) and d != 3:
             raise field.error(f"{key} needs a height, but the points have {d} coordinates.")
     return values
+
+
+def _read_cameras(field: Field, d: int) -> tuple[Camera, ...]:
+    if d > 3:
+        raise field.error(f"a camera cannot look into {d} dimensions. Remove it.")
+    example = "a list, such as [{fov_deg: [90, 70], rpy_deg: [0, 0, 45]}]"
+    return tuple(_camera(item) for item in field.items(example))
+
+
+def _camera(field: Field) -> Camera:
+    keys = field.section("rpy_deg", required={"fov_deg": "[90, 70]"})
+    fov = keys["fov_deg"]
+    if isinstance(fov.value.content, list):
+        across, up = fov.items("one angle, or two: [across, up]", 2)
+        angles = across.positive(360), up.positive(180)
+    else:
+        angles = fov.positive(360), min(fov.positive(), 180.0)
+    if "rpy_deg" not in keys:
+        return Camera(angles)
+    turns = keys["rpy_deg"].items("three angles: [roll, pitch, yaw]", 3)
+    return Camera(angles, tuple(turn.number(-360, 360) for turn in turns))
 
 
 def check_control(control: Control, field: Field) -> None:

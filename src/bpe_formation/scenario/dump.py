@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from ..core.cameras import Camera
 from .model import FORMAT_VERSION, MotionSpec, Scenario, Vector
 from .simulation import Fault
 
@@ -86,6 +87,7 @@ def _control(scenario: Scenario) -> dict[str, Any]:
     defaults = ["bearing_timeout"]
     defaults += ["leader_gain"] * bool(scenario.leaders)
     defaults += ["body_radius"] * bool(scenario.control.safety_distance)
+    defaults += ["max_yaw_rate"] * bool(scenario.control.cameras)
     return _in_use(scenario.control, *defaults)
 
 
@@ -114,6 +116,8 @@ def _motion(spec: MotionSpec) -> dict[str, Any]:
 
 def _plain(data: Any) -> Any:
     """Lists in place of tuples, and nothing that is unset or empty."""
+    if isinstance(data, Camera):
+        return _plain(asdict(data))
     if isinstance(data, Mapping):
         entries = {key: _plain(value) for key, value in data.items()}
         return {key: value for key, value in entries.items() if value not in (None, {})}

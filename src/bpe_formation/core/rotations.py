@@ -1,0 +1,48 @@
+"""Rotations, through tf_transformations or, where that is absent, the transforms3d that it wraps.
+
+Quaternions are (x, y, z, w), as in ROS. A rotation takes a frame's vectors into its parent's.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .units import Floats
+
+try:
+    import tf_transformations as _tf
+except ImportError:
+    import transforms3d
+
+    _tf = None
+
+# From an optical frame (z forward, x right, y down) into its camera's (x forward, y left, z up).
+OPTICAL = np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]])
+
+
+def matrix(quaternion: ArrayLike) -> Floats:
+    q = np.asarray(quaternion, dtype=float)
+    if _tf:
+        return _tf.quaternion_matrix(q)[:3, :3]
+    return transforms3d.quaternions.quat2mat(np.roll(q, 1))
+
+
+def from_rpy(roll: float, pitch: float, yaw: float) -> Floats:
+    """The quaternion of turns about the fixed x, y and z axes, in that order."""
+    if _tf:
+        return np.array(_tf.quaternion_from_euler(roll, pitch, yaw))
+    return np.roll(transforms3d.euler.euler2quat(roll, pitch, yaw), -1)
+
+
+def product(outer: ArrayLike, inner: ArrayLike) -> Floats:
+    """The quaternion of `inner` and then `outer`."""
+    if _tf:
+        return np.array(_tf.quaternion_multiply(outer, inner))
+    return np.roll(transforms3d.quaternions.qmult(np.roll(outer, 1), np.roll(inner, 1)), -1)
+
+
+def heading(quaternion: ArrayLike) -> float:
+    """Of the x axis seen from above, counter-clockwise from east."""
+    forward = matrix(quaternion)[:, 0]
+    return math.atan2(forward[1], forward[0])
