@@ -82,6 +82,15 @@ def ring(n, **changes):
     return triangle(**{**base, **changes})
 
 
+def with_cameras(fov=(120, 70), **control_and_keys):
+    """A square in space, whose neighbours are 90 degrees apart."""
+    control = {"cameras": [{"fov_deg": list(fov)}], **control_and_keys.pop("control", {})}
+    agents = {"a1": [1.5, 0, 2], "a2": [0, 1.5, 2.3], "a3": [-1.5, 0, 2], "a4": [0, -1.5, 1.8]}
+    motion = {"rotation": {"axis": [0, 0, 1], "angular_speed": 0.6}}
+    keys = {"agents": agents, "motion": motion, "control": control, "rate_hz": 20}
+    return triangle(**{**keys, **control_and_keys})
+
+
 def write(data, name="scenario_in.yaml"):
     Path(name).write_text(yaml.safe_dump(data, sort_keys=False))
     return str(Path(name).absolute())

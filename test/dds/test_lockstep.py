@@ -9,13 +9,14 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from flights import seconds, values
 from geometry_msgs.msg import PoseStamped
-from helpers import DOUBLE, everything, ring, shipped, summary_of, triangle, write
+from helpers import DOUBLE, everything, ring, shipped, summary_of, triangle, with_cameras, write
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 
 from bpe_formation import read_run, simulate
 
 pytestmark = pytest.mark.dds
 
+TURNED = {"vehicle": {"heading_deg": 180}}
 IMPERFECT = {
     "seed": 4,
     "control": {"bearing_timeout": 0.15},
@@ -42,9 +43,19 @@ def assert_same_as_simulated(folder, scenario):
         (shipped("pyramid", duration=3, **IMPERFECT), []),
         (shipped("square", duration=4, rate_hz=30), ["--agents-per-process", "4"]),
         (triangle(duration=8, rate_hz=1, gains={"kp": 0.3}), ["--agents-per-process", "3"]),
+        (with_cameras(duration=3, **DOUBLE, simulation=TURNED), ["--agents-per-process", "2"]),
         (ring(40, duration=0.5), ["--agents-per-process", "20"]),
     ],
-    ids=["cube", "pyramid", "cube imperfect", "pyramid imperfect", "planar ramp", "1 Hz", "forty"],
+    ids=[
+        "cube",
+        "pyramid",
+        "cube imperfect",
+        "pyramid imperfect",
+        "planar ramp",
+        "1 Hz",
+        "cameras",
+        "forty",
+    ],
 )
 def test_run_and_simulate_agree(bench, data, options):
     scenario = write(data)

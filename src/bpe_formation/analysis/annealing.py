@@ -10,17 +10,21 @@ from numpy.typing import NDArray
 
 from ..core.bearings import lengths, projector
 from ..core.graph import Graph
-from ..core.motion import quarter_turn
+from ..core.motion import SimilarityMotion, quarter_turn
 from ..core.units import Floats
 from ..errors import Impossible
 from ..scenario.model import Scenario
 from .bounds import least_kd
+from .formation import Formation
 from .loop import Loop, shape_basis
 from .rates import steady_rate
+from .sight import edge_visibility, has_cameras
 
 Edge = tuple[int, int]
 
 _HOT, _COLD = 0.15, 0.002  # the share of its rate that a step may lose, at first and at last
+# Cameras are tried at few moments of a turn, and so with a margin in rad.
+_PHASES, _VIEW_MARGIN, _TRIALS_WITH_CAMERAS = 12, 0.05, 2500
 
 
 @dataclass(frozen=True)
@@ -56,11 +60,13 @@ class Search:
         self._random = scenario.random_stream("design")
         self._pairs: list[Edge] = [(i, j) for i, j in np.argwhere(np.triu(budget.allowed)).tolist()]
         self._helmert = shape_basis(self._n, 1)
+        self._cameras = has_cameras(scenario)
 
     def run(self, progress: Callable[[float], None]) -> Candidate:
         # About the same time at any size: the cost of a rate grows steeply with the states.
         states = self._loop.order * self._n * self._d
         trials = int(min(1.5e8 / states**2.2, 40_000, 600 * self._n**2))
+        trials = min(trials, _TRIALS_WITH_CAMERAS) if self._cameras else trials
         rounds = min(max(trials // (500 * self._n), 1), 10)
         steps = trials // rounds
         found = []
@@ -84,6 +90,9 @@ class Search:
             Candidate(edges, self._axis(np.zeros(3), 1), self._plane(), self._budget.angular_speed)
             for edges in (self._random_edges(attempt) for attempt in range(20))
         ]
+        if self._cameras and self._d == 3:
+            # Vehicles can follow only a turn about the vertical.
+            options += [replace(option, axis=(0.0, 0.0, 1.0)) for option in options]
         own = frozenset((min(e), max(e)) for e in self._scenario.graph.edges.tolist())
         if use_own and self.fits(own):
             spec = self._scenario.motion_spec
@@ -160,7 +169,7 @@ class Search:
         )
 
     def _rated(self, candidate: Candidate) -> Candidate:
-        """With its speed cut to the budget. A broken gain condition gives a negative rate."""
+        """With its speed cut to the budget. A broken condition gives a negative rate."""
         budget, loop, points = self._budget, self._loop, self._scenario.points
         turn = quarter_turn(self._d, candidate.axis, candidate.plane)
         arm = max(float(lengths(budget.arms @ turn).max()), 1e-300)
@@ -172,8 +181,16 @@ class Search:
             excess = least_kd(loop.kp, np.linalg.norm(h, 2) ** 2) - loop.kd
             if excess >= -1e-9:
                 return replace(candidate, speed=speed, rate=-1 - float(excess))
+        if self._cameras and (hidden := self._hidden(replace(candidate, speed=speed))):
+            return replace(candidate, speed=speed, rate=-hidden)
         blocks = projector(points[heads] - points[tails])
         across = (blocks[:, :, None] * h[:, None, :, None]).reshape(len(h) * self._d, -1)
         return replace(
             candidate, speed=speed, rate=steady_rate(loop, across.T @ across, speed * turn)
         )
+
+    def _hidden(self, candidate: Candidate) -> float:
+        """How much of its edges' time the cameras miss."""
+        motion = SimilarityMotion(self._scenario.points, **candidate.rotation(self._d))
+        formation = Formation(Graph(self._n, sorted(candidate.edges)), motion)
+        return float(np.mean(1 - edge_visibility(self._scenario, formation, _PHASES, _VIEW_MARGIN)))

@@ -18,6 +18,7 @@ from .excitation import bpe_level
 from .formation import Formation
 from .loop import Loop
 from .rates import Rates
+from .sight import edge_visibility, has_cameras
 
 MAX_STATES = 300
 _DEFAULT_ANGULAR_SPEED = 1.0
@@ -82,6 +83,7 @@ def design(
         and abs(spec.angular_speed) <= budget.angular_speed
         and peaks(scenario.motion, scenario.duration, spec.ramp)[0] <= (max_speed or math.inf)
         and gains_ok(scenario.graph, loop.kp, loop.kd)
+        and edge_visibility(scenario, own).min() == 1
         and Rates(own)(loop) > max(best.rate, 0)
     ):
         return scenario
@@ -94,7 +96,13 @@ def design(
         edge_pattern=None,
         motion_spec=replace(spec, **rotation),
     )
-    if best.rate <= 0 or not bpe_level(Formation(result.graph, result.motion)):
+    found = Formation(result.graph, result.motion)
+    if has_cameras(scenario) and edge_visibility(scenario, found).min() < 1:
+        raise Impossible(
+            "no design within this budget was found whose edges the cameras always see. Widen "
+            "fov_deg, add a camera, or raise max_yaw_rate."
+        )
+    if best.rate <= 0 or not bpe_level(found):
         raise Impossible(
             "no design within this budget was found that converges and meets the gain condition. "
             "Lower kp, raise kd or rate_hz, or widen the budget."

@@ -10,6 +10,7 @@ from .excitation import WEAK, bpe_level, edge_pe_levels
 from .formation import Formation
 from .loop import Loop
 from .rates import Rates
+from .sight import edge_visibility
 from .theorems import pe_edges_span
 
 _SMALL = 150  # states
@@ -20,7 +21,11 @@ def warnings_for(scenario: Scenario) -> list[str]:
     anchors, weakness = anchor_weights(scenario), _excitation(formation, scenario)
     if weakness and anchors.any() and anchors.size <= _SMALL and pins_shape(formation, anchors):
         weakness = ""
-    found = [weakness, _stability(Rates(formation, 0.05, anchors), scenario)]
+    found = [
+        weakness,
+        _sight(formation, scenario),
+        _stability(Rates(formation, 0.05, anchors), scenario),
+    ]
     texts = [f"{text} `bpe-formation check` says more." for text in found if text]
     return texts + cautions(scenario, scenario.motion)
 
@@ -52,6 +57,12 @@ def _excitation(formation: Formation, scenario: Scenario) -> str:
     edges = formation.graph.edges[edge_pe_levels(formation) == 0].tolist()
     pairs = listed((f"{scenario.names[i]}-{scenario.names[j]}" for i, j in edges), 4)
     return f"the formation {verb} BPE: the rotation never excites the edges {pairs}."
+
+
+def _sight(formation: Formation, scenario: Scenario) -> str:
+    edges = formation.graph.edges[edge_visibility(scenario, formation) < 1].tolist()
+    pairs = listed((f"{scenario.names[i]}-{scenario.names[j]}" for i, j in edges), 4)
+    return f"the cameras lose sight of the edges {pairs}." if edges else ""
 
 
 def _stability(rates: Rates, scenario: Scenario) -> str:

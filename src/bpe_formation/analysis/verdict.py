@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..core.graph import Graph
 from ..core.motion import Motion, SimilarityMotion
-from ..core.units import Floats, nanoseconds
+from ..core.units import Bools, Floats, nanoseconds
 from ..errors import InputError
 from ..scenario.load import Source, as_scenario, motion_of
 from ..scenario.model import Scenario
@@ -19,6 +21,7 @@ from .formation import Formation
 from .loop import Loop
 from .precheck import sensor_delay
 from .rates import EXACT_UP_TO, Rates
+from .sight import edge_visibility
 from .spectra import laplacian_norm, largest_eigenvalue
 from .theorems import theorem_cases
 from .tuning import fastest_kp
@@ -26,6 +29,12 @@ from .tuning import fastest_kp
 FULL_UP_TO = 4500  # agents times dimension; beyond it, ranks and rates are left out
 SETTLED = 0.02
 _GROWTH = 1e-9  # 1/s
+# What rests on the edges that are seen. Stability and its margins answer for every edge.
+_BY_SIGHT = (
+    *("converges", "ibr", "rbr", "rank", "rigidity_margin", "cases", "drift"),
+    *("decay_rate", "sampled_decay_rate", "settling_time", "rate_up_to_scale", "guaranteed_rate"),
+    *("best_kp", "best_decay_rate", "safe_radius", "start_is_safe"),
+)
 
 Fields = dict[str, Any]
 
@@ -57,21 +66,52 @@ def check(
         if window is None and not isinstance(motion, SimilarityMotion):
             window = span / 2
         formation = Formation(scenario.graph, motion, window, span)
+    fields = _analysed(scenario, formation, span)
+    shares = edge_visibility(scenario, formation)
+    if (shares < 1).any():
+        fields |= _by_sight(scenario, formation, span, shares == 1)
+    unseen = scenario.graph.edges[shares < 1].tolist()
+    return fields | {
+        "edge_visibility": shares.tolist(),
+        "unseen_edges": [[scenario.names[i], scenario.names[j]] for i, j in unseen],
+        "cautions": cautions(scenario, motion),
+    }
+
+
+def _by_sight(scenario: Scenario, formation: Formation, span: float, seen: Bools) -> Fields:
+    """The fields that change when only the edges that are always `seen` count."""
+    graph = Graph(scenario.graph.n, scenario.graph.edges[seen])
+    levels = edge_pe_levels(formation) * seen
+    fields = _excitation(formation, scenario.names, 0.0, levels)
+    if len(graph.components()) == 1:
+        found = _analysed(replace(scenario, graph=graph), replace(formation, graph=graph), span)
+        return {key: found[key] for key in _BY_SIGHT} | {
+            **_excitation(formation, scenario.names, found["mu"], levels),
+            "mend": None,
+        }
+    rank = rigidity.bearing_rank(graph, formation.points) if formation.points.size <= 900 else None
+    apart = {"converges": False, "ibr": False, "rbr": False, "rank": rank, "rigidity_margin": 0.0}
+    apart |= {"decay_rate": 0.0, "sampled_decay_rate": 0.0}
+    return dict.fromkeys(_BY_SIGHT) | fields | apart | {"cases": [], "drift": [], "mend": None}
+
+
+def _analysed(scenario: Scenario, formation: Formation, span: float) -> Fields:
     mu, mode = least_excited(formation)
-    fields = _excitation(formation, scenario.names, mu)
+    fields = _excitation(formation, scenario.names, mu, edge_pe_levels(formation))
     fields |= _rigidity(formation, mu)
     anchors = anchor_weights(scenario)
     fields |= _anchoring(formation, anchors, mu)
     rates = Rates(formation, anchors=anchors)
     fields |= _rates(rates, scenario, fields["converges"], fields["rigidity_margin"])
-    flown = Formation(scenario.graph, motion, span, span)
+    flown = Formation(scenario.graph, formation.motion, span, span)
     fields |= _safety(flown, scenario, fields)
-    fields |= _diagnosis(formation, scenario.names, mu, mode)
-    return fields | {"cautions": cautions(scenario, motion)}
+    return fields | _diagnosis(formation, scenario.names, mu, mode)
 
 
-def _excitation(formation: Formation, names: Sequence[str], mu: float) -> Fields:
-    graph, levels = formation.graph, edge_pe_levels(formation).tolist()
+def _excitation(
+    formation: Formation, names: Sequence[str], mu: float, edge_levels: Floats
+) -> Fields:
+    graph, levels = formation.graph, edge_levels.tolist()
     edges = [[names[i], names[j]] for i, j in graph.edges.tolist()]
     return {
         "bpe": mu > 0,

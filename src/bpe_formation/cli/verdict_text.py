@@ -50,6 +50,9 @@ def _row(label: str, text: str) -> str:
 
 def _verdict(scenario: Scenario, f: Fields) -> str:
     sentences = [_converges(scenario, f) if f["converges"] else _does_not_converge(scenario, f)]
+    if unseen := len(f["unseen_edges"]):
+        m = scenario.graph.m
+        sentences.append(f"That counts only the {m - unseen} of {m} edges that are always in view.")
     if f["stable"] and f["sensor_delay"] > (f["delay_margin"] or math.inf):
         sentences.append(
             "With this scenario's sensors, though, it is LIKELY UNSTABLE: bearings are "
@@ -113,6 +116,13 @@ def _converges(scenario: Scenario, f: Fields) -> str:
 
 
 def _why(f: Fields) -> Rows:
+    if f["unseen_edges"]:
+        shares = [share for share in f["edge_visibility"] if share < 1]
+        pairs = zip(f["unseen_edges"], shares, strict=True)
+        seen = listed(f"{a}-{b} {math.floor(100 * share)}%" for (a, b), share in pairs)
+        yield "out of view", f"both ends see these for only part of the time: {seen}"
+        yield "mend", "widen or turn the cameras, or let `bpe-formation design` choose the edges"
+        return
     if f["mu"] >= WEAK or (f["converges"] and not f["bpe"]):
         return
     if f["window"] is None:

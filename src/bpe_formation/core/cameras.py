@@ -24,7 +24,7 @@ class Camera:
         return rotations.matrix(rotations.from_rpy(*np.radians(self.rpy_deg)))
 
     def margin(self, directions: Floats) -> Floats:
-        """The angle to the nearest edge of the view, negative outside. (..., 3) in the body frame."""
+        """The angle from body-frame `directions` to the view's nearest edge; negative outside."""
         x, y, z = np.moveaxis(directions @ self.mounting, -1, 0)
         across, up = np.radians(self.fov_deg) / 2
         # A pinhole's image is a rectangle. Anything wider is a band around the camera.

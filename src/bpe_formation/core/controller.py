@@ -14,6 +14,7 @@ from .avoidance import Avoidance
 from .bearings import lengths
 from .compensation import Compensation
 from .edges import Edges
+from .gaze import Gaze
 from .inputs import MAX_AGE, STATE_TIMEOUT, Drops
 from .laws import double_integrator_law, single_integrator_law
 from .limits import Limits, capped
@@ -52,6 +53,7 @@ class Stages:
     compensation: Compensation | None
     limits: Limits | None
     avoidance: Avoidance | None
+    gaze: Gaze | None
 
 
 class Controller:
@@ -72,6 +74,7 @@ class Controller:
         self.edges, self.stages = edges, stages
         self.drops = Drops()
         self.alarms: Ints = np.zeros(edges.count, dtype=np.int64)  # as of the last command
+        self.yaw_rates = np.zeros(edges.count)  # likewise
         self._gains = gains
         self._double = double_integrator
         self._memory = memory
@@ -132,6 +135,11 @@ class Controller:
         ):
             anchors.observe(stamp, position - self._desired(stamp)[0])
 
+    def observe_heading(self, now: int, stamp: int, heading: Floats) -> None:
+        gaze = self.stages.gaze
+        if gaze and self.drops.admit("attitude", now, stamp, gaze.stamp, heading):
+            gaze.stamp, gaze.heading = stamp, heading
+
     def observe_nearby(self, now: int, glimpse: Glimpse) -> None:
         """All or nothing, since leaving out one thing would say that it is not there."""
         if not (self.stages.avoidance and len(glimpse.agents)):
@@ -150,6 +158,8 @@ class Controller:
         """Each agent's velocity or acceleration to hold from `now` to `until`, and its state."""
         self.alarms = np.zeros_like(self.alarms)
         compensation, dt = self.stages.compensation, (until - now) / SECOND
+        if self.stages.gaze:
+            self.yaw_rates = self._turning(self.stages.gaze, now, dt)
         if self._double and self.lacks_velocity(now):
             self.alarms[:] = Alarm.NO_VELOCITY
             if compensation:
@@ -175,6 +185,15 @@ class Controller:
         if compensation:
             compensation.sent(now, self._last, dt, flying=self.flying(now))
         return self._last, states
+
+    def _turning(self, gaze: Gaze, now: int, dt: float) -> Floats:
+        """At rest too, so that an agent finds its neighbours before the start."""
+        grounded = self._double and self.lacks_velocity(now)
+        if self._stretch is None or gaze.stale(now) or grounded:
+            return np.zeros(self.edges.count)
+        desired = self._stretch.at(now)
+        motion = desired[:, self.edges.neighbour] - desired[:, self.edges.observer]
+        return gaze.yaw_rates(self.edges.directions(now, motion[0]), motion, dt)
 
     def _desired(self, t: int) -> Floats:
         if self._stretch is None:
@@ -211,6 +230,8 @@ class Controller:
         stages, states = self.stages, np.full(self.edges.count, State.FLYING)
         if stages.anchors and stages.anchors.stale(now):
             states[stages.anchors.agents] = State.DEGRADED
+        if stages.gaze and stages.gaze.stale(now):
+            states[stages.gaze.views.agents] = State.DEGRADED
         if stages.compensation and self.lacks_velocity(now):
             states[stages.compensation.response.agents] = State.DEGRADED
         if stages.avoidance and (missed := stages.avoidance.missed(now, go)).any():

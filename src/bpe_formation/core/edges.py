@@ -15,13 +15,17 @@ PATIENCE = SECOND  # with a sensor that has timed out, before the swarm is held
 class Edges:
     """`arcs` is rows of (observer, neighbour), and `timeout` has an entry an observer, in ns."""
 
-    def __init__(self, arcs: Ints, d: int, timeout: Ints, noise: BearingFilter | None) -> None:
+    def __init__(
+        self, arcs: Ints, d: int, timeout: Ints, noise: BearingFilter | None, *, aimed: bool = False
+    ) -> None:
         self.count, self.d = len(timeout), d
         self.observer, self.neighbour = arcs.T
         self._timeout = timeout[self.observer]
         self._noise = noise
         # An edge keeps its last correction. Its last bearing would go stale as the swarm turns.
         self._corrections = np.zeros((len(arcs), d))
+        # Each last bearing less the desired one, kept only for a gaze.
+        self._errors = np.zeros((len(arcs), d)) if aimed else None
         self._stamps = np.full(len(arcs), NEVER)
         self._heard = np.full(len(arcs), NEVER)
 
@@ -47,9 +51,18 @@ class Edges:
         if self._noise:
             good = self._noise.accept(stamp, arcs, bearings, offsets)
             drops.add("bearing", "outlier", int((~good).sum()))
-            arcs, corrections = arcs[good], self._noise.unbiased(arcs, corrections, offsets)[good]
+            corrections = self._noise.unbiased(arcs, corrections, offsets)[good]
+            arcs, bearings, offsets = arcs[good], bearings[good], offsets[good]
+        if self._errors is not None:
+            self._errors[arcs] = bearings - _unit(offsets)
         self._corrections[arcs] = corrections
         self._heard[arcs] = now
+
+    def directions(self, now: int, offsets: Floats) -> Floats:
+        """Where each neighbour is likely to be, given its desired offset."""
+        assert self._errors is not None
+        self._errors[self.unseen(now)] = 0.0
+        return _unit(offsets) + self._errors
 
     def unseen(self, now: int) -> Ints:
         """The arcs from which no usable bearing has come within the timeout."""
@@ -75,6 +88,10 @@ class Edges:
 
     def _on_all_arcs(self, so: Bools) -> Bools:
         return np.bincount(self.observer[~so], minlength=self.count) == 0
+
+
+def _unit(offsets: Floats) -> Floats:
+    return offsets / np.maximum(lengths(offsets), 1e-300)[:, None]
 
 
 def given_up(now: int, go: int, heard: Ints, timeout: Ints) -> Bools:

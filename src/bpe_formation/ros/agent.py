@@ -100,7 +100,7 @@ class Agent:
         commands, states = controller.command(now, until)
         state = State(states[0])
         if state is not State.NO_VELOCITY:
-            self._publish(now, commands[0].tolist())
+            self._publish(now, commands[0].tolist(), float(controller.yaw_rates[0]))
         following.joined_in_flight &= controller.flying(now)
         alarm = Alarm.RESTARTED if following.joined_in_flight else Alarm(controller.alarms[0])
         health = state, alarm, self._missing(now, state)
@@ -119,13 +119,15 @@ class Agent:
             "velocity": self._senses.needs_velocity and controller.lacks_velocity(now),
             f"bearing of {listed(unseen)}": unseen,
             "pose": stages.anchors and stages.anchors.stale(now),
+            "attitude": stages.gaze and stages.gaze.stale(now),
             "view of what is nearby": stages.avoidance and stages.avoidance.stale(now)[0],
         }
         return ", ".join(f"no fresh {what}" for what, lacking in lacks.items() if lacking)
 
-    def _publish(self, now: int, command: list[float]) -> None:
+    def _publish(self, now: int, command: list[float], yaw_rate: float = 0.0) -> None:
         message = self._command_type(header=messages.header(now, self._node.frame_id))
         messages.put(messages.linear(message), command)
+        messages.angular(message).z = yaw_rate
         self._command.publish(message)
 
     def _publish_zero(self) -> None:

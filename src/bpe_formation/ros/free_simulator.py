@@ -9,11 +9,12 @@ from geometry_msgs.msg import PoseStamped
 
 from ..core.controller import STATE_NAMES
 from ..core.inputs import untimely
-from ..core.units import NEVER, SECOND
+from ..core.units import NEVER, SECOND, Floats
 from ..record.background import Background
 from ..record.summary import Outcome
 from ..record.trace import Frame
 from ..reference.conductor import CLOCK_JUMPED, REFERENCE_SILENT, Phase
+from ..scenario.wiring import needs_of
 from ..sim.nearby import NearbySensors
 from ..sim.sensors import Sensors
 from ..sim.tracking import Tracker
@@ -44,6 +45,7 @@ class FreeSimulator:
         self._fleet = None if role == "sensors" else _Fleet(node)
         self._topics = None if role == "vehicles" else (BearingTopics(node), NearbyTopics(node))
         self._began = -1
+        self._has_cameras = needs_of(scenario).attitude
         self._switch_on()
         node.on_rewind = self._on_rewind
         node.listen(DiagnosticArray, "status", self._on_swarm_status, LATCHED)
@@ -59,7 +61,8 @@ class FreeSimulator:
     def _switch_on(self) -> None:
         scenario = self._node.scenario
         self._sensors, self._nearby = Sensors(scenario), NearbySensors(scenario)
-        self._tracker = Tracker(*scenario.points.shape)
+        # A heading is tracked as a unit vector after the position, so that it can wrap.
+        self._tracker = Tracker(len(scenario.names), scenario.dimension + 2)
 
     def _on_rewind(self, _before: int) -> None:
         self._switch_on()
@@ -77,20 +80,30 @@ class FreeSimulator:
         stamp = messages.from_time(message.header.stamp)
         # One from the future would make every later pose seem out of order.
         if not untimely(self._node.ros_time(), stamp):
-            self._tracker.add(agent, stamp, np.array(position))
+            turn = messages.get_heading(message.pose.orientation) if self._has_cameras[agent] else 0
+            self._tracker.add(agent, stamp, np.array([*position, np.cos(turn), np.sin(turn)]))
+
+    def _snapshot(self, now: int) -> tuple[int, Floats, Floats] | None:
+        """A moment, and the positions and headings at it."""
+        if self._fleet:
+            vehicles = self._fleet.step(now)
+            return now, vehicles.position, vehicles.heading
+        if tracked := self._tracker.snapshot():
+            stamp, rows = tracked
+            return stamp, rows[:, :-2], np.arctan2(rows[:, -1], rows[:, -2])
+        return None
 
     def _on_clock(self) -> None:
         now = self._node.ros_time()
-        snapshot = (
-            (now, self._fleet.step(now).position) if self._fleet else self._tracker.snapshot()
-        )
+        snapshot = self._snapshot(now)
         if not self._topics:
             return
         if snapshot:
             # Until the start is set, no fault is due.
             began = self._began if self._began >= 0 else now + SECOND
-            self._sensors.measure(*snapshot, began)
-            self._nearby.measure(*snapshot, began)
+            stamp, position, heading = snapshot
+            self._sensors.measure(stamp, position, began, heading)
+            self._nearby.measure(stamp, position, began)
         self._topics[0].publish(self._sensors.deliver(now))
         self._topics[1].publish(self._nearby.deliver(now))
 
@@ -107,6 +120,7 @@ class _Fleet:
         node.on_close = self._close
         self._vehicles = Vehicles(scenario, scenario.motion, from_rest=True)
         self._commands = np.zeros(scenario.points.shape)
+        self._yaw_rates = np.zeros(n)
         self._commanded = np.zeros(n, dtype=np.int64)
         self._states = np.zeros(n, dtype=np.int64)
         self._timeout = _COMMAND_TIMEOUT + scenario.step_time(1)
@@ -148,15 +162,18 @@ class _Fleet:
             self._commands[silent] = -self._braking * self._vehicles.velocity[silent]
             part = min(now - t, _PART)
             self._vehicles.advance(self._commands, part / SECOND)
+            self._vehicles.turn(self._yaw_rates * ~silent, part / SECOND)
             t += part
         self._time = now
 
     def _on_command(self, agent: int, message: Any) -> None:
         command = messages.get(messages.linear(message), self._node.scenario.dimension)
-        if self._time is not None and np.isfinite(command).all():
+        yaw_rate = messages.angular(message).z
+        if self._time is not None and np.isfinite([*command, yaw_rate]).all():
             now = self._node.ros_time()
             self._advance(now)
             self._commands[agent], self._commanded[agent] = command, now
+            self._yaw_rates[agent] = yaw_rate
 
     def _on_agent_status(self, agent: int, message: DiagnosticArray) -> None:
         if (status := to_agent_status(message)) and status.state in STATE_NAMES:

@@ -1,5 +1,6 @@
 """Arrays to and from the standard messages. Planar vectors travel with z = 0."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
@@ -47,6 +48,26 @@ def command_topic(scenario: Scenario) -> tuple[Any, str]:
 def linear(message: Any) -> Any:
     """The linear part of a TwistStamped or an AccelStamped."""
     return (message.accel if isinstance(message, AccelStamped) else message.twist).linear
+
+
+def angular(message: Any) -> Any:
+    """Its z is a yaw rate in both."""
+    return (message.accel if isinstance(message, AccelStamped) else message.twist).angular
+
+
+def put_heading(target: Any, heading: float) -> None:
+    """Fill a Quaternion with a level attitude."""
+    from ..core import rotations  # slow to import, and most scenarios have no camera
+
+    target.x, target.y, target.z, target.w = rotations.from_rpy(0, 0, heading).tolist()
+
+
+def get_heading(source: Any) -> float:
+    """Of a Quaternion; NaN if that is no rotation."""
+    from ..core import rotations
+
+    q = source.x, source.y, source.z, source.w
+    return rotations.heading(q) if 0.5 < math.hypot(*q) < 2 else math.nan
 
 
 def to_trajectories(

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, TwistStamped, Vector3Stamped
+from geometry_msgs.msg import PoseStamped, QuaternionStamped, TwistStamped, Vector3Stamped
 from sensor_msgs.msg import PointCloud2
 
 from ..core.controller import Controller
@@ -38,6 +38,7 @@ class Senses:
         self._velocity_frame: str | None = None
         self._velocities: deque[tuple[int, Any]] = deque(maxlen=_MOST_WAITING)
         self._positions: deque[tuple[int, Any]] = deque(maxlen=_MOST_WAITING)
+        self._headings: deque[tuple[int, float]] = deque(maxlen=_MOST_WAITING)
         self._glimpses: deque[Glimpse] = deque(maxlen=_MOST_WAITING)
         self._bearings: deque[tuple[int, int, Any]] = deque(maxlen=_MOST_WAITING * len(neighbours))
 
@@ -49,6 +50,8 @@ class Senses:
             self._listen(TwistStamped, "velocity", self._on_velocity)
         if needs.pose[0]:
             self._listen(PoseStamped, "pose", self._on_pose)
+        if needs.attitude[0]:
+            self._listen(QuaternionStamped, "attitude", self._on_attitude)
         if needs.nearby[0]:
             self._listen(PointCloud2, "nearby", self._on_nearby)
 
@@ -58,6 +61,8 @@ class Senses:
             controller.observe_velocity(now, stamp, np.array([velocity]))
         for stamp, position in self._positions:
             controller.observe_position(now, stamp, np.where(self._known, position, 0.0))
+        for stamp, heading in self._headings:
+            controller.observe_heading(now, stamp, np.array([heading]))
         # Bearings with one stamp go together, which is several times cheaper.
         batch: dict[int, Any] = {}
         for k, (stamp, arc, bearing) in enumerate(self._bearings, 1):
@@ -73,7 +78,8 @@ class Senses:
         self.clear()
 
     def clear(self) -> None:
-        for waiting in (self._velocities, self._positions, self._bearings, self._glimpses):
+        own = self._velocities, self._positions, self._headings
+        for waiting in (*own, self._bearings, self._glimpses):
             waiting.clear()
 
     def _listen(self, kind: Any, topic: str, take: Callable[[int, Any], None]) -> None:
@@ -104,6 +110,10 @@ class Senses:
     def _on_pose(self, stamp: int, message: PoseStamped) -> None:
         if self._in_world_frame("pose", message):
             self._positions.append((stamp, messages.get(message.pose.position, self._d)))
+
+    def _on_attitude(self, stamp: int, message: QuaternionStamped) -> None:
+        if self._in_world_frame("attitude", message):
+            self._headings.append((stamp, messages.get_heading(message.quaternion)))
 
     def _on_nearby(self, stamp: int, message: PointCloud2) -> None:
         if not self._in_world_frame("nearby", message):

@@ -46,6 +46,7 @@ class SteppedSimulator:
         self._awaiting_command: set[int] = set()
         self._awaiting_tock: set[int] = set()
         self._commands = np.zeros(scenario.points.shape)
+        self._yaw_rates = np.zeros(len(scenario.names))
         self._states = np.zeros(len(scenario.names), dtype=np.int64)
         self._alarms, self._inputs_sent = self._states.copy(), self._states.copy()
         self._due = 0.0
@@ -123,8 +124,8 @@ class SteppedSimulator:
             np.add.at(self._inputs_sent, observers[sighting.arcs], 1)
         for glimpse in glimpses:
             self._inputs_sent[glimpse.agents] += 1
-        self._inputs_sent += self._vehicles.needs.velocity
-        self._inputs_sent += self._vehicles.needs.pose
+        needs = self._vehicles.needs
+        self._inputs_sent += np.sum([needs.velocity, needs.pose, needs.attitude], axis=0)
         for output, sent in zip(self._ticks, self._inputs_sent.tolist(), strict=True):
             output.publish(ticks.signal(world.step, sent))
         self._clock.publish(Clock(clock=messages.to_time(world.time())))
@@ -137,6 +138,7 @@ class SteppedSimulator:
             self._commands[agent] = messages.get(
                 messages.linear(message), self._node.scenario.dimension
             )
+            self._yaw_rates[agent] = messages.angular(message).z
             self._awaiting_command.discard(agent)
             self._end_step()
 
@@ -146,7 +148,7 @@ class SteppedSimulator:
             self._states[agent], self._alarms[agent] = state, alarm
             self._awaiting_tock.discard(agent)
             if state == State.NO_VELOCITY:
-                self._commands[agent] = 0.0
+                self._commands[agent] = self._yaw_rates[agent] = 0.0
                 self._awaiting_command.discard(agent)
             self._end_step()
 
@@ -156,7 +158,7 @@ class SteppedSimulator:
         self._watchdog.progress()
         if math.isfinite(self._speed):
             self._due += (self._world.time(1) - self._world.time()) / SECOND / self._speed
-        self._world.apply(self._commands.copy(), self._states.copy())
+        self._world.apply(self._commands.copy(), self._states.copy(), self._yaw_rates)
         if self._recorder.finished:
             self._end()
         else:

@@ -75,7 +75,7 @@ def recorded_topics(scenario: Scenario, namespace: str, lockstep: bool) -> list[
     """Listed in full, since a pattern would also match a swarm in a namespace below this one."""
     names = scenario.names
     command = "cmd_accel" if scenario.double_integrator else "cmd_vel"
-    own = ("pose", "velocity", "reference", "status", command, "nearby", "estimate")
+    own = ("pose", "velocity", "attitude", "reference", "status", command, "nearby", "estimate")
     topics = ["status", *(f"{name}/{topic}" for name in names for topic in own)]
     topics += [f"{names[i]}/bearings/{names[j]}" for i, j in scenario.graph.arcs.tolist()]
     prefix = namespace.rstrip("/")

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, TwistStamped, Vector3Stamped
+from geometry_msgs.msg import PoseStamped, QuaternionStamped, TwistStamped, Vector3Stamped
 from sensor_msgs.msg import PointCloud2
 
 from ..core.surroundings import Glimpse
@@ -62,6 +62,10 @@ class VehicleTopics:
         self.needs = needs_of(node.scenario)
         self._poses = [node.output(PoseStamped, f"{name}/pose") for name in names]
         self._velocities = [node.output(TwistStamped, f"{name}/velocity") for name in names]
+        self._attitudes = {
+            k: node.output(QuaternionStamped, f"{names[k]}/attitude")
+            for k in np.flatnonzero(self.needs.attitude).tolist()
+        }
 
     def publish(self, now: int, vehicles: Vehicles) -> None:
         """What only displays and records use is left out while none listens."""
@@ -71,10 +75,17 @@ class VehicleTopics:
             if self.needs.velocity[k] or self._velocities[k].get_subscription_count():
                 messages.put(twist.twist.linear, velocity)
                 self._velocities[k].publish(twist)
+        turned = vehicles.heading.any()
         for k, position in enumerate(vehicles.position.tolist()):
             if self.needs.pose[k] or self._poses[k].get_subscription_count():
                 messages.put(pose.pose.position, position)
+                if turned:
+                    messages.put_heading(pose.pose.orientation, vehicles.heading[k])
                 self._poses[k].publish(pose)
+        for k, output in self._attitudes.items():
+            attitude = QuaternionStamped(header=header)
+            messages.put_heading(attitude.quaternion, vehicles.heading[k])
+            output.publish(attitude)
 
 
 def declare_role(node: SwarmNode) -> str:

@@ -36,6 +36,7 @@ class Vehicle:
     wind: tuple[float, ...] | None = None
     velocity_bias: tuple[float, ...] | None = None
     radius: float | None = None
+    heading_deg: float | None = None
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,7 @@ def read_vehicle(field: Field | None, d: int, shared: Vehicle | None = None) -> 
         wind=lambda entry: entry.vector(d),
         velocity_bias=lambda entry: entry.vector(d),
         radius=Field.positive,
+        heading_deg=lambda entry: entry.number(-360, 360),
     )
     inherited = shared.model if shared and shared.model != "ideal" else "lag"
     if "lag" in values and (model := values.setdefault("model", inherited)) != "lag":

@@ -10,6 +10,7 @@ from ..core.avoidance import Avoidance
 from ..core.compensation import Compensation
 from ..core.controller import Controller, Stages
 from ..core.edges import Edges
+from ..core.gaze import Gaze, Views
 from ..core.inputs import MAX_AGE
 from ..core.limits import Limits
 from ..core.noise import BearingFilter
@@ -27,6 +28,7 @@ class Needs(NamedTuple):
     velocity: Bools
     pose: Bools
     nearby: Bools
+    attitude: Bools
 
 
 def joints_of(scenario: Scenario, agent: int) -> list[int]:
@@ -41,6 +43,7 @@ def needs_of(scenario: Scenario, agents: Sequence[int] | None = None) -> Needs:
         velocity=(_each(controls, "compensate_lag") > 0) | scenario.double_integrator,
         pose=anchor_weights(scenario, agents).sum(axis=1) > 0,
         nearby=_each(controls, "safety_distance") > 0,
+        attitude=np.array([bool(control.cameras) for control in controls]),
     )
 
 
@@ -54,6 +57,15 @@ def anchor_weights(scenario: Scenario, agents: Sequence[int] | None = None) -> F
         if scenario.names[agent] in leaders:
             weights[row] = controls[row].leader_gain
     return weights
+
+
+def views_of(scenario: Scenario, agents: Sequence[int] | None = None) -> Views | None:
+    """None if none of the agents has a camera."""
+    if not (scenario.control.cameras or scenario.control_overrides):
+        return None
+    agents = range(len(scenario.names)) if agents is None else agents
+    cameras = [scenario.control_of(k).cameras for k in agents]
+    return Views(cameras) if any(cameras) else None
 
 
 def make_controller(
@@ -71,7 +83,7 @@ def make_controller(
     sigma = np.radians(_each(controls, "bearing_noise_deg", np.nan))
     noise = None if np.isnan(sigma).all() else BearingFilter(sigma[arcs[:, 0]], d)
 
-    anchors = compensation = limits = avoidance = None
+    anchors = compensation = limits = avoidance = gaze = None
     if (weights := anchor_weights(scenario, agents)).any():
         anchors = Anchors(weights, _each(controls, "hold_height") > 0)
     if (learn := _each(controls, "compensate_lag") > 0).any():
@@ -87,10 +99,12 @@ def make_controller(
         )
         near = Surroundings(_each(controls, "body_radius"), squash)
         avoidance = Avoidance(near, distance, accel, timeout, double_integrator=double)
+    if views := views_of(scenario, agents):
+        gaze = Gaze(views, arcs[:, 0], _each(controls, "max_yaw_rate"))
     return Controller(
-        Edges(arcs, d, timeout, noise),
+        Edges(arcs, d, timeout, noise, aimed=gaze is not None),
         scenario.gains,
-        Stages(anchors, compensation, limits, avoidance),
+        Stages(anchors, compensation, limits, avoidance, gaze),
         double_integrator=double,
         memory=memory,
     )

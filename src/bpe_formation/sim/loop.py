@@ -76,9 +76,11 @@ def fly(scenario: Scenario, motion: Motion, recorder: Recorder) -> Iterator[None
             controller.observe_velocity(now, now, world.vehicles.reported_velocity)
         if anchors := controller.stages.anchors:
             controller.observe_position(now, now, world.vehicles.position * (anchors.weights > 0))
+        controller.observe_heading(now, now, world.vehicles.heading)
         for sighting in sightings:
             controller.observe_bearings(now, *sighting)
         for glimpse in glimpses:
             controller.observe_nearby(now, glimpse)
-        world.apply(*controller.command(now, world.time(1)))
+        commands, states = controller.command(now, world.time(1))
+        world.apply(commands, states, controller.yaw_rates)
         yield

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.bearings import lengths
+from ..core.gaze import EDGE
 from ..core.units import Floats, Ints, nanoseconds
 from ..scenario.model import Scenario
+from ..scenario.wiring import views_of
 from .channels import Channel, sensor_kinds
 from .optics import Optics
 
@@ -29,6 +31,7 @@ class Sensors:
             Channel(sensor, np.flatnonzero(kind[observer] == k)) for k, sensor in enumerate(sensors)
         ]
         self._optics = Optics(scenario, "bearing")
+        self._views = views_of(scenario)
         self._loss = scenario.random_stream("dropout")
         self._lossy = any(sensor.dropout for sensor in sensors)
         self._mistakes = scenario.random_stream("outliers")
@@ -41,9 +44,15 @@ class Sensors:
         ]
         self.max_latency = nanoseconds(max(sensor.latency for sensor in sensors))
 
-    def measure(self, stamp: int, position: Floats, began: int = 0) -> None:
+    def measure(
+        self, stamp: int, position: Floats, began: int = 0, heading: Floats | None = None
+    ) -> None:
         """Take the measurements that are due. Faults count their time from `began`."""
         bearings, _, seen = self._optics.look(position, self._observer, self._neighbour)
+        if self._views and heading is not None:
+            offsets = position[self._neighbour] - position[self._observer]
+            margins = self._views.margins(self._observer, offsets, heading[self._observer, None])
+            seen &= margins[:, 0] > EDGE
         if self._mistaken:
             wrong = self._mistakes.random(len(seen)) < self._outliers
             anywhere = self._mistakes.normal(size=bearings.shape)[wrong]

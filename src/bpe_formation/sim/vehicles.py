@@ -5,13 +5,14 @@ import numpy as np
 from ..core.motion import Motion
 from ..core.units import Floats
 from ..scenario.model import Scenario
+from ..scenario.wiring import views_of
 from .quadrotor import Quadrotor, require_rotorpy
 
 _DRAG = 0.5  # m/s^2 by which 1 m/s of wind pushes a double integrator, as it does a small quadrotor
 
 
 class Vehicles:
-    """The true `position` and `velocity`, each (n, d), from the scenario's start on."""
+    """The true `position` and `velocity`, each (n, d), and `heading`, from the start on."""
 
     def __init__(self, scenario: Scenario, motion: Motion, *, from_rest: bool) -> None:
         require_rotorpy(scenario)
@@ -26,6 +27,10 @@ class Vehicles:
         self._push = _DRAG * wind if double else wind + self._bias
         self._lag = np.array([[vehicle.lag * (vehicle.model == "lag")] for vehicle in vehicles])
         self._lagging = self._lag.any()
+        self.heading = _first_headings(scenario, position)
+        for k, vehicle in enumerate(vehicles):
+            if vehicle.heading_deg is not None:
+                self.heading[k] = np.radians(vehicle.heading_deg)
         self._quadrotors = {
             k: Quadrotor(self.position[k], self.velocity[k], wind[k], double_integrator=double)
             for k, vehicle in enumerate(vehicles)
@@ -36,6 +41,10 @@ class Vehicles:
     def reported_velocity(self) -> Floats:
         """What each vehicle believes. It knows of the wind, but not of its own bias."""
         return self.velocity - self._bias
+
+    def turn(self, yaw_rates: Floats, seconds: float) -> None:
+        """Every model follows a yaw rate exactly."""
+        self.heading = self.heading + seconds * yaw_rates
 
     def advance(self, commands: Floats, seconds: float) -> None:
         """Exact for commands that are held, but for the quadrotors."""
@@ -61,3 +70,14 @@ class Vehicles:
             command = commands[k] if self._double else commands[k] + self._bias[k]
             position[k], velocity[k] = quadrotor.advance(command, seconds)
         self.position, self.velocity = position, velocity
+
+
+def _first_headings(scenario: Scenario, desired: Floats) -> Floats:
+    """Toward the neighbours, as an agent turns while it waits for the start."""
+    east, (observer, neighbour) = np.zeros(len(desired)), scenario.graph.arcs.T
+    views = views_of(scenario)
+    return (
+        views.best_turn(observer, desired[neighbour] - desired[observer], east)[0]
+        if views
+        else east
+    )

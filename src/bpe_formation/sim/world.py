@@ -46,11 +46,11 @@ class SteppedWorld:
 
     def sense(self) -> tuple[list[Sighting], list[Glimpse]]:
         now, position = self.time(), self.vehicles.position
-        self.sensors.measure(now, position)
+        self.sensors.measure(now, position, heading=self.vehicles.heading)
         self._nearby.measure(now, position)
         return self.sensors.deliver(now), self._nearby.deliver(now)
 
-    def apply(self, commands: Floats, states: Ints) -> None:
+    def apply(self, commands: Floats, states: Ints, yaw_rates: Floats) -> None:
         """Record this step and fly it. The recorder says when the run is over."""
         now, vehicles = self.time(), self.vehicles
         desired = self._leg.desired(self._motion, np.array([now])).position[0]
@@ -62,5 +62,7 @@ class SteppedWorld:
         if self.step == self._scenario.steps:
             self._recorder.finish(Outcome.COMPLETED)
         if not self._recorder.finished:
-            vehicles.advance(commands, (self.time(1) - now) / SECOND)
+            seconds = (self.time(1) - now) / SECOND
+            vehicles.advance(commands, seconds)
+            vehicles.turn(yaw_rates, seconds)
             self.step += 1
