@@ -6,7 +6,7 @@ from helpers import DOUBLE, cli, with_cameras, write
 from scipy.spatial.transform import Rotation
 
 from bpe_formation import Impossible, InputError, make_scenario, simulate
-from bpe_formation.analysis import check, design
+from bpe_formation.analysis import annealing, check, design
 from bpe_formation.core.cameras import Camera, view_margin
 from bpe_formation.scenario.dump import scenario_hash, to_data
 
@@ -68,16 +68,18 @@ def test_the_command_line_names_the_edges_that_are_out_of_view():
     assert result.returncode == 1 and "out of view" in result.stdout and "a1-a2" in result.stdout
 
 
-def test_design_chooses_edges_that_a_narrow_camera_can_see():
+def test_design_chooses_edges_that_a_narrow_camera_can_see(monkeypatch):
+    monkeypatch.setattr(annealing, "_TRIALS_WITH_CAMERAS", 400)
     designed = design(with_cameras(fov=(60, 60), duration=30))
     assert check(designed)["bpe"] and not check(designed)["unseen_edges"]
     run = simulate(designed)
     assert (run.states[run.t > 5] == "flying").all() and run.shape_error[-1] < run.shape_error[
         0
     ] / 3
-    pair = {"a1": [0, 0, 0], "a2": [1, 0, 0], "a3": [2, 0.1, 0]}
+    corner = {"a1": [0, 0, 0], "a2": [1, 0, 0], "a3": [0, 1, 0]}
+    monkeypatch.setattr(annealing, "_TRIALS_WITH_CAMERAS", 50)
     with pytest.raises(Impossible, match="cameras"):
-        design(with_cameras(fov=(2, 60), agents={**pair, "a3": [0, 1, 0]}))
+        design(with_cameras(fov=(2, 60), agents=corner))
 
 
 def test_cameras_are_part_of_what_agents_are_told_and_are_written_back():

@@ -132,7 +132,8 @@ def _can_be_blinded(scenario: Scenario) -> bool:
     sensors = [scenario.sensor, *map(scenario.sensor_of, scenario.sensor_overrides)]
     controls = [scenario.control, *map(scenario.control_of, scenario.control_overrides)]
     hidden = any(sensor.range or sensor.occlusion or sensor.burst for sensor in sensors)
-    return bool(scenario.faults) or hidden or any(control.safety_distance for control in controls)
+    equipped = any(control.safety_distance or control.cameras for control in controls)
+    return bool(scenario.faults) or hidden or equipped
 
 
 def steps_per_beat(scenario: Scenario) -> int:
