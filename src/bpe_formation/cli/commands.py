@@ -40,7 +40,7 @@ def simulate(arguments: Namespace) -> int:
 
 def run(arguments: Namespace) -> int:
     scenario = load_scenario(arguments.scenario)
-    require_ros()
+    require_ros(*["visualization_msgs"] * arguments.visualizer)
     require_rotorpy(scenario)
     environment = dict(os.environ) if arguments.network else kept_local(os.environ)
     options = SwarmOptions(
@@ -51,6 +51,7 @@ def run(arguments: Namespace) -> int:
         overwrite=arguments.overwrite,
         trace_every=arguments.trace_every,
         observer=arguments.observer,
+        visualizer=arguments.visualizer,
     )
     stop = StopRequest()
     swarm = Swarm(scenario, options, environment)

@@ -13,7 +13,7 @@ from ..core.units import NEVER, SECOND, Floats
 from ..record.background import Background
 from ..record.summary import Outcome
 from ..record.trace import Frame
-from ..reference.conductor import CLOCK_JUMPED, REFERENCE_SILENT, Phase
+from ..reference.conductor import CLOCK_JUMPED, HORIZON, REFERENCE_SILENT, Phase
 from ..scenario.wiring import needs_of
 from ..sim.nearby import NearbySensors
 from ..sim.sensors import Sensors
@@ -127,6 +127,7 @@ class _Fleet:
         self._braking = 4.0 if scenario.double_integrator else 0.0  # 1/s
         self._time: int | None = None
         self._swarm: SwarmStatus | None = None
+        self._heard = 0
         self._began: int | None = None
 
         self._topics = VehicleTopics(node)
@@ -142,7 +143,8 @@ class _Fleet:
         return self._vehicles
 
     def follow(self, swarm: SwarmStatus) -> None:
-        self._swarm = swarm
+        now = self._node.ros_time()
+        self._swarm, self._heard = swarm, now
         if swarm.state in _ENDINGS:
             self._background.do(partial(self._finish, _ENDINGS[swarm.state], swarm.reason))
 
@@ -188,7 +190,8 @@ class _Fleet:
             self._background.do(self._recorder.begin)
         desired = swarm.leg.desired(self._node.scenario.motion, np.array([now])).position[0]
         t, commands, states = (now - self._began) / SECOND, self._commands, self._states
-        silent = REFERENCE_SILENT * (swarm.state is Phase.FLYING and now >= swarm.leg.rest)
+        unheard = now - self._heard > HORIZON and now >= swarm.leg.rest
+        silent = REFERENCE_SILENT * (unheard and swarm.state is Phase.FLYING)
         frame = Frame(
             t, vehicles.position, desired, vehicles.velocity, commands.copy(), states.copy()
         )
