@@ -42,6 +42,20 @@ def product(outer: ArrayLike, inner: ArrayLike) -> Floats:
     return np.roll(transforms3d.quaternions.qmult(np.roll(outer, 1), np.roll(inner, 1)), -1)
 
 
+def between(first: ArrayLike, second: ArrayLike, fraction: float) -> Floats:
+    """Part of the way from one unit quaternion to another, by the shorter turn at a steady rate."""
+    a, b = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
+    if _tf:
+        return _tf.quaternion_slerp(a, b, fraction)
+    # transforms3d has no slerp.
+    cosine = float(a @ b)
+    angle = math.acos(min(abs(cosine), 1.0))
+    if angle == 0:
+        return a
+    b = b if cosine >= 0 else -b
+    return (math.sin((1 - fraction) * angle) * a + math.sin(fraction * angle) * b) / math.sin(angle)
+
+
 def heading(quaternion: ArrayLike) -> float:
     """Of the x axis seen from above, counter-clockwise from east."""
     forward = matrix(quaternion)[:, 0]

@@ -1,0 +1,66 @@
+"""What an adapter sees, lacks and drops, for /diagnostics and the log."""
+
+from collections.abc import Callable, Sequence
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+
+from ...core.inputs import Drops
+from ...errors import listed
+from ...sensing.checks import Unusable
+from .. import messages
+from ..node import RELIABLE, SwarmNode
+
+
+class Health:
+    def __init__(self, node: SwarmNode, kind: str, neighbours: Sequence[str]) -> None:
+        self._node, self._kind = node, kind
+        # Each is given the time, and says what is missing, if anything.
+        self.checks: list[Callable[[int], str]] = []
+        self.bearings = dict.fromkeys(neighbours, 0)
+        self._drops = Drops()
+        self._before = dict(self.bearings), Drops()
+        self._logged: str | None = None
+        self._output = node.output(DiagnosticArray, "/diagnostics", RELIABLE)
+        node.every(1.0, self._report)
+
+    def drop(self, source: str, error: Unusable, where: str) -> None:
+        if (key := f"{source}.{error.cause}") not in self._drops:
+            self._node.get_logger().warning(
+                f"dropped an input ({key}) {where}: {error}. /diagnostics counts any more"
+            )
+        self._drops.add(source, error.cause)
+
+    def _report(self) -> None:
+        node = self._node
+        now = node.ros_time()
+        lacks = [lack for check in self.checks if (lack := check(now))]
+        bearings, drops = self._before
+        self._before = dict(self.bearings), Drops(self._drops)
+        seen = [name for name, count in self.bearings.items() if count > bearings[name]]
+        if not seen:
+            lacks.append("no neighbour is seen")
+        self._log("; ".join(lacks))
+        if dropping := sorted(self._drops - drops):
+            lacks.append(f"dropping {listed(dropping)}")
+        values = {
+            "input": self._kind,
+            **{f"bearings.{name}": count for name, count in self.bearings.items()},
+            "dropped": sum(self._drops.values()),
+            **{f"dropped.{key}": count for key, count in self._drops.items()},
+        }
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.WARN if lacks else DiagnosticStatus.OK,
+            name=f"{node.get_namespace()}/{node.get_name()}",
+            message="; ".join(lacks) or f"seeing {listed(seen)}",
+            hardware_id=node.get_namespace(),
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+        self._output.publish(DiagnosticArray(header=messages.header(now, ""), status=[status]))
+
+    def _log(self, lacks: str) -> None:
+        if lacks != self._logged:
+            self._logged = lacks
+            if lacks:
+                self._node.get_logger().warning(lacks)
+            else:
+                self._node.get_logger().info("publishing bearings")

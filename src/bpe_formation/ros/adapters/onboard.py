@@ -1,0 +1,96 @@
+"""A sensor that turns with its vehicle: its mounting, its topics, and the vehicle's attitude."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import QuaternionStamped
+
+from ...core import rotations
+from ...core.units import SECOND, Floats
+from ...errors import InputError
+from ...sensing.checks import Unusable, unit_quaternion
+from ...sensing.turning import Seen, Turner
+from .adapter import Adapter
+from .parameters import index, triple
+
+
+class Onboard:
+    """`axes` is `optical`, `camera` or `body`. `turned` gets each measurement in the world frame."""
+
+    def __init__(self, adapter: Adapter, axes: str, turned: Callable[[Seen], None]) -> None:
+        self._adapter = adapter
+        node = adapter.node
+        self._camera = index(node, "camera", "Which of the agent's control.cameras, from 0.")
+        self.mounting = self._mounting(axes)
+        self._turner = Turner(adapter.max_gap, turned, self._lost)
+        self.add = self._turner.add
+        pattern = node.setting(
+            "attitude_topic", "attitude", "The vehicle's attitude, from body FLU to world ENU."
+        )
+        self._attitude_topic = adapter.resolve("attitude_topic", pattern)
+        adapter.listen(QuaternionStamped, self._attitude_topic, "attitude", self._on_attitude)
+        adapter.on_rewind.append(self._turner.clear)
+        adapter.health.checks.append(self._lack)
+
+    def topic(self, parameter: str, default: str, text: str) -> str:
+        """Each camera has its own defaults, so that none is turned by another's mounting."""
+        return self._adapter.node.setting(parameter, f"camera{self._camera}/{default}", text)
+
+    def listen_to_each(
+        self, kind: Any, source: str, default: str, take: Callable[[int, int, int, Any], None]
+    ) -> None:
+        """`take` gets the target's number, the time, the stamp and the message."""
+        adapter = self._adapter
+        pattern = self.topic(
+            "topic", default + "/{neighbour}", f"The {kind.__name__} of each {{neighbour}}."
+        )
+        for target in adapter.targets():
+            topic = adapter.resolve("topic", pattern, adapter.names[target])
+            adapter.listen(kind, topic, source, partial(take, target))
+
+    def check_frame(self, header: Any) -> None:
+        if header.frame_id == self._adapter.node.frame_id:
+            raise Unusable("wrong_frame", f"it is already in the world frame, {header.frame_id!r}")
+
+    def _mounting(self, axes: str) -> Floats:
+        """From the measurement's axes into the body's."""
+        adapter, k = self._adapter, self._camera
+        node, cameras = adapter.node, adapter.control.cameras
+        known = axes != "body" and k < len(cameras)
+        rpy = triple(
+            node,
+            "camera_rpy_deg",
+            cameras[k].rpy_deg if known else (0, 0, 0),
+            "The camera's roll, pitch and yaw on the body, in place of the scenario's.",
+        )
+        if axes == "body":
+            if rpy.any():
+                raise InputError("camera_rpy_deg has no effect with axes:=body. Use axes:=camera.")
+            return np.eye(3)
+        if k and not known and not rpy.any():
+            raise InputError(
+                f"the parameter camera is {k}, counted from 0, but {adapter.name} has "
+                f"{len(cameras)} in control.cameras. Add it there, or give camera_rpy_deg."
+            )
+        node.get_logger().info(f"camera {k} has roll, pitch and yaw {rpy.tolist()} degrees")
+        mounting = rotations.matrix(rotations.from_rpy(*np.radians(rpy)))
+        return mounting @ rotations.OPTICAL if axes == "optical" else mounting
+
+    def _on_attitude(self, now: int, stamp: int, message: QuaternionStamped) -> None:
+        frame, world, q = message.header.frame_id, self._adapter.node.frame_id, message.quaternion
+        if frame not in ("", world):
+            raise Unusable("wrong_frame", f"it is in {frame!r}, and frame_id is {world!r}")
+        self._turner.add_attitude(now, stamp, unit_quaternion((q.x, q.y, q.z, q.w)))
+
+    def _lost(self, seen: Seen) -> None:
+        adapter = self._adapter
+        why = f"no attitudes within max_gap, {adapter.max_gap / SECOND:g} s, enclose its stamp"
+        where = f"of {adapter.names[seen.target]}"
+        adapter.health.drop("bearing", Unusable("no_attitude", why), where)
+
+    def _lack(self, now: int) -> str:
+        self._turner.expire(now)
+        silent = now - self._turner.newest > SECOND
+        return f"no attitude on {self._attitude_topic}" if silent else ""

@@ -1,0 +1,1 @@
+"""From what real sensors measure to bearings in the world frame. No ROS, and no clock."""
