@@ -17,7 +17,7 @@ from .parameters import index, triple
 
 
 class Onboard:
-    """`axes` is `optical`, `camera` or `body`. `turned` gets each measurement in the world frame."""
+    """`axes` is `optical`, `camera` or `body`. `turned` gets measurements in the world frame."""
 
     def __init__(self, adapter: Adapter, axes: str, turned: Callable[[Seen], None]) -> None:
         self._adapter = adapter
