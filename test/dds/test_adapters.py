@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from flights import values
+from flights import Probe, values
 from geometry_msgs.msg import PointStamped, PoseStamped, QuaternionStamped, Vector3Stamped
 from helpers import triangle, wait_until, write
 from lenses import calibration, optical, project, turn, unit
@@ -301,6 +301,22 @@ def test_bad_input_is_counted_and_named(rig, capfd):
     assert status.name == "/red/a1/bpe_adapter"
     log = capfd.readouterr().err
     assert [key for key in expected if log.count(f"({key})") != 1] == []
+
+
+def test_what_is_missing_or_of_the_wrong_type_is_named(rig):
+    rig.start(input="pixel")
+    with Probe() as other:
+        other.node.create_publisher(Vector3Stamped, "/red/a1/camera0/pixels/a2", 10)
+        heard = rig.collect(DiagnosticArray, "/diagnostics")
+        rig.until(lambda: heard and "not a" in heard[-1].status[0].message)
+    assert heard[-1].status[0].level == DiagnosticStatus.WARN
+    assert heard[-1].status[0].message.split("; ") == [
+        "no attitude on /red/a1/attitude",
+        "no usable CameraInfo on /red/a1/camera0/camera_info",
+        "no neighbour is seen",
+        "/red/a1/camera0/pixels/a2 is a geometry_msgs/msg/Vector3Stamped, "
+        "not a geometry_msgs/msg/PointStamped",
+    ]
 
 
 @pytest.mark.parametrize("kind", ["pose", "mocap"])

@@ -16,6 +16,7 @@ from ...sensing.turning import Seen
 from .. import messages
 from ..clouds import to_cloud
 from ..node import SwarmNode
+from . import endpoints
 from .health import Health
 
 _REACH = 10  # of `nearby`, times the distance that is kept
@@ -43,7 +44,8 @@ class Adapter:
         self.on_rewind: list[Callable[[], None]] = [self._newest.clear]
         node.on_rewind = self._rewind
         self._bearings = {
-            k: node.output(Vector3Stamped, f"bearings/{self.names[k]}") for k in self.neighbours
+            k: endpoints.output(node, Vector3Stamped, f"bearings/{self.names[k]}")
+            for k in self.neighbours
         }
         self._bearing = Vector3Stamped(header=messages.header(0, node.frame_id))
         self._nearby: Any = None
@@ -87,7 +89,7 @@ class Adapter:
             except Unusable as error:
                 self.health.drop(source, error, f"on {topic}")
 
-        self.node.listen(kind, topic, receive)
+        endpoints.listen(self.node, kind, topic, receive)
 
     def publish_bearing(self, seen: Seen) -> None:
         """From a vector in the world frame. Of others than neighbours there is none."""
@@ -112,7 +114,7 @@ class Adapter:
             "publish_nearby", default, "Publish nearby, if the agent has a safety_distance."
         )
         if wanted and self.control.safety_distance:
-            self._nearby = self.node.output(PointCloud2, "nearby")
+            self._nearby = endpoints.output(self.node, PointCloud2, "nearby")
         elif self.control.safety_distance:
             self.node.get_logger().info("publish_nearby is false, so another node must do that")
         return self._nearby is not None

@@ -8,7 +8,8 @@ from ...core.inputs import Drops
 from ...errors import listed
 from ...sensing.checks import Unusable
 from .. import messages
-from ..node import RELIABLE, SwarmNode
+from ..node import SwarmNode
+from . import endpoints
 
 
 class Health:
@@ -20,7 +21,7 @@ class Health:
         self._drops = Drops()
         self._before = dict(self.bearings), Drops()
         self._logged: str | None = None
-        self._output = node.output(DiagnosticArray, "/diagnostics", RELIABLE)
+        self._output = endpoints.output(node, DiagnosticArray, "/diagnostics")
         node.every(1.0, self._report)
 
     def drop(self, source: str, error: Unusable, where: str) -> None:
@@ -39,6 +40,8 @@ class Health:
         seen = [name for name, count in self.bearings.items() if count > bearings[name]]
         if not seen:
             lacks.append("no neighbour is seen")
+        if lacks:
+            lacks += endpoints.mistyped(node)
         self._log("; ".join(lacks))
         if dropping := sorted(self._drops - drops):
             lacks.append(f"dropping {listed(dropping)}")

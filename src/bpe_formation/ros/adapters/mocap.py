@@ -12,6 +12,7 @@ from ...errors import InputError, listed
 from ...sensing.checks import Unusable, finite, unit_quaternion
 from ...sensing.mocap import Arena
 from .. import messages
+from . import endpoints
 from .adapter import Adapter
 from .parameters import triple
 
@@ -33,7 +34,7 @@ class MocapInput:
         self._topics = self._declare_topics()
         self._output, self._pose = None, PoseStamped()
         if node.setting("publish_pose", False, "Also publish the agent's own pose."):
-            self._output = node.output(PoseStamped, "pose")
+            self._output = endpoints.output(node, PoseStamped, "pose")
             if self._output.topic_name in self._topics.values():
                 raise InputError(
                     f"publish_pose would write to {self._output.topic_name}, which mocap_topic "

@@ -11,6 +11,7 @@ from ...errors import InputError, suggest
 from ...sensing.checks import Unusable
 from ...sensing.lens import Calibration, Lens
 from ...sensing.turning import Seen
+from . import endpoints
 from .adapter import Adapter
 from .onboard import Onboard
 from .parameters import items
@@ -28,7 +29,7 @@ class _Camera(Onboard):
         self._lens: Lens | None = None
         self._frame = ""
         # A calibration holds whatever its stamp.
-        adapter.node.listen(CameraInfo, self._info_topic, self._on_info)
+        endpoints.listen(adapter.node, CameraInfo, self._info_topic, self._on_info)
         adapter.health.checks.append(lambda now: "" if self._lens else self._no_lens())
 
     def direction(self, header: Any, u: float, v: float) -> Floats:
