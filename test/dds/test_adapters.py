@@ -168,6 +168,7 @@ def rig(own_domain_and_folder):
         ({}, RPY[0], optical),
         ({"camera": 1, "axes": "camera"}, RPY[1], np.array),
         ({"camera_rpy_deg": [170, 60, -5]}, [170, 60, -5], optical),
+        ({"camera": 2, "camera_rpy_deg": [0.0, 0.0, 0.0]}, [0, 0, 0], optical),
         ({"axes": "body"}, [0, 0, 0], np.array),
     ],
 )

@@ -24,7 +24,6 @@ class MocapInput:
         rpy = triple(
             node,
             "mocap_rpy_deg",
-            (0, 0, 0),
             "The roll, pitch and yaw of the capture's frame in the world; [90, 0, 0] if y is up.",
         )
         self._to_world = rotations.matrix(rotations.from_rpy(*np.radians(rpy)))

@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...sensing.checks import Unusable, unit_quaternion
 from ...sensing.turning import Seen, Turner
 from .adapter import Adapter
-from .parameters import index, triple
+from .parameters import given_triple, index
 
 
 class Onboard:
@@ -58,22 +58,19 @@ class Onboard:
         """From the measurement's axes into the body's."""
         adapter, k = self._adapter, self._camera
         node, cameras = adapter.node, adapter.control.cameras
-        known = axes != "body" and k < len(cameras)
-        rpy = triple(
-            node,
-            "camera_rpy_deg",
-            cameras[k].rpy_deg if known else (0, 0, 0),
-            "The camera's roll, pitch and yaw on the body, in place of the scenario's.",
-        )
+        text = "The camera's roll, pitch and yaw on the body, in place of the scenario's."
+        rpy = given_triple(node, "camera_rpy_deg", text)
         if axes == "body":
-            if rpy.any():
+            if rpy is not None and rpy.any():
                 raise InputError("camera_rpy_deg has no effect with axes:=body. Use axes:=camera.")
             return np.eye(3)
-        if k and not known and not rpy.any():
-            raise InputError(
-                f"the parameter camera is {k}, counted from 0, but {adapter.name} has "
-                f"{len(cameras)} in control.cameras. Add it there, or give camera_rpy_deg."
-            )
+        if rpy is None:
+            if k >= max(len(cameras), 1):
+                raise InputError(
+                    f"the parameter camera is {k}, counted from 0, but {adapter.name} has "
+                    f"{len(cameras)} in control.cameras. Add it there, or give camera_rpy_deg."
+                )
+            rpy = np.array(cameras[k].rpy_deg if cameras else (0, 0, 0), dtype=float)
         node.get_logger().info(f"camera {k} has roll, pitch and yaw {rpy.tolist()} degrees")
         mounting = rotations.matrix(rotations.from_rpy(*np.radians(rpy)))
         return mounting @ rotations.OPTICAL if axes == "optical" else mounting

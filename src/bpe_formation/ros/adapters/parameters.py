@@ -29,8 +29,17 @@ def index(node: SwarmNode, name: str, text: str) -> int:
     return value
 
 
-def triple(node: SwarmNode, name: str, default: Sequence[float], text: str) -> Floats:
-    value = _declare(node, name, [float(x) for x in default], text)
+def triple(node: SwarmNode, name: str, text: str) -> Floats:
+    """Zeros by default."""
+    return _three_numbers(name, _declare(node, name, [0.0] * 3, text))
+
+
+def given_triple(node: SwarmNode, name: str, text: str) -> Floats | None:
+    value = _declare(node, name, None, text)
+    return None if value is None else _three_numbers(name, value)
+
+
+def _three_numbers(name: str, value: Any) -> Floats:
     with suppress(TypeError, ValueError):
         if (numbers := np.array(value, dtype=float)).shape == (3,) and np.isfinite(numbers).all():
             return numbers

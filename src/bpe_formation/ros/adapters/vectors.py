@@ -41,7 +41,6 @@ class PoseInput:
         self._position = triple(
             adapter.node,
             "camera_position",
-            (0, 0, 0),
             "Where the camera is on the body: forward, left and up of its centre, in m.",
         )
         if axes == "body" and self._position.any():
