@@ -28,6 +28,8 @@ def add_agent(
     else the best two. Raises `Impossible` if the result would not be BPE.
     """
     scenario = as_scenario(scenario)
+    if scenario.motion_spec.files:
+        raise InputError(f"{scenario.name} flies motion.files. Add a file and an edge for {name}.")
     if name in scenario.names:
         raise InputError(f"{scenario.name} already has an agent {name!r}. Choose another name.")
     if not bpe_level(Formation(scenario.graph, scenario.motion)):

@@ -16,7 +16,10 @@ def cautions(scenario: Scenario, motion: Motion) -> list[str]:
     # One agent stands for all that have no overrides.
     plain = next((k for k in range(len(scenario.names)) if k not in special), 0)
     agents = sorted({plain, *special})
-    return [*_against_motion(scenario, motion, agents), *_against_world(scenario, agents)]
+    found = [*_against_motion(scenario, motion, agents), *_against_world(scenario, agents)]
+    if (files := scenario.motion_spec.files) and motion is files.motion:
+        found += files.cautions()
+    return found
 
 
 def _against_motion(scenario: Scenario, motion: Motion, agents: list[int]) -> Iterator[str]:

@@ -39,6 +39,11 @@ def design(
     as it does. The search is seeded and may miss the best. Raises `Impossible` if it finds none.
     """
     scenario = as_scenario(scenario)
+    if scenario.motion_spec.files:
+        raise InputError(
+            f"{scenario.name}: motion.files: design chooses a rotation, and the files fix the "
+            "motion. `init --from` proposes edges for them, and `tune` the gains."
+        )
     if not scenario.gains.kp:
         raise Impossible("kp is 0, so no design converges. Raise it.")
     n, spec = scenario.graph.n, scenario.motion_spec

@@ -11,6 +11,7 @@ import numpy as np
 from ..core.bearings import edge_bearings
 from ..core.graph import Graph
 from ..core.motion import Motion, SimilarityMotion
+from ..core.piecewise import PiecewiseMotion
 from ..core.units import Floats
 from ..errors import InputError
 
@@ -37,6 +38,7 @@ class Formation:
 
     Any other motion needs the `window` T of the paper's definitions. With no `duration` the
     motion is taken to repeat with that period. With one, the worst window within it counts.
+    For a scenario's trajectory files, the window is by default their length.
     """
 
     graph: Graph
@@ -49,6 +51,10 @@ class Formation:
             raise InputError(
                 "motion must be a SimilarityMotion, or a function in a FunctionMotion."
             )
+        if isinstance(self.motion, PiecewiseMotion) and self.window is None:
+            object.__setattr__(self, "window", self.motion.length)
+            if self.duration is None and not self.motion.loop:
+                object.__setattr__(self, "duration", self.motion.length)
         if not self.steady:
             check_window(self.window, self.duration)
         if self.graph.m == 0:

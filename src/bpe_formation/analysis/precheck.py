@@ -45,6 +45,9 @@ def _excitation(formation: Formation, scenario: Scenario) -> str:
     small = formation.points.size <= _SMALL
     if small and (mu := bpe_level(formation)):
         return f"the formation is only weakly BPE (mu = {mu:.2g})." if mu < WEAK else ""
+    if not formation.steady:
+        # For files, which edges are PE does not settle it, and mu is dear for a large swarm.
+        return "the formation is not BPE: its files leave some error unseen." if small else ""
     if not small and pe_edges_span(formation):
         return ""
     # Up to three dimensions, a steady rotation is BPE exactly when its PE edges span the graph.
@@ -60,6 +63,8 @@ def _stability(rates: Rates, scenario: Scenario) -> str:
     if kp == 0:
         return "kp is 0, so no error is corrected."
     small = rates.states(loop) <= _SMALL and rates.can_find(loop)
+    # Over files that are flown once, a mean rate can be negative from a transient alone.
+    small = small and rates.formation.duration is None
     if (rates(loop) if small else loop.static_rate(rates.stiffness)) < -1e-9:
         return f"the gains are unstable at {scenario.rate_hz:g} Hz."
     delay = sensor_delay(scenario)

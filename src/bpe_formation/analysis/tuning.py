@@ -75,13 +75,18 @@ def tune(scenario: Source) -> Scenario:
     formation = Formation(scenario.graph, scenario.motion)
     anchors = anchor_weights(scenario)
     if not (bpe_level(formation) or (anchors.any() and pins_shape(formation, anchors))):
+        mend = ", and `design` chooses edges and a rotation" * formation.steady
         raise Impossible(
-            f"{scenario.name} is not BPE, so no gains make it converge. `check` says why, and "
-            "`design` chooses edges and a rotation."
+            f"{scenario.name} is not BPE, so no gains make it converge. `check` says why{mend}."
         )
     rates, dt = Rates(formation, anchors=anchors), 1 / scenario.rate_hz
     kd = _smallest_good_kd(rates, dt) if scenario.double_integrator else None
     if not (found := fastest_kp(rates, kd, dt)):
+        if formation.duration and scenario.double_integrator and dt < 1:
+            raise Impossible(
+                f"no gains shrink every error in the {formation.duration:.3g} s that the files "
+                "last. Loop them, or add edges."
+            )
         raise Impossible(f"no gains are stable at {scenario.rate_hz:g} Hz. Raise rate_hz.")
     return replace(scenario, gains=Gains(found[1], kd or scenario.gains.kd))
 

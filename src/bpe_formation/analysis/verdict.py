@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.motion import Motion, SimilarityMotion
+from ..core.piecewise import PiecewiseMotion
 from ..core.units import Floats, nanoseconds
 from ..errors import InputError
 from ..scenario.load import Source, as_scenario, motion_of
@@ -41,6 +42,7 @@ def check(
 
     `motion` takes the place of the scenario's. Give its `period` if it repeats. Otherwise the
     worst `window` in the duration counts, and a window is by default half the duration.
+    For trajectory files it is their length.
     """
     scenario = as_scenario(scenario)
     motion = motion_of(scenario, motion)
@@ -53,6 +55,8 @@ def check(
     span = max(span, 1e-9)
     if period is not None:
         formation = Formation(scenario.graph, motion, period)
+    elif window is None and isinstance(motion, PiecewiseMotion):
+        formation = Formation(scenario.graph, motion)
     else:
         if window is None and not isinstance(motion, SimilarityMotion):
             window = span / 2
@@ -136,7 +140,8 @@ def _rates(rates: Rates, scenario: Scenario, converges: bool, margin: float | No
             fields["settling_time"] = -math.log(SETTLED) / fields["sampled_decay_rate"]
         if converges:
             # The paper has no law for anchors, and so no rate.
-            if not rates.anchored:
+            # Nor for files that end, since it is a rate over many windows.
+            if not rates.anchored and not (scenario.motion_spec.files and formation.duration):
                 fields["guaranteed_rate"] = bounds.guaranteed_rate(formation, kp, kd) or None
             if best := fastest_kp(rates, kd, sampled.dt):
                 fields["best_decay_rate"], fields["best_kp"] = best

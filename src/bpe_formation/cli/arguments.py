@@ -68,7 +68,6 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     init.add_argument(
         "scenario",
         nargs="?",
-        default="square",
         metavar="NAME|FILE",
         help="the shipped scenario to copy (default: square), or the .yaml file to write",
     )
@@ -79,7 +78,24 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         help="write it here, and not to stdout",
     )
     init.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+    _add_source(init)
     return parser.parse_args(argv)
+
+
+def _add_source(init: argparse.ArgumentParser) -> None:
+    own = init.add_argument_group("from your own files")
+    own.add_argument(
+        "--from",
+        dest="source",
+        type=_checked(options.path),
+        metavar="PATH",
+        help="a folder or zip with one trajectory an agent, or Crazyswarm2's crazyflies.yaml",
+    )
+    own.add_argument("--loop", action="store_true", help="fly the trajectories again and again")
+    for name, units in (("time", ("s", "ms", "us", "ns")), ("length", ("m", "cm", "mm"))):
+        own.add_argument(
+            f"--{name}-unit", type=str.lower, choices=units, help="for files that do not say"
+        )
 
 
 def _add_scenario(parser: argparse.ArgumentParser) -> None:

@@ -1,25 +1,22 @@
-"""The commands that fly, and init. Each returns its exit status."""
+"""The commands that fly. Each returns its exit status."""
 
 import os
 import signal
 import sys
 from argparse import Namespace
-from pathlib import Path
 
 from ..analysis.precheck import warnings_for
-from ..errors import InputError, suggest
 from ..record.folder import RunFolder
 from ..record.recorder import Recorder
 from ..record.summary import FAILURES, Outcome
 from ..ros.environment import kept_local, require_ros
 from ..ros.processes import Swarm, SwarmOptions
 from ..ros.supervisor import supervise
-from ..scenario.load import load_scenario, shipped_scenarios
+from ..scenario.load import load_scenario
 from ..scenario.model import Scenario
 from ..signals import StopRequest
 from ..sim.loop import fly
 from ..sim.quadrotor import require_rotorpy
-from .files import refuse_to_replace, write_file
 from .printing import Progress, print_result
 
 
@@ -78,23 +75,3 @@ def _conclude(scenario: Scenario, folder: RunFolder, how: str, stop: StopRequest
     if summary["outcome"] == Outcome.INTERRUPTED:
         return 128 + stop.signal if stop else 1
     return 1 if summary["outcome"] in FAILURES else 0
-
-
-def init(arguments: Namespace) -> int:
-    name, out, shipped = arguments.scenario, arguments.out, shipped_scenarios()
-    if out is None and name.lower().endswith((".yaml", ".yml")):
-        out = Path(name)
-        name = out.stem if out.stem.lower() in shipped else "square"
-    if name.lower() not in shipped:
-        raise InputError(
-            f"no shipped scenario is named {name!r}. {suggest(name, shipped)} "
-            "To name the file to write, use --out."
-        )
-    text = shipped[name.lower()].read_text(encoding="utf-8")
-    if out is None:
-        print(text, end="")
-        return 0
-    refuse_to_replace(out, arguments.overwrite)
-    write_file(out, text)
-    print(f"Wrote {out}. Edit it, then pass it to `bpe-formation simulate` or `run`.")
-    return 0

@@ -14,6 +14,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = parse(argv)
         # Imported only now, so that --help is quick and Ctrl-C during the imports is caught.
         home = "advice" if arguments.command in ("check", "tune", "design") else "commands"
+        home = "starting" if arguments.command == "init" else home
         status: int = getattr(import_module(f".{home}", __package__), arguments.command)(arguments)
         sys.stdout.flush()
         return status

@@ -24,7 +24,7 @@ _CASES = {
 
 def describe(scenario: Scenario, f: Fields) -> str:
     sections = {
-        "Why": _why(f),
+        "Why": _why(scenario, f),
         "Excitation": _excitation(scenario, f),
         "Convergence": _convergence(scenario, f),
         f"Safety, over the {scenario.duration:g} s flight": _safety(f),
@@ -103,7 +103,11 @@ def _converges(scenario: Scenario, f: Fields) -> str:
     text, ramp = f"{kind}: it converges in shape and scale", scenario.motion_spec.ramp
     if pinned := f["pinned_axes"]:
         text += ", and in position" if len(pinned) == scenario.dimension else ", and in height"
-    if time := f["settling_time"]:
+    if scenario.motion_spec.files and f["covers"]:
+        text += f", while the files last. They end after {f['covers']:.3g} s"
+        if rate := f["sampled_decay_rate"]:
+            text += f", with small errors at {100 * math.exp(-rate * f['covers']):.3g}% or less"
+    elif time := f["settling_time"]:
         text += f". Small errors fall to 2% in {time:.3g} s"
         if ramp:
             text += f" after the {ramp:g} s ramp"
@@ -112,7 +116,7 @@ def _converges(scenario: Scenario, f: Fields) -> str:
     return text + "."
 
 
-def _why(f: Fields) -> Rows:
+def _why(scenario: Scenario, f: Fields) -> Rows:
     if f["mu"] >= WEAK or (f["converges"] and not f["bpe"]):
         return
     if f["window"] is None:
@@ -131,6 +135,8 @@ def _why(f: Fields) -> Rows:
     elif "rotation" in change:
         keys = ", ".join(f"{key}: {value}" for key, value in change["rotation"].items())
         yield "one mend", f"set motion.rotation to {{{keys}}}"
+    elif scenario.motion_spec.files:
+        yield "mend", "no single edge was found; the directions between agents must change more"
     else:
         yield "mend", "no single change was found; try `bpe-formation design`"
 
@@ -142,11 +148,12 @@ def _vector(numbers: list[float]) -> str:
 def _excitation(scenario: Scenario, f: Fields) -> Rows:
     (n, d), m = scenario.points.shape, scenario.graph.m
     if f["window"]:
-        text = f"{f['mu']:.3g} over one turn of {f['window']:.3g} s"
+        what = "pass" if scenario.motion_spec.files else "turn"
+        text = f"{f['mu']:.3g} over one {what} of {f['window']:.3g} s"
         if scenario.motion_spec.ramp:
             text += ", once the ramp is over"
         if f["window"] > scenario.duration - scenario.motion_spec.ramp / 2:
-            text += ". The flight ends before that turn does"
+            text += f". The flight ends before that {what} does"
         yield "mu", text
     yield "PE bearings", f"{len(f['pe_edges'])} of {m}; BPE needs at least {f['least_pe_edges']}"
     if f["rank"] is None:

@@ -13,16 +13,19 @@ from typing import Any
 from ..errors import InputError
 from ..scenario.dump import to_yaml
 from ..scenario.model import Scenario
+from ..trajectories.archive import write_zip
 from .summary import FORMAT_VERSION, Outcome, Summary
 from .trace import TraceWriter
 
 _OWN_MOTION = "# Flown with a motion from Python in place of the one below. The trace holds it.\n"
+_TRAJECTORIES = "scenario_files.zip"
 
 
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.scenario = path / "scenario.yaml"
+        self.trajectories = path / _TRAJECTORIES
         self.trace = path / "trace.csv"
         self.summary = path / "summary.json"
         self.log = path / "nodes.log"
@@ -37,11 +40,11 @@ class RunFolder:
         own_motion: bool = False,
     ) -> RunFolder:
         """Claim `path`, or a new folder under runs/, and write the scenario into it."""
-        text = _OWN_MOTION * own_motion + to_yaml(scenario)
+        text = _OWN_MOTION * own_motion + to_yaml(scenario, files=_TRAJECTORIES)
         try:
             folder = cls(Path(os.path.expanduser(path)) if path else _new_folder(scenario.name))
             folder.path.mkdir(parents=True, exist_ok=True)
-            files = (folder.scenario, folder.trace, folder.summary, folder.log)
+            files = (folder.scenario, folder.trajectories, folder.trace, folder.summary, folder.log)
             if folder.scenario.exists() and not folder.summary.exists():
                 raise InputError(
                     f"{folder.scenario} is not part of a run, so it will not be replaced. "
@@ -58,6 +61,8 @@ class RunFolder:
             # Exclusive, so that of two runs that start together only one gets the folder.
             with folder.scenario.open("x", encoding="utf-8") as stream:
                 stream.write(text)
+            if flown := scenario.motion_spec.files:
+                write_zip(folder.trajectories, flown.originals)
             TraceWriter(folder.trace, scenario.names, scenario.dimension).close()
             folder.write_summary(Summary().to_data())
         except OSError as error:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.bearings import lengths
 from ..core.motion import Motion
+from ..core.piecewise import PiecewiseMotion
 from ..core.stretch import Stretch, hermite_weights
 from ..core.units import SECOND, Floats
 from .leg import Leg
@@ -15,6 +16,8 @@ _HALVINGS = 5
 # Of the formation's radius. The braking tail is seldom flown, and knots are dear to send.
 _TOLERANCE = 2e-8
 _TAIL_TOLERANCE = 2e-5
+# Files are neither that exact nor that smooth, and would always get the finest grid.
+_FILE_HALVINGS = 2
 
 
 def sample_stretch(motion: Motion, leg: Leg, now: int, until: int | None = None) -> Stretch:
@@ -32,7 +35,8 @@ def sample_stretch(motion: Motion, leg: Leg, now: int, until: int | None = None)
     radius = lengths(shape - shape.mean(axis=0)).max()
 
     pieces = list(pairwise(times))
-    for _ in range(_HALVINGS):
+    rough = isinstance(motion, PiecewiseMotion)
+    for _ in range(_FILE_HALVINGS if rough else _HALVINGS):
         pieces = [(a, b) for a, b in pieces if b - a > GRID >> _HALVINGS]
         if not pieces:
             break
@@ -47,7 +51,9 @@ def sample_stretch(motion: Motion, leg: Leg, now: int, until: int | None = None)
             weights = hermite_weights((t - a) / (b - a), h)
             miss = np.tensordot(weights, np.concatenate([knots[a], knots[b]]), 1) - exact[:2]
             error = max(np.abs(miss[0]).max(), np.abs(miss[1]).max() * h / 4)
-            if split or error > radius * (_TAIL_TOLERANCE if b > leg.brake else _TOLERANCE):
+            if split or error > radius * (
+                _TAIL_TOLERANCE if rough or b > leg.brake else _TOLERANCE
+            ):
                 knots[t] = exact
                 halves += [(a, t), (t, b)]
         pieces = halves

@@ -14,11 +14,12 @@ from .simulation import Fault
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 
-def to_yaml(scenario: Scenario) -> str:
-    """The text of a scenario file."""
-    return yaml.dump(
-        to_data(scenario), Dumper=_DUMPER, sort_keys=False, default_flow_style=None, width=100
-    )
+def to_yaml(scenario: Scenario, *, files: str | None = None) -> str:
+    """The text of a scenario file. `motion.files` is absolute, unless `files` gives its value."""
+    data = to_data(scenario)
+    if files and scenario.motion_spec.files:
+        data["motion"]["files"] = files
+    return yaml.dump(data, Dumper=_DUMPER, sort_keys=False, default_flow_style=None, width=100)
 
 
 def to_data(scenario: Scenario) -> dict[str, Any]:
@@ -63,6 +64,16 @@ def scenario_hash(scenario: Scenario) -> str:
     """Of what agents and the reference use. Layout, the start and the world are left out."""
     data = _shared(scenario)
     data["edges"] = scenario.graph.arcs.tolist()
+    if files := scenario.motion_spec.files:
+        # What the files say, wherever this machine keeps them and however they are spelled.
+        content = [track.digest for track in files.tracks]
+        period = files.period and round(files.period, 6)
+        data["motion"] = [
+            content,
+            period,
+            files.options.get("smoothing"),
+            scenario.motion_spec.ramp,
+        ]
     data["control"] = [_control(scenario), sorted(scenario.control_overrides.items())]
     return hashlib.sha256(json.dumps(_plain(data)).encode()).hexdigest()[:12]
 
@@ -74,7 +85,9 @@ def _shared(scenario: Scenario) -> dict[str, Any]:
         "gains": asdict(gains) if scenario.double_integrator or gains.kd else {"kp": gains.kp},
         "rate_hz": scenario.rate_hz,
         "duration": scenario.duration,
-        "agents": dict(zip(names, scenario.points.tolist(), strict=True)),
+        "agents": names
+        if scenario.motion_spec.files
+        else dict(zip(names, scenario.points.tolist(), strict=True)),
         "edges": scenario.edge_pattern
         or [[names[i], names[j]] for i, j in scenario.graph.edges.tolist()],
         "motion": _motion(scenario.motion_spec),
@@ -102,6 +115,8 @@ def _fault(fault: Fault, names: Sequence[str]) -> dict[str, Any]:
 
 
 def _motion(spec: MotionSpec) -> dict[str, Any]:
+    if spec.files:
+        return {"files": str(spec.files.path), **spec.files.options, "ramp": spec.ramp or None}
     rotation = {"axis": spec.axis, "plane": spec.plane, "angular_speed": spec.angular_speed}
     return {
         "rotation": rotation if any(rotation.values()) else None,

@@ -30,11 +30,17 @@ def read_agents(field: Field) -> tuple[dict[str, Field], Floats]:
     return agents, points
 
 
+def agent_name(text: str) -> str:
+    """The text itself if ROS can take it as a name, or else the nearest that it can."""
+    if len(text) <= limits.NAME_LENGTH and re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", text):
+        return text
+    mended = re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_")
+    return (mended if mended[:1].isalpha() else "a" + mended)[: limits.NAME_LENGTH]
+
+
 def _check_name(name: str, field: Field) -> None:
-    if len(name) <= limits.NAME_LENGTH and re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
+    if (mended := agent_name(name)) == name:
         return
-    mended = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")
-    mended = (mended if mended[:1].isalpha() else "a" + mended)[: limits.NAME_LENGTH]
     raise field.error(
         f"ROS cannot take the name {name[:70]!r}. Use at most {limits.NAME_LENGTH} ASCII letters, "
         f"digits and underscores, with no digit first, such as {mended!r}."

@@ -43,6 +43,10 @@ def find_scenario(source: str | os.PathLike[str]) -> Path:
 def load_scenario(source: str | os.PathLike[str]) -> Scenario:
     """Read and check a YAML file, a shipped scenario such as "cube", or a run folder's."""
     path = find_scenario(source)
+    return read_scenario(read_document(path), path.stem, path.parent)
+
+
+def read_document(path: Path) -> Field:
     try:
         with path.open("rb") as file:
             data = file.read(limits.FILE_BYTES + 1)
@@ -52,7 +56,7 @@ def load_scenario(source: str | os.PathLike[str]) -> Scenario:
         raise InputError(
             f"{path}: larger than the limit of {limits.FILE_BYTES >> 20} MiB. Is it a scenario?"
         )
-    return read_scenario(Field(from_yaml(decode(data), str(path)), str(path)), path.stem)
+    return Field(from_yaml(decode(data), str(path)), str(path))
 
 
 def as_scenario(source: Source) -> Scenario:
@@ -77,4 +81,4 @@ def motion_of(scenario: Scenario, motion: Motion | None) -> Motion:
 
 def make_scenario(data: Mapping[str, Any], name: str = "scenario") -> Scenario:
     """Check a scenario given as a dictionary with the keys of the file."""
-    return read_scenario(Field(from_python(data, name), name), name)
+    return read_scenario(Field(from_python(data, name), name), name, Path())

@@ -13,8 +13,10 @@ import numpy as np
 from ..core.controller import Gains
 from ..core.graph import Graph
 from ..core.motion import SimilarityMotion
+from ..core.piecewise import PiecewiseMotion
 from ..core.units import SECOND, Floats
 from .control import Control
+from .files import Files
 from .scenery import Gap
 from .simulation import Fault, Sensor, Vehicle
 
@@ -32,6 +34,7 @@ class MotionSpec:
     velocity: Vector | None = None
     scale: tuple[tuple[float, float], ...] = ((0.0, 1.0),)
     ramp: float = 0.0
+    files: Files | None = None  # in place of all but the ramp
 
 
 @dataclass(frozen=True)
@@ -95,9 +98,11 @@ class Scenario:
         return round(step * SECOND / self.rate_hz)
 
     @cached_property
-    def motion(self) -> SimilarityMotion:
+    def motion(self) -> SimilarityMotion | PiecewiseMotion:
         """The desired motion, without its ramp."""
         spec = self.motion_spec
+        if spec.files:
+            return spec.files.motion
         return SimilarityMotion(
             self.points,
             angular_speed=spec.angular_speed,

@@ -1,14 +1,18 @@
 """Reading a whole scenario, and the checks that span its sections."""
 
+from pathlib import Path
+
 from ..core.controller import Gains
+from ..errors import InputError
 from . import limits
 from .control import Control, check_control, read_control
 from .fields import Field
+from .files import Files, read_files_section
 from .formation import coinciding_neighbours, read_agents, read_edges
-from .model import FORMAT_VERSION, MotionSpec, Scenario, Start
+from .model import FORMAT_VERSION, Scenario, Start
 from .overrides import read_overrides
 from .scenery import read_gap
-from .sections import read_leaders, read_motion, read_start
+from .sections import motion_keys, read_leaders, read_motion, read_start
 from .simulation import Sensor, Vehicle, read_faults, read_sensor, read_vehicle
 
 _REQUIRED = {
@@ -16,18 +20,18 @@ _REQUIRED = {
     "gains": "{kp: 1}",
     "rate_hz": "50",
     "duration": "30",
-    "agents": "{a1: [1, 0], a2: [0, 1]}",
     "edges": "ring",
 }
 _SECTIONS = ("motion", "start", "leaders", "control", "simulation", "overrides", "scenery")
 _SIMULATION = ("sensor", "vehicle", "faults", "collision_distance")
 
 
-def read_scenario(root: Field, name: str) -> Scenario:
+def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
+    """`folder` is where relative paths count from."""
     if root.is_empty:
         raise root.error("it is empty. `bpe-formation init` prints a scenario to start from.")
     _check_version(root)
-    keys = root.section("version", "seed", *_SECTIONS, required=_REQUIRED)
+    keys = root.section("agents", "version", "seed", *_SECTIONS, required=_REQUIRED)
     dynamics = keys["dynamics"].keyword(("single_integrator", "double_integrator"))
     rate_hz, duration = keys["rate_hz"].number(*limits.RATE_HZ), keys["duration"].positive()
     if duration * rate_hz > limits.STEPS:
@@ -35,11 +39,21 @@ def read_scenario(root: Field, name: str) -> Scenario:
             f"{keys['duration']} s at {rate_hz:g} Hz is more than the limit of "
             f"{limits.STEPS:,} steps. Lower duration or rate_hz."
         )
-    agents, points = read_agents(keys["agents"])
-    names, d = tuple(agents), points.shape[1]
+    motion, files = motion_keys(keys.get("motion")), None
+    if "files" in motion:
+        files = read_files_section(motion, keys.get("agents"), folder)
+        names, points = files.names, files.points
+    elif "agents" in keys:
+        agents, points = read_agents(keys["agents"])
+        names = tuple(agents)
+    else:
+        raise root.error("agents is missing. Add it, such as `agents: {a1: [1, 0], a2: [0, 1]}`.")
+    d = points.shape[1]
     index = {agent: k for k, agent in enumerate(names)}
     graph, pattern = read_edges(keys["edges"], index)
     if pair := coinciding_neighbours(graph, points):
+        if files:
+            raise _same_beginning(files, *pair)
         first, second = names[min(pair)], agents[names[max(pair)]]
         raise second.error(
             f"{second} coincides with its neighbour {first}, so there is no bearing between "
@@ -64,7 +78,7 @@ def read_scenario(root: Field, name: str) -> Scenario:
         points=points,
         graph=graph,
         edge_pattern=pattern,
-        motion_spec=read_motion(keys["motion"], d) if "motion" in keys else MotionSpec(),
+        motion_spec=read_motion(motion, d, files),
         start=read_start(keys["start"], index, d) if "start" in keys else Start(),
         control=control,
         sensor=Sensor(**read_sensor(world.get("sensor"), rate_hz)),
@@ -80,6 +94,15 @@ def read_scenario(root: Field, name: str) -> Scenario:
     if "start" in keys:
         _check_start(scenario, keys["start"])
     return scenario
+
+
+def _same_beginning(files: Files, first: int, second: int) -> InputError:
+    track = files.tracks[second]
+    return InputError(
+        f"{track.source}:{track.lines[0]}: begins where its neighbour {files.names[first]} does, "
+        "so there is no bearing between them. All files must be in one world frame, and not "
+        "relative to each agent's start."
+    )
 
 
 def _check_version(root: Field) -> None:
@@ -102,7 +125,9 @@ def _gains(field: Field, dynamics: str) -> Gains:
 
 
 def _check_start(scenario: Scenario, field: Field) -> None:
-    position, _ = scenario.start_state(*scenario.motion.at(0.0)[:2])
+    # Files are not smoothed for this, since every agent's process comes here.
+    desired = scenario.points if scenario.motion_spec.files else scenario.motion.at(0.0).position
+    position, _ = scenario.start_state(desired, 0 * desired)
     if pair := coinciding_neighbours(scenario.graph, position):
         first, second = (scenario.names[k] for k in pair)
         raise field.error(

@@ -3,11 +3,26 @@
 from collections.abc import Mapping
 
 from .fields import Field, Values
+from .files import FILE_KEYS, Files
 from .model import MotionSpec, Start, Vector
 
+_SIMILARITY = ("rotation", "center", "velocity", "scale")
 
-def read_motion(field: Field, d: int) -> MotionSpec:
-    keys = field.section("rotation", "center", "velocity", "scale", "ramp")
+
+def motion_keys(field: Field | None) -> dict[str, Field]:
+    """The entries of `motion`, which describe either a similarity or files."""
+    keys = field.section(*_SIMILARITY, "ramp", "files", *FILE_KEYS) if field else {}
+    for key, entry in keys.items():
+        if key in _SIMILARITY and "files" in keys:
+            raise entry.error(
+                "cannot go with motion.files, which are the whole motion. Remove one."
+            )
+        if key in FILE_KEYS and "files" not in keys:
+            raise entry.error("is for trajectory files. Add motion.files, or remove it.")
+    return keys
+
+
+def read_motion(keys: Mapping[str, Field], d: int, files: Files | None) -> MotionSpec:
     values: Values = {key: keys[key].vector(d) for key in ("center", "velocity") if key in keys}
     if "rotation" in keys:
         values.update(_rotation(keys["rotation"], d))
@@ -15,7 +30,7 @@ def read_motion(field: Field, d: int) -> MotionSpec:
         values["scale"] = _scale(keys["scale"])
     if "ramp" in keys:
         values["ramp"] = keys["ramp"].number(0)
-    return MotionSpec(**values)
+    return MotionSpec(**values, files=files)
 
 
 def _rotation(field: Field, d: int) -> Values:

@@ -1,0 +1,1 @@
+"""Trajectory files, one an agent, to a smooth motion."""
