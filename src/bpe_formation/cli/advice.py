@@ -66,5 +66,6 @@ def _rate(scenario: Scenario) -> float:
 def _save(before: Scenario, after: Scenario, arguments: Namespace) -> None:
     print(f"Small errors decay at {_rate(after):.3g}/s, where the rate was {_rate(before):.3g}/s.")
     files = after.motion_spec.files
-    write_file(arguments.out, to_yaml(after, files=files and files.seen_from(arguments.out.parent)))
+    path = files.seen_from(arguments.out.parent) if files else None
+    write_file(arguments.out, to_yaml(after, files=path))
     print(f"Wrote {arguments.out}.")

@@ -23,7 +23,7 @@ class Pieces(NamedTuple):
 
     def at(self, t: ArrayLike) -> Kinematics:
         k = np.searchsorted(self.times[1:-1], t, side="right")
-        return evaluate(self.coefficients[k], t - self.times[k])
+        return evaluate(self.coefficients[k], np.subtract(t, self.times[k]))
 
 
 def evaluate(coefficients: Floats, t: ArrayLike) -> Kinematics:

@@ -1,7 +1,7 @@
 """Reading `motion.files` and the keys that go with it."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -22,7 +22,7 @@ from .document import decode
 from .fields import Field, Values
 from .formation import agent_name
 
-_READERS = {
+_READERS: dict[str, Callable[[Field], object]] = {
     "loop": Field.switch,
     "loop_gap": lambda entry: entry.number(0, 3600),
     "smoothing": lambda entry: entry.number(LIGHT, 10),
@@ -77,7 +77,7 @@ class Files:
 
 def read_files_section(keys: Mapping[str, Field], agents: Field | None, folder: Path) -> Files:
     """`keys` are those of `motion`, and `folder` is the scenario's."""
-    options = {key: read(keys[key]) for key, read in _READERS.items() if key in keys}
+    options: Values = {key: read(keys[key]) for key, read in _READERS.items() if key in keys}
     if "loop_gap" in keys and not options.get("loop"):
         raise keys["loop_gap"].error("is for a loop. Add `loop: true`, or remove it.")
     path = _find(keys["files"], folder)

@@ -4,7 +4,6 @@ import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile, ZipInfo
@@ -16,8 +15,6 @@ MOST_BYTES = 256 * 2**20  # of all files together, unpacked
 
 # What editors, archivers and authors leave beside the data.
 _CLUTTER = re.compile(r"(^|/)(\.[^./]|~\$|__MACOSX/|(readme|licen[cs]e|notes)\b[^/]*$)", re.I)
-
-_Entry = tuple[str, Callable[[], IO[bytes]]]
 
 
 @dataclass(frozen=True)
@@ -35,12 +32,11 @@ def read_files(path: Path) -> list[File]:
     """In the natural order of their stems, in which 2 comes before 10."""
     try:
         if path.is_dir():
-            inside = (file for file in path.iterdir() if not file.is_dir())
-            files = list(_read(path, ((file.name, partial(file.open, "rb")) for file in inside)))
+            names = [file.name for file in path.iterdir() if not file.is_dir()]
+            files = list(_read(path, names, lambda name: (path / name).open("rb")))
         else:
             with ZipFile(path) as archive:
-                members = ((name, partial(archive.open, name)) for name in archive.namelist())
-                files = list(_read(path, members))
+                files = list(_read(path, archive.namelist(), archive.open))
     except OSError as error:
         raise InputError(f"{error.filename or path}: cannot be read: {error.strerror}.") from None
     except (BadZipFile, zlib.error, EOFError, RuntimeError) as error:
@@ -56,14 +52,14 @@ def read_files(path: Path) -> list[File]:
     return sorted(files, key=lambda file: (_natural(file.stem), file.name))
 
 
-def _read(path: Path, entries: Iterable[_Entry]) -> Iterator[File]:
+def _read(path: Path, names: Iterable[str], opener: Callable[[str], IO[bytes]]) -> Iterator[File]:
     room = MOST_BYTES
-    for name, opener in entries:
+    for name in names:
         member = PurePosixPath(name.replace("\\", "/"))
         if member.suffix.lower() not in SUFFIXES or _CLUTTER.search(str(member)):
             continue
         data = bytearray()
-        with opener() as stream:
+        with opener(name) as stream:
             while len(data) <= room and (block := stream.read(2**20)):
                 data += block
         if (room := room - len(data)) < 0:

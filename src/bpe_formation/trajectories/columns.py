@@ -47,7 +47,9 @@ def find_layout(table: Table) -> Layout:
             return layout
     first = table.rows[0]
     for row in table.above:
-        if not row.comment and row.width == first.width and table.separator != " ":
+        # Between spaces, a title may have as many words as there are columns.
+        named = table.separator != " " or any(map(_is_known, row.cells))
+        if named and not row.comment and row.width == first.width:
             raise table.error(
                 row,
                 f"cannot tell time and position among the columns {row.cells[:8]}. Name them "
@@ -56,11 +58,15 @@ def find_layout(table: Table) -> Layout:
     return _by_count(table, first)
 
 
+def _is_known(cell: str) -> bool:
+    return any(re.fullmatch(pattern, _name_and_unit(cell)[0]) for pattern in _NAMES.values())
+
+
 def _name_and_unit(cell: str) -> tuple[str, str | None]:
     """Of `Time_msec`, `Time [msec]` and the like. A unit in brackets may be an unknown one."""
     name, *bracket = re.split(r"[\[(]", cell.lower(), maxsplit=1)
     words = re.findall(r"[^\W_]+", name)
-    unit = bracket[0].strip(" ])") if bracket else None
+    unit = bracket[0].strip(" ]),") if bracket else None
     if not unit and len(words) > 1 and words[-1] in _UNITS:
         unit = words.pop()
     return "_".join(words), _UNITS.get(unit or "", unit)
@@ -93,7 +99,8 @@ def _by_name(table: Table, header: Row) -> Layout | None:
     units = [named[k][1] for k in columns]
     for row in table.above:
         if row.line > header.line and not row.comment:
-            units = _unit_row(table, row, columns)
+            below = _unit_row(table, row, columns)
+            units = [unit or other for unit, other in zip(units, below, strict=True)]
     if wanted is not _NAMES:
         units = [units[0] or "s", *(unit or "m" for unit in units[1:])]
     return Layout(columns, units, header.width, header)
@@ -101,10 +108,10 @@ def _by_name(table: Table, header: Row) -> Layout | None:
 
 def _unit_row(table: Table, row: Row, columns: list[int]) -> list[str | None]:
     cells = dict(enumerate(row.cells))
-    units = [_UNITS.get(cells.get(k, "").lower().strip("[]()")) for k in columns]
-    if not all(units):
+    words = [cells.get(k, "").lower().strip("[]()-") for k in columns]
+    if any(word and word not in _UNITS for word in words):
         raise table.error(row, f"{row.cells[:8]} is neither numbers nor units. Mend or remove it.")
-    return units
+    return [_UNITS.get(word) for word in words]
 
 
 def _by_count(table: Table, first: Row) -> Layout:

@@ -34,7 +34,7 @@ _BASIS = (
 
 def smooth(times: Floats, points: Floats, smoothing: float | None, period: float | None) -> Pieces:
     """From the first sample to the last, or with a `period` once around."""
-    times, points = _filled(times, points, period)
+    times, points = _filled(times, points)
     if smoothing is not None:
         return _fit(times, points, smoothing, period)
     light, firm = (_fit(times, points, s, period) for s in (LIGHT, FIRM))
@@ -46,10 +46,8 @@ def _peak(pieces: Pieces) -> float:
     return float(lengths(pieces.at(pieces.times).acceleration).max())
 
 
-def _filled(times: Floats, points: Floats, period: float | None) -> tuple[Floats, Floats]:
+def _filled(times: Floats, points: Floats) -> tuple[Floats, Floats]:
     """With more samples along the straight line across each long gap."""
-    if period and times[0] + period > times[-1] + STRAIGHT:
-        times, points = np.append(times, times[0] + period), np.vstack([points, points[0]])
     gaps = np.flatnonzero((np.diff(times) > STRAIGHT) | (len(times) == 2))
     between = [
         np.linspace(a, b, math.ceil(2 * (b - a) / _KNOTS) + 2)[1:-1]

@@ -14,6 +14,7 @@ from ..errors import InputError
 _SEPARATORS = (";", "\t", "|", ",", " ")
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]+|\.)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_SPREADSHEET_ERROR = re.compile(r'#[A-Z/0]+[!?]|#N/?[AV]\b|#{3,}"?[,;\t]"?[-0-9]')
 _LARGEST = 1e20  # above any time in ns
 
 
@@ -100,7 +101,8 @@ def read_table(text: str, source: str) -> Table:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip('\t"').startswith(("#", "%"))
+    line = line.lstrip('\t"')
+    return line.startswith(("#", "%", "```")) and not _SPREADSHEET_ERROR.match(line)
 
 
 def _first_row(lines: Sequence[str], source: str) -> tuple[int, str]:
@@ -111,10 +113,11 @@ def _first_row(lines: Sequence[str], source: str) -> tuple[int, str]:
         splits = [[cell for cell in _split(line, mark) if cell] for mark in _SEPARATORS]
         counts = [sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) for cells in splits]
         best = counts.index(max(counts))
-        # A damaged first row must not pass for a title. One that starts with a number is a row.
-        leading = counts[best] and _SEPARATORS[best] != " " and _NUMBER.fullmatch(splits[best][0])
-        if leading or 2 * counts[best] > len(splits[best]):
-            return k, _SEPARATORS[best]
+        count, cells, mark = counts[best], splits[best], _SEPARATORS[best]
+        # A damaged first row must not pass for a title, nor a title with a number for a row.
+        leading = len(cells) > 1 and _NUMBER.fullmatch(cells[0]) and (mark != " " or count > 1)
+        if leading or count > max(len(cells) / 2, 2):
+            return k, mark
     raise InputError(
         f"{source}: holds no rows of numbers. If it is not a trajectory, move it elsewhere."
     )
