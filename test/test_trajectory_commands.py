@@ -44,6 +44,14 @@ def test_files_that_are_flown_once_are_judged_over_their_length(capsys):
     assert "while the files last" in capsys.readouterr().out
 
 
+def test_long_files_of_a_large_swarm_get_no_rate_rather_than_a_long_wait():
+    rows = [[[0, k, 0, 1], [200, 0, k, 1]] for k in range(40)]
+    files = folder({f"a{k}.csv": table(rows[k], "t [s],x,y,z") for k in range(40)})
+    scenario = make_scenario(flying(files))
+    with pytest.raises(InputError, match="Take fewer agents"):
+        analysis.decay_rate(analysis.Formation(scenario.graph, scenario.motion), 1, rate_hz=50)
+
+
 def test_files_that_only_travel_are_not_bpe(capsys):
     files = folder({f"a{k}.csv": table([[0, k, k * k, 1], [1, k + 1, k * k, 1]]) for k in range(3)})
     assert "not BPE" in warnings_for(make_scenario(flying(files)))[0]

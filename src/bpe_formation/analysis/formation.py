@@ -16,6 +16,7 @@ from ..core.units import Floats
 from ..errors import InputError
 
 MAX_WINDOWS = 500
+_MOST_WORK = 1.2e10  # matrices times their rows cubed: a few seconds
 
 
 def check_window(window: float | None, duration: float | None) -> None:
@@ -92,6 +93,10 @@ class Formation:
     def span(self) -> float:
         """The time that is looked at, from 0."""
         return self.duration or self.period or 0.0
+
+    def affords(self, matrices: float, rows: int) -> bool:
+        """Whether to work on this many dense matrices. Files can be both long and many."""
+        return not isinstance(self.motion, PiecewiseMotion) or matrices * rows**3 <= _MOST_WORK
 
     def bearings(self, t: float) -> Floats:
         return edge_bearings(self.graph, self.motion.at(t).position)

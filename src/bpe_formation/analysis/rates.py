@@ -50,8 +50,9 @@ class Rates:
     def can_find(self, loop: Loop) -> bool:
         if self.formation.steady:
             return True
-        steps = transition_steps(self.formation, loop)[1]
-        return self.states(loop) <= TRANSITION_UP_TO and steps <= _MOST_STEPS
+        states, steps = self.states(loop), transition_steps(self.formation, loop)[1]
+        within = states <= TRANSITION_UP_TO and steps <= _MOST_STEPS
+        return within and self.formation.affords(steps, states)
 
     @cached_property
     def stiffness(self) -> float:
@@ -91,8 +92,8 @@ class Rates:
         if not self.can_find(loop):
             raise InputError(
                 "For a motion that is not a steady rotation, the limits for a decay rate are "
-                f"{TRANSITION_UP_TO} states and {_MOST_STEPS:,} steps. Take fewer agents, a "
-                "shorter time, or lower gains."
+                f"{TRANSITION_UP_TO} states and {_MOST_STEPS:,} steps, and files cannot have both. "
+                "Take fewer agents, a shorter time, or lower gains."
             )
         if not formation.steady:
             return transition_rate(formation, loop, self._history)

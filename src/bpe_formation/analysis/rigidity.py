@@ -38,7 +38,12 @@ def rigidity_margin(formation: Formation) -> tuple[float, int]:
     graph, index = formation.graph, formation.d + 1
     first = bearing_spectrum(graph, formation.points)
     margins = [first[index]]
-    if not formation.steady and formation.points.size <= _SEARCH_UP_TO:
+    rows = formation.points.size
+    if (
+        not formation.steady
+        and rows <= _SEARCH_UP_TO
+        and formation.affords(50 * formation.span, rows)
+    ):
         margins.append(lowest(formation, lambda p: float(bearing_spectrum(graph, p)[index]))[0])
     else:
         margins += [bearing_spectrum(graph, p)[index] for p in formation.snapshots(5)[1:]]
