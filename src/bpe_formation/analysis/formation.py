@@ -11,10 +11,12 @@ import numpy as np
 from ..core.bearings import edge_bearings
 from ..core.graph import Graph
 from ..core.motion import Motion, SimilarityMotion
+from ..core.piecewise import PiecewiseMotion
 from ..core.units import Floats
 from ..errors import InputError
 
 MAX_WINDOWS = 500
+_MOST_WORK = 1.2e10  # matrices times their rows cubed: a few seconds
 
 
 def check_window(window: float | None, duration: float | None) -> None:
@@ -37,6 +39,7 @@ class Formation:
 
     Any other motion needs the `window` T of the paper's definitions. With no `duration` the
     motion is taken to repeat with that period. With one, the worst window within it counts.
+    For a scenario's trajectory files, the window is by default their length.
     """
 
     graph: Graph
@@ -49,6 +52,10 @@ class Formation:
             raise InputError(
                 "motion must be a SimilarityMotion, or a function in a FunctionMotion."
             )
+        if isinstance(self.motion, PiecewiseMotion) and self.window is None:
+            object.__setattr__(self, "window", self.motion.length)
+            if self.duration is None and not self.motion.loop:
+                object.__setattr__(self, "duration", self.motion.length)
         if not self.steady:
             check_window(self.window, self.duration)
         if self.graph.m == 0:
@@ -86,6 +93,10 @@ class Formation:
     def span(self) -> float:
         """The time that is looked at, from 0."""
         return self.duration or self.period or 0.0
+
+    def affords(self, matrices: float, rows: int) -> bool:
+        """Whether to work on this many dense matrices. Files can be both long and many."""
+        return not isinstance(self.motion, PiecewiseMotion) or matrices * rows**3 <= _MOST_WORK
 
     def bearings(self, t: float) -> Floats:
         return edge_bearings(self.graph, self.motion.at(t).position)
