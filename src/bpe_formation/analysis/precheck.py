@@ -10,6 +10,7 @@ from .excitation import WEAK, bpe_level, edge_pe_levels
 from .formation import Formation
 from .loop import Loop
 from .rates import Rates
+from .sight import edge_visibility
 from .theorems import pe_edges_span
 
 _SMALL = 150  # states
@@ -20,7 +21,11 @@ def warnings_for(scenario: Scenario) -> list[str]:
     anchors, weakness = anchor_weights(scenario), _excitation(formation, scenario)
     if weakness and anchors.any() and anchors.size <= _SMALL and pins_shape(formation, anchors):
         weakness = ""
-    found = [weakness, _stability(Rates(formation, 0.05, anchors), scenario)]
+    found = [
+        weakness,
+        _sight(formation, scenario),
+        _stability(Rates(formation, 0.05, anchors), scenario),
+    ]
     texts = [f"{text} `bpe-formation check` says more." for text in found if text]
     return texts + cautions(scenario, scenario.motion)
 
@@ -45,6 +50,9 @@ def _excitation(formation: Formation, scenario: Scenario) -> str:
     small = formation.points.size <= _SMALL
     if small and (mu := bpe_level(formation)):
         return f"the formation is only weakly BPE (mu = {mu:.2g})." if mu < WEAK else ""
+    if not formation.steady:
+        # For files, which edges are PE does not settle it, and mu is dear for a large swarm.
+        return "the formation is not BPE: its files leave some error unseen." if small else ""
     if not small and pe_edges_span(formation):
         return ""
     # Up to three dimensions, a steady rotation is BPE exactly when its PE edges span the graph.
@@ -54,12 +62,20 @@ def _excitation(formation: Formation, scenario: Scenario) -> str:
     return f"the formation {verb} BPE: the rotation never excites the edges {pairs}."
 
 
+def _sight(formation: Formation, scenario: Scenario) -> str:
+    edges = formation.graph.edges[edge_visibility(scenario, formation) < 1].tolist()
+    pairs = listed((f"{scenario.names[i]}-{scenario.names[j]}" for i, j in edges), 4)
+    return f"the cameras lose sight of the edges {pairs}." if edges else ""
+
+
 def _stability(rates: Rates, scenario: Scenario) -> str:
     kp, kd = scenario.gains.kp, scenario.kd
     loop = Loop(kp, kd, 1 / scenario.rate_hz)
     if kp == 0:
         return "kp is 0, so no error is corrected."
     small = rates.states(loop) <= _SMALL and rates.can_find(loop)
+    # Over files that are flown once, a mean rate can be negative from a transient alone.
+    small = small and rates.formation.duration is None
     if (rates(loop) if small else loop.static_rate(rates.stiffness)) < -1e-9:
         return f"the gains are unstable at {scenario.rate_hz:g} Hz."
     delay = sensor_delay(scenario)

@@ -8,7 +8,13 @@ from importlib import import_module
 from ..errors import Impossible, InputError
 from .arguments import parse
 
-_HOMES = {"check": "advice", "tune": "advice", "design": "advice", "report": "reporting"}
+_HOMES = {
+    "init": "starting",
+    "check": "advice",
+    "tune": "advice",
+    "design": "advice",
+    "report": "reporting",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
