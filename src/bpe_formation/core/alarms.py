@@ -10,6 +10,12 @@ class Alarm(IntEnum):
     NO_NEARBY = 3
     RESTARTED = 4
     SHUT_DOWN = 5
+    NO_BRIDGE = 6
+    NO_VEHICLE_DATA = 7
+    NO_COMMANDS = 8
+    DISARMED = 9
+    TAKEN_OVER = 10
+    OUTSIDE_FENCE = 11
 
     @property
     def text(self) -> str:
@@ -24,4 +30,10 @@ _TEXTS = {
     Alarm.NO_NEARBY: "cannot see what is nearby",
     Alarm.RESTARTED: "was restarted in flight",
     Alarm.SHUT_DOWN: "was shut down",
+    Alarm.NO_BRIDGE: "has lost its bridge",
+    Alarm.NO_VEHICLE_DATA: "has no fresh data from its vehicle",
+    Alarm.NO_COMMANDS: "cannot command its vehicle",
+    Alarm.DISARMED: "is disarmed",
+    Alarm.TAKEN_OVER: "was taken over by its pilot",
+    Alarm.OUTSIDE_FENCE: "is outside its geofence",
 }

@@ -72,6 +72,7 @@ class Controller:
         self.edges, self.stages = edges, stages
         self.drops = Drops()
         self.alarms: Ints = np.zeros(edges.count, dtype=np.int64)  # as of the last command
+        self.obeyed = True  # if the vehicle does not follow its commands, nothing is learned
         self._gains = gains
         self._double = double_integrator
         self._memory = memory
@@ -173,7 +174,7 @@ class Controller:
         planned, self._feed_forward = feed_forward - self._feed_forward, feed_forward
         self._last = self._made_safe(now, dt, command, planned, states)
         if compensation:
-            compensation.sent(now, self._last, dt, flying=self.flying(now))
+            compensation.sent(now, self._last, dt, flying=self.flying(now) and self.obeyed)
         return self._last, states
 
     def _desired(self, t: int) -> Floats:

@@ -13,6 +13,7 @@ from ..errors import listed
 from ..reference.roster import AgentStatus
 from ..scenario.wiring import joints_of, make_controller
 from . import messages, ticks
+from .bridges.link import BridgeLink
 from .following import Following
 from .node import RELIABLE, SwarmNode
 from .senses import Senses
@@ -44,6 +45,7 @@ class Agent:
         self._status = node.output(DiagnosticArray, "status")
         self._diagnostics = node.output(DiagnosticArray, "/diagnostics", RELIABLE)
         self._senses = Senses(node, self._number, self._joints[1:], self._drops, self._answer_tick)
+        self._bridge = BridgeLink(node)
         node.listen(MultiDOFJointTrajectory, "reference", self._on_reference)
         if node.lockstep:
             self._tock = node.output(ticks.Signal, "tock")
@@ -97,13 +99,15 @@ class Agent:
     def _control(self, now: int, until: int) -> None:
         controller, following = self._controller, self._following
         self._senses.feed(controller, now)
+        fault = self._bridge.fault()
+        controller.obeyed = not fault.alarm
         commands, states = controller.command(now, until)
         state = State(states[0])
         if state is not State.NO_VELOCITY:
             self._publish(now, commands[0].tolist())
         following.joined_in_flight &= controller.flying(now)
         alarm = Alarm.RESTARTED if following.joined_in_flight else Alarm(controller.alarms[0])
-        health = state, alarm, self._missing(now, state)
+        health = state, alarm or fault.alarm, fault.reason or self._missing(now, state)
         changed = health != (self._state, self._alarm, self._lacks)
         self._now, (self._state, self._alarm, self._lacks) = now, health
         if changed:

@@ -1,0 +1,141 @@
+"""The bridge: an agent's commands in, and a steady stream of setpoints and a status out."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from std_srvs.srv import SetBool
+
+from ...core.alarms import Alarm
+from ...core.controller import State
+from ...vehicle.steering import Mode, Setpoint, Settings, Steering
+from ...vehicle.watchdog import Fault, Inputs
+from .. import messages
+from ..node import SwarmNode
+from ..status import to_agent_status
+from . import parameters
+from .link import ALL_IS_WELL, STATUS_LIFETIME, STATUS_PERIOD, from_bridge_status
+from .telemetry import Telemetry
+from .vendor import Vendor
+
+_TICK = 0.05  # s; fills in between commands, so that setpoints are never two ticks apart
+_FAREWELL = 0.25  # s of zero velocity before the stream ends
+_RELEASED = Fault(Alarm.TAKEN_OVER, "the bridge is not engaged")
+_SHUT_DOWN = Fault(Alarm.NO_BRIDGE, "its bridge was shut down")
+
+
+class Bridge:
+    def __init__(self, node: SwarmNode, vendor: Callable[[SwarmNode, Telemetry], Vendor]) -> None:
+        self._node = node
+        self._frame = parameters.local_frame(node)
+        self._inputs = Inputs(parameters.timeout(node))
+        self._vendor = vendor(node, Telemetry(node, self._frame, self._inputs))
+        self._settings = Settings(
+            node.scenario.dimension,
+            node.scenario.double_integrator,
+            self._vendor.takes_acceleration,
+            self._vendor.needs_attitude,
+            parameters.number(node, "hold_gain", 1.0, "Of the position hold, in 1/s.", above=0),
+            parameters.number(
+                node, "hold_radius", 0.5, "How far in m a vehicle is pulled back, at most.", above=0
+            ),
+            parameters.fence(node),
+        )
+        self._engaged = node.setting(
+            "engaged", self._vendor.engaged_at_first, "Send setpoints without a call of engage."
+        )
+        self._steering = Steering(self._inputs, self._settings)
+        self._agent: State | None = None
+        self._agent_heard = self._stepped = self._reported = self._diagnosed = -math.inf
+        self._left: float | None = None
+        self._logged: tuple[str, Fault] | None = None
+
+        self._status = node.output(DiagnosticArray, "vehicle")
+        self._diagnostics = node.output(DiagnosticArray, "/diagnostics")
+        node.listen(*messages.command_topic(node.scenario), self._on_command)
+        node.listen(DiagnosticArray, "status", self._on_agent)
+        node.create_service(SetBool, "engage", self._on_engage)
+        # On the steady clock, since a timer on a clock that jumps back can fall silent.
+        node.every(_TICK, self._on_tick)
+        node.on_rewind, node.ready_to_close = self._on_rewind, self._leave
+        node.on_close = self._stand_still
+
+    def _on_command(self, message: Any) -> None:
+        node, watched = self._node, self._inputs.command
+        if not node.in_world_frame(message.header):
+            watched.drop("wrong_frame")
+            return
+        parts = message.accel if self._settings.double_integrator else message.twist
+        command = np.array([*messages.get(parts.linear, 3), parts.angular.z])
+        # At once, since waiting for a tick would add to the vehicle's lag.
+        if watched.take(node.ros_time(), messages.from_time(message.header.stamp), command):
+            self._step()
+
+    def _on_agent(self, message: DiagnosticArray) -> None:
+        if status := to_agent_status(message):
+            self._agent = State.__members__.get(status.state.upper())
+            self._agent_heard = time.monotonic()
+
+    def _on_engage(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        if request.data and (fault := self._inputs.data_fault(self._node.ros_time())):
+            response.success, response.message = False, f"cannot engage: {fault.reason}"
+            return response
+        if not request.data:
+            self._stand_still()
+        self._engaged = request.data
+        self._step()
+        response.success, response.message = True, "engaged" if request.data else "released"
+        return response
+
+    def _on_tick(self) -> None:
+        if time.monotonic() - self._stepped > 0.8 * _TICK:
+            self._step()
+
+    def _on_rewind(self, _before: int) -> None:
+        self._inputs.forget()
+        self._steering = Steering(self._inputs, self._settings)
+
+    def _step(self) -> None:
+        now, self._stepped = self._node.ros_time(), time.monotonic()
+        agent = self._agent if self._stepped - self._agent_heard < STATUS_LIFETIME else None
+        autopilot = self._vendor.fault(now) if self._engaged else _RELEASED
+        setpoint = self._steering.step(now, agent, autopilot)
+        if self._left is not None:
+            self._stand_still()
+            self._report(now, Mode.IDLE.value, _SHUT_DOWN)
+            return
+        if self._engaged:
+            local = self._frame.vector_from_world(setpoint.vector)
+            self._vendor.send(now, setpoint._replace(vector=local))
+        state = self._steering.mode.value if self._engaged else "released"
+        self._report(now, state, self._steering.fault or ALL_IS_WELL)
+
+    def _stand_still(self) -> None:
+        """Autopilots keep the last setpoint for a while, and zero acceleration is no stop."""
+        if self._engaged:
+            self._vendor.send(self._node.ros_time(), Setpoint())
+
+    def _leave(self) -> bool:
+        if self._left is None:
+            self._left = time.monotonic()
+            self._step()
+        return time.monotonic() - self._left > _FAREWELL
+
+    def _report(self, now: int, state: str, fault: Fault) -> None:
+        node, changed = self._node, (state, fault) != self._logged
+        if not changed and self._stepped - self._reported < STATUS_PERIOD:
+            return
+        name = f"{node.get_namespace()}/vehicle"
+        message = from_bridge_status(state, fault, name, now, self._inputs.drops)
+        self._status.publish(message)
+        self._logged, self._reported = (state, fault), self._stepped
+        if self._stepped - self._diagnosed >= 1.0:
+            self._diagnosed = self._stepped
+            self._diagnostics.publish(message)
+        if changed and fault.alarm:
+            node.get_logger().warning(message.status[0].message)
+        elif changed:
+            node.get_logger().info(message.status[0].message)

@@ -1,0 +1,50 @@
+"""A Crazyflie behind Crazyswarm2's server, whose two backends differ in their conventions."""
+
+import math
+
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+
+from ...errors import InputError, suggest
+from ...vehicle.steering import Setpoint
+from .. import messages
+from ..node import SwarmNode
+from .parameters import ros_name
+from .telemetry import Telemetry
+from .vendor import Vendor, vendor_messages
+
+# The cpp backend sends the firmware's older packet, whose yaw rate is clockwise.
+_YAW_SIGN = {"cpp": -1.0, "cflib": 1.0}
+
+
+class Crazyswarm2(Vendor):
+    # Any streamed setpoint overrides the pilot's take-off, and would spin the motors up.
+    engaged_at_first = False
+
+    def __init__(self, node: SwarmNode, telemetry: Telemetry) -> None:
+        prefix = ros_name(node, "vehicle_namespace", "/{agent}", "The Crazyflie's.")
+        backend = node.setting("backend", "cpp", "That of Crazyswarm2's server: cpp or cflib.")
+        if backend not in _YAW_SIGN:
+            raise InputError(f"the parameter backend is {backend!r}. {suggest(backend, _YAW_SIGN)}")
+        types = vendor_messages("crazyflie_interfaces", "Source Crazyswarm2's workspace.")
+        self._yaw_sign = _YAW_SIGN[backend]
+        self._message = types.VelocityWorld()
+        self._message.header.frame_id = node.frame_id
+        self._output = node.output(types.VelocityWorld, f"{prefix}/cmd_velocity_world")
+        # Not the pose in odom: the cflib backend gives that one's pitch the wrong sign.
+        node.listen(
+            PoseStamped, f"{prefix}/pose", lambda m: telemetry.take_pose(m.header.stamp, m.pose)
+        )
+        node.listen(
+            Odometry,
+            f"{prefix}/odom",
+            lambda m: telemetry.take_velocity(
+                m.header.stamp, m.twist.twist.linear, in_body=backend == "cflib"
+            ),
+        )
+
+    def send(self, now: int, setpoint: Setpoint) -> None:
+        messages.put(self._message.vel, setpoint.vector.tolist())
+        self._message.yaw_rate = self._yaw_sign * math.degrees(setpoint.yaw_rate)
+        self._message.header.stamp = messages.to_time(now)
+        self._output.publish(self._message)

@@ -1,0 +1,39 @@
+"""Any vehicle that gives Odometry and takes a Twist in its body frame."""
+
+from geometry_msgs.msg import TwistStamped
+from nav_msgs.msg import Odometry
+
+from ...vehicle.steering import Setpoint
+from .. import messages
+from ..node import SwarmNode
+from .parameters import ros_name
+from .telemetry import Telemetry
+from .vendor import Vendor
+
+
+class Generic(Vendor):
+    needs_attitude = True
+
+    def __init__(self, node: SwarmNode, telemetry: Telemetry) -> None:
+        odometry = ros_name(node, "odometry_topic", "odom", "The vehicle's Odometry.")
+        topic = ros_name(node, "twist_topic", "robot/cmd_vel", "Where the vehicle takes a Twist.")
+        stamped = node.setting("twist_stamped", False, "Send a TwistStamped, and not a Twist.")
+        self._telemetry = telemetry
+        self._stamped = TwistStamped()
+        self._message = self._stamped if stamped else self._stamped.twist
+        self._output = node.output(type(self._message), topic)
+        node.listen(Odometry, odometry, self._on_odometry)
+
+    def send(self, now: int, setpoint: Setpoint) -> None:
+        rotation, twist = self._telemetry.body_to_local, self._stamped.twist
+        messages.put(twist.linear, (setpoint.vector @ rotation).tolist())
+        # The turn is about the vertical, which is not the z axis of a body that is tilted.
+        messages.put(twist.angular, (setpoint.yaw_rate * rotation[2]).tolist())
+        self._stamped.header.stamp = messages.to_time(now)
+        self._output.publish(self._message)
+
+    def _on_odometry(self, message: Odometry) -> None:
+        self._stamped.header.frame_id = message.child_frame_id
+        self._telemetry.take_pose(
+            message.header.stamp, message.pose.pose, message.twist.twist.linear
+        )

@@ -1,0 +1,57 @@
+"""The bridge's status, as the bridge writes it and as its agent reads it."""
+
+import math
+import time
+from collections.abc import Mapping
+
+from diagnostic_msgs.msg import DiagnosticArray
+
+from ...core.alarms import Alarm
+from ...errors import InputError
+from ...vehicle.watchdog import Fault
+from ..node import SwarmNode
+from ..status import _message, _values
+
+# Statuses are sent by the steady clock, so that is what they age by.
+STATUS_PERIOD, STATUS_LIFETIME = 0.2, 1.0
+ALL_IS_WELL = Fault(Alarm.NONE, "")
+
+
+def from_bridge_status(
+    state: str, fault: Fault, name: str, stamp: int, drops: Mapping[str, int]
+) -> DiagnosticArray:
+    values: dict[str, object] = {
+        "state": state,
+        "reason": fault.reason or "ready",
+        "alarm": fault.alarm.name.lower(),
+        "dropped": sum(drops.values()),
+        **{f"dropped.{cause}": count for cause, count in drops.items()},
+    }
+    return _message(name, stamp, bool(fault.alarm), values)
+
+
+class BridgeLink:
+    """The agent's end. It subscribes only if the parameter `bridge` is set."""
+
+    def __init__(self, node: SwarmNode) -> None:
+        self._used = node.setting(
+            "bridge", False, "Hold the swarm unless bpe_bridge says that the vehicle follows."
+        )
+        self._fault, self._heard = ALL_IS_WELL, -math.inf
+        if self._used and node.lockstep:
+            raise InputError("a bridge runs on the ROS clock. Set bridge or lockstep, not both.")
+        if self._used:
+            node.listen(DiagnosticArray, "vehicle", self._on_status)
+
+    def fault(self) -> Fault:
+        if self._used and time.monotonic() - self._heard > STATUS_LIFETIME:
+            what = "did not appear" if self._heard == -math.inf else "fell silent"
+            return Fault(Alarm.NO_BRIDGE, f"its bridge {what}")
+        return self._fault
+
+    def _on_status(self, message: DiagnosticArray) -> None:
+        values = _values(message)
+        alarm = Alarm.__members__.get(values.get("alarm", "").upper())
+        if alarm is not None:
+            self._fault = Fault(alarm, values.get("reason") or alarm.text) if alarm else ALL_IS_WELL
+            self._heard = time.monotonic()

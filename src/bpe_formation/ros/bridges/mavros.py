@@ -1,0 +1,108 @@
+"""PX4 and ArduPilot behind MAVROS, which itself converts between ENU and NED."""
+
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped, TwistStamped, Vector3Stamped
+
+from ...core.alarms import Alarm
+from ...core.units import NEVER, SECOND
+from ...vehicle.steering import Setpoint
+from ...vehicle.watchdog import Fault
+from .. import messages
+from ..node import SwarmNode
+from .parameters import ros_name
+from .telemetry import Telemetry
+from .vendor import Vendor, vendor_messages
+
+_FOLLOWING = ("OFFBOARD", "GUIDED")  # PX4's mode and ArduPilot's
+_STATE_TIMEOUT = 3 * SECOND  # it comes with each heartbeat, once a second
+
+
+class Mavros(Vendor):
+    def __init__(self, node: SwarmNode, telemetry: Telemetry) -> None:
+        self._node = node
+        self._prefix = prefix = ros_name(node, "vehicle_namespace", "mavros", "That of MAVROS.")
+        self._use_state = node.setting(
+            "use_state", True, "Read the mode from MAVROS's state. It needs mavros_msgs."
+        )
+        self.takes_acceleration = node.setting(
+            "acceleration_setpoints",
+            True,
+            "Send a double integrator's commands as they are, and not integrated to velocities.",
+        )
+        self._state: Any = None
+        self._heard = NEVER
+        self._twist = TwistStamped()
+        self._twist.header.frame_id = node.frame_id
+        self._velocities = node.output(TwistStamped, f"{prefix}/setpoint_velocity/cmd_vel")
+        node.listen(
+            PoseStamped,
+            f"{prefix}/local_position/pose",
+            lambda m: telemetry.take_pose(m.header.stamp, m.pose),
+        )
+        # This is in the local frame, although it is labelled base_link.
+        node.listen(
+            TwistStamped,
+            f"{prefix}/local_position/velocity_local",
+            lambda m: telemetry.take_velocity(m.header.stamp, m.twist.linear),
+        )
+        types = None
+        if self._use_state:
+            types = vendor_messages(
+                "mavros_msgs",
+                "Install it, or set use_state:=false to fly without noticing a pilot's takeover.",
+            )
+            node.listen(types.State, f"{prefix}/state", self._on_state)
+        if self.takes_acceleration and node.scenario.double_integrator:
+            self._offer_accelerations(types.PositionTarget if types else None)
+
+    def send(self, now: int, setpoint: Setpoint) -> None:
+        if not setpoint.acceleration:
+            output, message = self._velocities, self._twist
+            vector, message.twist.angular.z = message.twist.linear, setpoint.yaw_rate
+        elif self._use_state:
+            output, message = self._accelerations, self._target
+            vector, message.yaw_rate = message.acceleration_or_force, setpoint.yaw_rate
+        else:
+            output, message, vector = self._accelerations, self._target, self._target.vector
+        messages.put(vector, setpoint.vector.tolist())
+        message.header.stamp = messages.to_time(now)
+        output.publish(message)
+
+    def fault(self, now: int) -> Fault | None:
+        state = self._state
+        if not self._use_state:
+            return None
+        if state and state.connected and not state.armed:
+            return Fault(Alarm.DISARMED, "the vehicle is not armed")
+        if state and state.connected and state.mode not in _FOLLOWING:
+            wanted = " or ".join(_FOLLOWING)
+            return Fault(Alarm.TAKEN_OVER, f"the vehicle is in {state.mode}, and not {wanted}")
+        # Either way, since the clock may have jumped back.
+        if abs(now - self._heard) > _STATE_TIMEOUT:
+            return Fault(Alarm.NO_VEHICLE_DATA, f"the bridge has no fresh {self._prefix}/state")
+        if not state.connected:
+            return Fault(Alarm.NO_VEHICLE_DATA, "MAVROS is not connected to the autopilot")
+        return None
+
+    def _on_state(self, message: Any) -> None:
+        self._state, self._heard = message, self._node.ros_time()
+
+    def _offer_accelerations(self, raw: Any) -> None:
+        """Only MAVROS's own type carries a yaw rate with an acceleration."""
+        node = self._node
+        if raw:
+            unused = ("PX", "PY", "PZ", "VX", "VY", "VZ", "YAW")
+            mask = sum(getattr(raw, f"IGNORE_{name}") for name in unused)
+            self._target = raw(coordinate_frame=raw.FRAME_LOCAL_NED, type_mask=mask)
+        else:
+            self._target = Vector3Stamped()
+            agent = node.agent_number(node.get_namespace().rpartition("/")[2])
+            if node.scenario.control_of(agent).cameras:
+                node.get_logger().warning(
+                    "setpoint_accel takes no yaw rate, so the cameras will not turn in flight. "
+                    "Set use_state:=true or acceleration_setpoints:=false"
+                )
+        self._target.header.frame_id = node.frame_id
+        topic = "setpoint_raw/local" if raw else "setpoint_accel/accel"
+        self._accelerations = node.output(type(self._target), f"{self._prefix}/{topic}")

@@ -1,0 +1,66 @@
+"""A vehicle's own pose and velocity, checked and published in the world frame."""
+
+import math
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, QuaternionStamped, TwistStamped
+
+from ...core import rotations
+from ...core.units import Floats
+from ...vehicle.frames import LocalFrame
+from ...vehicle.watchdog import Inputs
+from .. import messages
+from ..node import SwarmNode
+
+
+class Telemetry:
+    def __init__(self, node: SwarmNode, frame: LocalFrame, inputs: Inputs) -> None:
+        self._node, self._frame, self._inputs = node, frame, inputs
+        self._local_attitude = np.array([0.0, 0.0, 0.0, 1.0])
+        self._poses = node.output(PoseStamped, "pose")
+        self._attitudes = node.output(QuaternionStamped, "attitude")
+        self._velocities = node.output(TwistStamped, "velocity")
+        # Messages are dear to build, so these are used again.
+        self._pose, self._velocity = PoseStamped(), TwistStamped()
+        self._pose.header.frame_id = self._velocity.header.frame_id = node.frame_id
+        self._attitude = QuaternionStamped(
+            header=self._pose.header, quaternion=self._pose.pose.orientation
+        )
+
+    @property
+    def body_to_local(self) -> Floats:
+        return rotations.matrix(self._local_attitude)
+
+    def take_pose(self, stamp: Any, pose: Any, body_velocity: Any = None) -> None:
+        """Of the body (FLU) in the local frame. A velocity with it is dropped if the pose is."""
+        q = pose.orientation
+        length = math.hypot(q.x, q.y, q.z, q.w)
+        if not (math.isfinite(length) and length > 1e-6):
+            self._inputs.pose.drop("zero_length" if math.isfinite(length) else "not_finite")
+            return
+        position = self._frame.position_to_world(np.array(messages.get(pose.position, 3)))
+        if not self._inputs.pose.take(self._node.ros_time(), messages.from_time(stamp), position):
+            return
+        self._local_attitude = np.array([q.x, q.y, q.z, q.w]) / length
+        out = self._pose.pose.orientation
+        out.x, out.y, out.z, out.w = self._frame.attitude_to_world(self._local_attitude).tolist()
+        messages.put(self._pose.pose.position, position.tolist())
+        self._pose.header.stamp = stamp
+        self._attitudes.publish(self._attitude)
+        self._poses.publish(self._pose)
+        if body_velocity is not None:
+            self.take_velocity(stamp, body_velocity, in_body=True)
+
+    def take_velocity(self, stamp: Any, linear: Any, *, in_body: bool = False) -> None:
+        """In the local frame, or in the body's as of the newest pose."""
+        now, velocity = self._node.ros_time(), np.array(messages.get(linear, 3))
+        if in_body:
+            if not self._inputs.pose.fresh(now):
+                return
+            velocity = self.body_to_local @ velocity
+        velocity = self._frame.vector_to_world(velocity)
+        if self._inputs.velocity.take(now, messages.from_time(stamp), velocity):
+            messages.put(self._velocity.twist.linear, velocity.tolist())
+            self._velocity.header.stamp = stamp
+            self._velocities.publish(self._velocity)

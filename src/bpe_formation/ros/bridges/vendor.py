@@ -1,0 +1,32 @@
+"""What a bridge needs from each kind of vehicle."""
+
+from abc import ABC, abstractmethod
+from importlib import import_module
+from types import ModuleType
+
+from ...errors import InputError
+from ...vehicle.steering import Setpoint
+from ...vehicle.watchdog import Fault
+
+
+class Vendor(ABC):
+    """It is made from the node and a `Telemetry`, to which it passes the vehicle's data."""
+
+    takes_acceleration = False
+    needs_attitude = False
+    engaged_at_first = True
+
+    @abstractmethod
+    def send(self, now: int, setpoint: Setpoint) -> None:
+        """The setpoint is in the vehicle's local frame."""
+
+    def fault(self, now: int) -> Fault | None:
+        """Why the autopilot may not follow setpoints, if it can tell."""
+        return None
+
+
+def vendor_messages(package: str, mend: str) -> ModuleType:
+    try:
+        return import_module(f"{package}.msg")
+    except ImportError as error:
+        raise InputError(f"this bridge needs the package {package} ({error}). {mend}") from None

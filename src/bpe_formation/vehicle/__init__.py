@@ -1,0 +1,1 @@
+"""What a bridge decides, with no ROS: frames, watchdogs, the hold and the geofence."""
