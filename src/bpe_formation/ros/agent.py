@@ -99,8 +99,7 @@ class Agent:
     def _control(self, now: int, until: int) -> None:
         controller, following = self._controller, self._following
         self._senses.feed(controller, now)
-        fault = self._bridge.fault()
-        controller.obeyed = not fault.alarm
+        fault = self._bridge.check(controller, now)
         commands, states = controller.command(now, until)
         state = State(states[0])
         if state is not State.NO_VELOCITY:

@@ -7,7 +7,9 @@ from collections.abc import Mapping
 from diagnostic_msgs.msg import DiagnosticArray
 
 from ...core.alarms import Alarm
+from ...core.controller import Controller
 from ...errors import InputError
+from ...vehicle.learning import Learning
 from ...vehicle.watchdog import Fault
 from ..node import SwarmNode
 from ..status import _message, _values
@@ -38,15 +40,23 @@ class BridgeLink:
             "bridge", False, "Hold the swarm unless bpe_bridge says that the vehicle follows."
         )
         self._fault, self._heard = ALL_IS_WELL, -math.inf
+        self._learning: Learning | None = None
         if self._used and node.lockstep:
             raise InputError("a bridge runs on the ROS clock. Set bridge or lockstep, not both.")
         if self._used:
             node.listen(DiagnosticArray, "vehicle", self._on_status)
 
-    def fault(self) -> Fault:
-        if self._used and time.monotonic() - self._heard > STATUS_LIFETIME:
+    def check(self, controller: Controller, now: int) -> Fault:
+        """What is wrong with the vehicle. The controller learns only while nothing is."""
+        if not self._used:
+            return ALL_IS_WELL
+        if time.monotonic() - self._heard > STATUS_LIFETIME:
             what = "did not appear" if self._heard == -math.inf else "fell silent"
-            return Fault(Alarm.NO_BRIDGE, f"its bridge {what}")
+            self._fault = Fault(Alarm.NO_BRIDGE, f"its bridge {what}")
+        # The agent makes a new controller when the clock jumps back.
+        if self._learning is None or self._learning.controller is not controller:
+            self._learning = Learning(controller)
+        self._learning.update(now, obeyed=not self._fault.alarm)
         return self._fault
 
     def _on_status(self, message: DiagnosticArray) -> None:
