@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 pytestmark = [pytest.mark.dds, pytest.mark.wall_clock]
 
-POINTS = {"a1": [1.0, 0, 2], "a2": [-1.0, 0, 2]}
+POINTS = {"a1": [1.0, 0.0, 2.0], "a2": [-1.0, 0.0, 2.0]}
 YAWS = {"a1": 70, "a2": -140}
 BIAS = np.array([0.04, -0.03, 0.05])
 
@@ -58,12 +58,12 @@ def test_a_breach_of_the_fence_holds_the_whole_swarm(bench, probe):
     common = {"vehicle": "mavros", "use_state": False, "timeout": 1, "fence_max": [9.0, 0.3, 9.0]}
     frames = {
         f"/{name}/bpe_bridge": {
-            "ros__parameters": {**common, "origin": POINTS[name], "origin_yaw_deg": YAWS[name]}
+            "ros__parameters": {"origin": POINTS[name], "origin_yaw_deg": YAWS[name]}
         }
         for name in POINTS
     }
     with open("bridges.yaml", "w") as file:
-        file.write("".join(yaml.safe_dump({key: value}) for key, value in frames.items()))
+        file.write(yaml.safe_dump(frames))
     one, two = Vehicle(probe, "a1", 0), Vehicle(probe, "a2", BIAS)
     probe.node.create_timer(0.05, lambda: (one.step(two), two.step(one)))
     status = probe.collect(DiagnosticArray, "status")
@@ -74,7 +74,7 @@ def test_a_breach_of_the_fence_holds_the_whole_swarm(bench, probe):
     bench.node("bpe_agent", arguments=hosted, scenario=scenario, bridge=True)
     probe.until(lambda: values(agent).get("reason") == "its bridge did not appear")
     arguments = [*hosted, "--ros-args", "--params-file", "bridges.yaml"]
-    bridges = bench.node("bpe_bridge", arguments=arguments, scenario=scenario)
+    bridges = bench.node("bpe_bridge", arguments=arguments, scenario=scenario, **common)
 
     probe.until(lambda: values(status).get("state") == "held")
     assert values(status)["reason"] == "a1 is outside its geofence"
