@@ -21,7 +21,7 @@ from .link import ALL_IS_WELL, STATUS_LIFETIME, STATUS_PERIOD, from_bridge_statu
 from .telemetry import Telemetry
 from .vendor import Vendor
 
-_TICK = 0.05  # s; fills in between commands, so that setpoints are never two ticks apart
+_LONGEST_GAP = 0.06  # s between setpoints; commands at 20 Hz need no filling in
 _FAREWELL = 0.25  # s of zero velocity before the stream ends
 _RELEASED = Fault(Alarm.TAKEN_OVER, "the bridge is not engaged")
 _SHUT_DOWN = Fault(Alarm.NO_BRIDGE, "its bridge was shut down")
@@ -59,9 +59,14 @@ class Bridge:
         node.listen(DiagnosticArray, "status", self._on_agent)
         node.create_service(SetBool, "engage", self._on_engage)
         # On the steady clock, since a timer on a clock that jumps back can fall silent.
-        node.every(_TICK, self._on_tick)
+        self._filler = node.every(_LONGEST_GAP, self._step)
         node.on_rewind, node.ready_to_close = self._on_rewind, self._leave
         node.on_close = self._stand_still
+        # Warnings of mismatched QoS cost time in every spin. Publishing reliably and listening
+        # best effort leaves little to warn of.
+        for entity in (*node.publishers, *node.subscriptions):
+            while entity.event_handlers:
+                node.remove_waitable(entity.event_handlers.pop())
 
     def _on_command(self, message: Any) -> None:
         node, watched = self._node, self._inputs.command
@@ -73,6 +78,7 @@ class Bridge:
         # At once, since waiting for a tick would add to the vehicle's lag.
         if watched.take(node.ros_time(), messages.from_time(message.header.stamp), command):
             self._step()
+            self._filler.reset()
 
     def _on_agent(self, message: DiagnosticArray) -> None:
         if status := to_agent_status(message):
@@ -89,10 +95,6 @@ class Bridge:
         self._step()
         response.success, response.message = True, "engaged" if request.data else "released"
         return response
-
-    def _on_tick(self) -> None:
-        if time.monotonic() - self._stepped > 0.8 * _TICK:
-            self._step()
 
     def _on_rewind(self, _before: int) -> None:
         self._inputs.forget()
