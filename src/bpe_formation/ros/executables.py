@@ -7,6 +7,8 @@ from ..errors import InputError
 from ..signals import StopRequest, ignore_signals
 from .environment import ParentWatch, require_ros
 
+_ALSO_NEEDS = {"bpe_bridge": ["nav_msgs"], "bpe_visualizer": ["visualization_msgs"]}
+
 
 def agent() -> int:
     return host("bpe_agent", sys.argv[1:])
@@ -41,7 +43,7 @@ def host(executable: str, argv: list[str]) -> int:
     split = argv.index("--ros-args") if "--ros-args" in argv else len(argv)
     agents = _parse(executable, argv[:split])
     try:
-        require_ros(*["visualization_msgs"] * (executable == "bpe_visualizer"))
+        require_ros(*_ALSO_NEEDS.get(executable, []))
         from .spin import spin
 
         return spin(executable, agents, argv[split:], lambda: bool(stop) or parent.gone())

@@ -77,7 +77,7 @@ class SwarmNode(Node):
 
     def quantity(self, name: str, default: float, description: str) -> float:
         """A parameter above zero. It may be written 2 or 2.0, or max for no limit."""
-        value = self._any_type(name, default, description)
+        value = self.any_type(name, default, description)
         if str(value).lower() == "max":
             return math.inf
         if type(value) not in (int, float) or not value > 0:
@@ -87,13 +87,13 @@ class SwarmNode(Node):
     def point(self, name: str, description: str) -> Floats:
         """A parameter with a number for each axis; the origin by default."""
         d = self.scenario.dimension
-        value = self._any_type(name, [0.0] * d, description)
+        value = self.any_type(name, [0.0] * d, description)
         with suppress(TypeError, ValueError):
             if (point := np.array(value, dtype=float)).shape == (d,) and np.isfinite(point).all():
                 return point
         raise InputError(f"the parameter {name} is {value!r}. Give {d} numbers, as in {[0.0] * d}.")
 
-    def _any_type(self, name: str, default: Any, description: str) -> Any:
+    def any_type(self, name: str, default: Any, description: str) -> Any:
         descriptor = ParameterDescriptor(
             description=description, read_only=True, dynamic_typing=True
         )

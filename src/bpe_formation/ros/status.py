@@ -25,7 +25,7 @@ class SwarmStatus:
     held: str = ""  # why the swarm is held or braking to a hold
 
 
-def _message(name: str, stamp: int, warn: bool, values: dict[str, object]) -> DiagnosticArray:
+def status_message(name: str, stamp: int, warn: bool, values: dict[str, object]) -> DiagnosticArray:
     status = DiagnosticStatus(
         level=DiagnosticStatus.WARN if warn else DiagnosticStatus.OK,
         name=name,
@@ -41,7 +41,7 @@ def _message(name: str, stamp: int, warn: bool, values: dict[str, object]) -> Di
     return message
 
 
-def _values(message: DiagnosticArray) -> dict[str, str]:
+def status_values(message: DiagnosticArray) -> dict[str, str]:
     return {pair.key: pair.value for status in message.status[:1] for pair in status.values}
 
 
@@ -51,12 +51,12 @@ def from_agent_status(
     drops = drops or {}
     values = {**asdict(status), "alarm": status.alarm.name.lower(), "dropped": sum(drops.values())}
     values.update({f"dropped.{cause}": count for cause, count in drops.items()})
-    return _message(name, stamp, not status.ready, values)
+    return status_message(name, stamp, not status.ready, values)
 
 
 def to_agent_status(message: DiagnosticArray) -> AgentStatus | None:
     """None for a message that no agent wrote."""
-    v = _values(message)
+    v = status_values(message)
     try:
         # A status may leave the alarm out.
         alarm = v.get("alarm", "no_velocity" if v["state"] == "no_velocity" else "none")
@@ -74,12 +74,12 @@ def to_agent_status(message: DiagnosticArray) -> AgentStatus | None:
 
 def from_swarm_status(status: SwarmStatus, name: str, stamp: int) -> DiagnosticArray:
     values = {**asdict(status), "state": status.state.value}
-    return _message(name, stamp, bool(status.not_ready or status.held), values)
+    return status_message(name, stamp, bool(status.not_ready or status.held), values)
 
 
 def to_swarm_status(message: DiagnosticArray) -> SwarmStatus | None:
     """None for a message that no reference node wrote."""
-    v = _values(message)
+    v = status_values(message)
     try:
         return SwarmStatus(
             Phase(v["state"]),
