@@ -75,7 +75,8 @@ setup(
             f"bpe_reference = {NAME}.ros.executables:reference",
             f"bpe_simulator = {NAME}.ros.executables:simulator",
             f"bpe_visualizer = {NAME}.ros.executables:visualizer",
-        ]
+        ],
+        f"{NAME}.laws": [f"zhao_zelazo = {NAME}.zhao_zelazo:ZhaoZelazo"],
     },
     zip_safe=False,
 )

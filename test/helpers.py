@@ -3,6 +3,7 @@
 import copy
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -89,6 +90,19 @@ def with_cameras(fov=(120, 70), **control_and_keys):
     motion = {"rotation": {"axis": [0, 0, 1], "angular_speed": 0.6}}
     keys = {"agents": agents, "motion": motion, "control": control, "rate_hz": 20}
     return triangle(**{**keys, **control_and_keys})
+
+
+def install_laws(monkeypatch):
+    """As pip would, for this process and those that it starts."""
+    record = Path("site", "lab_laws-1.dist-info").absolute()
+    record.mkdir(parents=True)
+    shutil.copy(ROOT / "test" / "data" / "lab_laws.py", "site")
+    (record / "METADATA").write_text("Metadata-Version: 2.1\nName: lab-laws\nVersion: 1\n")
+    laws = [f"{name.lower()} = lab_laws:{name}" for name in ("Again", "Broken", "Ramming")]
+    lines = ["[bpe_formation.laws]", *laws, "missing = nowhere:Law", "no_law = lab_laws:np"]
+    (record / "entry_points.txt").write_text("\n".join(lines))
+    monkeypatch.syspath_prepend(record.parent)
+    monkeypatch.setenv("PYTHONPATH", str(record.parent), prepend=os.pathsep)
 
 
 def write(data, name="scenario_in.yaml"):

@@ -41,7 +41,7 @@ def test_only_the_nodes_import_ros():
     assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/library.md", "docs/theory.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/laws.md", "docs/library.md", "docs/theory.md"])
 def test_the_examples_in_the_docs_run(page):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)
     assert blocks

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .core.laws import bearing_correction, double_integrator_law, single_integrator_law
     from .core.motion import FunctionMotion, SimilarityMotion
     from .core.observer import Observer
+    from .core.own_law import Knowledge, Law
     from .errors import Impossible, InputError
     from .record.run import Run, read_run
     from .scenario.dump import to_yaml
@@ -26,6 +27,8 @@ __all__ = [
     "Graph",
     "Impossible",
     "InputError",
+    "Knowledge",
+    "Law",
     "Observer",
     "Run",
     "Scenario",
@@ -51,6 +54,7 @@ _HOMES = (
     "core.laws",
     "core.motion",
     "core.observer",
+    "core.own_law",
     "scenario.model",
     "scenario.load",
     "scenario.dump",

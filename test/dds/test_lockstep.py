@@ -9,7 +9,17 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from flights import seconds, values
 from geometry_msgs.msg import PoseStamped
-from helpers import DOUBLE, everything, ring, shipped, summary_of, triangle, with_cameras, write
+from helpers import (
+    DOUBLE,
+    everything,
+    install_laws,
+    ring,
+    shipped,
+    summary_of,
+    triangle,
+    with_cameras,
+    write,
+)
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 
 from bpe_formation import read_run, simulate
@@ -68,8 +78,9 @@ def test_run_and_simulate_agree(bench, data, options):
 
 
 @pytest.mark.parametrize("dynamics", [{}, DOUBLE], ids=["single", "double"])
-def test_they_agree_with_every_effect_remedy_and_fault(bench, dynamics):
-    scenario = write(everything(**dynamics))
+def test_they_agree_with_every_effect_remedy_and_fault(bench, monkeypatch, dynamics):
+    install_laws(monkeypatch)
+    scenario = write(everything(**dynamics, law="again" if dynamics else None))
     program = bench.run(scenario, "run", "--speed", "max", "--agents-per-process", "2")
     assert program.wait() == 0, program.output
     assert_same_as_simulated("run", scenario)

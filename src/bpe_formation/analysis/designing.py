@@ -19,6 +19,7 @@ from .formation import Formation
 from .loop import Loop
 from .rates import Rates
 from .sight import edge_visibility, has_cameras
+from .tuning import refuse_other_law
 
 MAX_STATES = 300
 _DEFAULT_ANGULAR_SPEED = 1.0
@@ -40,6 +41,7 @@ def design(
     as it does. The search is seeded and may miss the best. Raises `Impossible` if it finds none.
     """
     scenario = as_scenario(scenario)
+    refuse_other_law(scenario, "design")
     if scenario.motion_spec.files:
         raise InputError(
             f"{scenario.name}: motion.files: design chooses a rotation, and the files fix the "

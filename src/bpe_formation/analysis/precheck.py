@@ -18,6 +18,8 @@ _SMALL = 150  # states
 
 def warnings_for(scenario: Scenario) -> list[str]:
     formation = Formation(scenario.graph, scenario.motion)
+    if scenario.law:
+        return [*filter(None, [_sight(formation, scenario)]), *cautions(scenario, scenario.motion)]
     anchors, weakness = anchor_weights(scenario), _excitation(formation, scenario)
     if weakness and anchors.any() and anchors.size <= _SMALL and pins_shape(formation, anchors):
         weakness = ""

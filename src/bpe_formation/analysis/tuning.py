@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.controller import Gains
-from ..errors import Impossible
+from ..errors import Impossible, InputError
 from ..scenario.load import Source, as_scenario
 from ..scenario.model import Scenario
 from ..scenario.wiring import anchor_weights
@@ -66,12 +66,21 @@ def best_kp(formation: Formation, kd: float | None = None, *, rate_hz: float) ->
     return found and found[1]
 
 
+def refuse_other_law(scenario: Scenario, command: str) -> None:
+    if scenario.law:
+        raise InputError(
+            f"{scenario.name}: law: {command} knows only the rates of the paper's law, which do "
+            f"not apply to {scenario.law.name}. Try values with `bpe-formation sweep`."
+        )
+
+
 def tune(scenario: Source) -> Scenario:
     """The scenario with the fastest gains. Raises `Impossible` if there are none.
 
     The rate only creeps up with kd, so kd is the smallest that comes within 5% of the best.
     """
     scenario = as_scenario(scenario)
+    refuse_other_law(scenario, "tune")
     formation = Formation(scenario.graph, scenario.motion)
     anchors = anchor_weights(scenario)
     if not (bpe_level(formation) or (anchors.any() and pins_shape(formation, anchors))):

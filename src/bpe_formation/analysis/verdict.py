@@ -37,6 +37,12 @@ _BY_SIGHT = (
     *("best_kp", "best_decay_rate", "safe_radius", "start_is_safe"),
 )
 
+_OF_THE_PAPERS_LAW = (
+    *("decay_rate", "sampled_decay_rate", "settling_time", "rate_up_to_scale", "guaranteed_rate"),
+    *("best_kp", "best_decay_rate", "safe_radius", "start_is_safe"),
+    *("stable", "least_kd", "least_rate_hz", "delay_margin"),
+)
+
 Fields = dict[str, Any]
 
 
@@ -74,8 +80,11 @@ def check(
     shares = edge_visibility(scenario, formation)
     if (shares < 1).any():
         fields |= _by_sight(scenario, formation, span, shares == 1)
+    if scenario.law:
+        fields |= dict.fromkeys(_OF_THE_PAPERS_LAW)
     unseen = scenario.graph.edges[shares < 1].tolist()
     return fields | {
+        "law": scenario.law and scenario.law.name,
         "edge_visibility": shares.tolist(),
         "unseen_edges": [[scenario.names[i], scenario.names[j]] for i, j in unseen],
         "cautions": cautions(scenario, motion),

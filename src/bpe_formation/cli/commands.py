@@ -16,13 +16,13 @@ from ..scenario.load import load_scenario
 from ..scenario.model import Scenario
 from ..signals import StopRequest
 from ..sim.loop import fly
-from ..sim.quadrotor import require_rotorpy
+from ..sim.needs import require_installed
 from .printing import Progress, print_result
 
 
 def simulate(arguments: Namespace) -> int:
     scenario = load_scenario(arguments.scenario)
-    require_rotorpy(scenario)
+    require_installed(scenario)
     stop = StopRequest()
     folder = RunFolder.create(arguments.out, scenario, overwrite=arguments.overwrite)
     _warn(scenario)
@@ -38,7 +38,6 @@ def simulate(arguments: Namespace) -> int:
 def run(arguments: Namespace) -> int:
     scenario = load_scenario(arguments.scenario)
     require_ros(*["visualization_msgs"] * arguments.visualizer)
-    require_rotorpy(scenario)
     environment = dict(os.environ) if arguments.network else kept_local(os.environ)
     options = SwarmOptions(
         namespace=arguments.namespace,

@@ -24,9 +24,9 @@ _CASES = {
 
 def describe(scenario: Scenario, f: Fields) -> str:
     sections = {
-        "Why": _why(scenario, f),
+        "Why": () if f["law"] else _why(scenario, f),
         "Excitation": _excitation(scenario, f),
-        "Convergence": _convergence(scenario, f),
+        "Convergence": () if f["law"] else _convergence(scenario, f),
         f"Safety, over the {scenario.duration:g} s flight": _safety(f),
         "Cautions": (("-", text) for text in f["cautions"]),
     }
@@ -49,7 +49,8 @@ def _row(label: str, text: str) -> str:
 
 
 def _verdict(scenario: Scenario, f: Fields) -> str:
-    sentences = [_converges(scenario, f) if f["converges"] else _does_not_converge(scenario, f)]
+    say = _other_law if f["law"] else _converges if f["converges"] else _does_not_converge
+    sentences = [say(scenario, f)]
     if unseen := len(f["unseen_edges"]):
         m = scenario.graph.m
         sentences.append(f"That counts only the {m - unseen} of {m} edges that are always in view.")
@@ -61,6 +62,13 @@ def _verdict(scenario: Scenario, f: Fields) -> str:
     if f["closest_approach"] <= (scenario.collision_distance or 0):
         sentences.append(f"{' and '.join(f['closest_pair'])} are on a COLLISION course.")
     return " ".join(sentences)
+
+
+def _other_law(_scenario: Scenario, f: Fields) -> str:
+    return (
+        f"The formation is {'BPE' if f['bpe'] else 'NOT BPE'}, but it flies the law {f['law']}. "
+        "The rates, gain condition and safe set of the paper's law do not apply: use `simulate`."
+    )
 
 
 def _unstable(scenario: Scenario) -> str:

@@ -16,6 +16,7 @@ class Alarm(IntEnum):
     DISARMED = 9
     TAKEN_OVER = 10
     OUTSIDE_FENCE = 11
+    LAW_FAILED = 12
 
     @property
     def text(self) -> str:
@@ -36,4 +37,5 @@ _TEXTS = {
     Alarm.DISARMED: "is disarmed",
     Alarm.TAKEN_OVER: "was taken over by its pilot",
     Alarm.OUTSIDE_FENCE: "is outside its geofence",
+    Alarm.LAW_FAILED: "got no command from its law",
 }

@@ -18,6 +18,7 @@ from .gaze import Gaze
 from .inputs import MAX_AGE, STATE_TIMEOUT, Drops
 from .laws import double_integrator_law, single_integrator_law
 from .limits import Limits, capped
+from .own_law import GuardedLaw, Knowledge
 from .smooth import smooth_step
 from .stretch import Stretch
 from .surroundings import Glimpse
@@ -54,6 +55,7 @@ class Stages:
     limits: Limits | None
     avoidance: Avoidance | None
     gaze: Gaze | None
+    law: GuardedLaw | None  # in place of the paper's
 
 
 class Controller:
@@ -173,6 +175,8 @@ class Controller:
             command = double_integrator_law(correction, error, acceleration, kp=kp, kd=kd)
         else:
             command = single_integrator_law(correction, velocity, kp=kp)
+        if self.stages.law and self.flying(now):
+            command = command + fade * self._own_law(now, dt, velocity, acceleration, states)
         if compensation:
             jerk = ((begin[1] + end[1]) / 2 - velocity) * (12 / dt**2)
             motion = np.stack([velocity, acceleration, jerk])
@@ -184,6 +188,22 @@ class Controller:
         if compensation:
             compensation.sent(now, self._last, dt, flying=self.flying(now) and self.obeyed)
         return self._last, states
+
+    def _own_law(
+        self, now: int, dt: float, velocity: Floats, acceleration: Floats, states: Ints
+    ) -> Floats:
+        """What the law adds to a command that uses no bearing. That part fades in and out."""
+        assert self.stages.law
+        kp, kd, error = self._gains.kp, self._gains.kd, self._velocity_error
+        plain = acceleration - kd * error if self._double else velocity
+        arcs, bearings, offsets, corrections = self.edges.newest(now)
+        # Copies, since a law may write to what it is given.
+        own = velocity.copy(), acceleration.copy(), error.copy() if self._double else None
+        observers = self.edges.observer[arcs]
+        known = Knowledge(observers, arcs, bearings, offsets, corrections, *own, kp, kd, dt)
+        command, failed = self.stages.law.command(known, plain)
+        states[failed], self.alarms[failed] = State.DEGRADED, Alarm.LAW_FAILED
+        return command - plain
 
     def _turning(self, gaze: Gaze, now: int, dt: float) -> Floats:
         """At rest too, so that an agent finds its neighbours before the start."""
@@ -220,7 +240,7 @@ class Controller:
             # Only a frozen world starts at time 0, and there the paper's law holds from the start.
             margin = min(stretch.rest - now, now - stretch.go if stretch.go else FADE)
             fade = float(smooth_step(margin / FADE)[0]) if margin < FADE else 1.0
-            total *= fade
+            total *= 0.0 if self.stages.law else fade
         return total + anchors.correction(now, fade) if anchors else total, fade, states
 
     def _health(self, now: int, go: int, missing: Ints) -> Ints:

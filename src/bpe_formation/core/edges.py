@@ -16,7 +16,7 @@ class Edges:
     """`arcs` is rows of (observer, neighbour), and `timeout` has an entry an observer, in ns."""
 
     def __init__(
-        self, arcs: Ints, d: int, timeout: Ints, noise: BearingFilter | None, *, aimed: bool = False
+        self, arcs: Ints, d: int, timeout: Ints, noise: BearingFilter | None, *, keep: bool = False
     ) -> None:
         self.count, self.d = len(timeout), d
         self.observer, self.neighbour = arcs.T
@@ -24,8 +24,8 @@ class Edges:
         self._noise = noise
         # An edge keeps its last correction. Its last bearing would go stale as the swarm turns.
         self._corrections = np.zeros((len(arcs), d))
-        # Each last bearing less the desired one, kept only for a gaze.
-        self._errors = np.zeros((len(arcs), d)) if aimed else None
+        # Each last bearing and its desired offset, which the paper's law does not need.
+        self._last = np.zeros((2, len(arcs), d)) if keep else None
         self._stamps = np.full(len(arcs), NEVER)
         self._heard = np.full(len(arcs), NEVER)
 
@@ -53,16 +53,23 @@ class Edges:
             drops.add("bearing", "outlier", int((~good).sum()))
             corrections = self._noise.unbiased(arcs, corrections, offsets)[good]
             arcs, bearings, offsets = arcs[good], bearings[good], offsets[good]
-        if self._errors is not None:
-            self._errors[arcs] = bearings - _unit(offsets)
+        if self._last is not None:
+            self._last[:, arcs] = bearings, offsets
         self._corrections[arcs] = corrections
         self._heard[arcs] = now
 
+    def newest(self, now: int) -> tuple[Ints, Floats, Floats, Floats]:
+        """The arcs that are seen, and their last bearings, desired offsets and corrections."""
+        assert self._last is not None
+        arcs = np.flatnonzero(now - self._heard <= self._timeout)
+        return arcs, self._last[0, arcs], self._last[1, arcs], self._corrections[arcs]
+
     def directions(self, now: int, offsets: Floats) -> Floats:
         """Where each neighbour is likely to be, given its desired offset."""
-        assert self._errors is not None
-        self._errors[self.unseen(now)] = 0.0
-        return _unit(offsets) + self._errors
+        arcs, bearings, then, _ = self.newest(now)
+        directions = _unit(offsets)
+        directions[arcs] += bearings - _unit(then)
+        return directions
 
     def unseen(self, now: int) -> Ints:
         """The arcs from which no usable bearing has come within the timeout."""

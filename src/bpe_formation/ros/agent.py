@@ -155,8 +155,8 @@ class Agent:
         if self._node.lockstep and self._now < 0:
             # A frozen world sends nothing before it starts.
             return self._following.refusal
-        restarted = self._alarm.text if self._alarm is Alarm.RESTARTED else ""
-        return self._following.problem(now) or restarted or self._lacks
+        own = self._alarm.text if self._alarm in (Alarm.RESTARTED, Alarm.LAW_FAILED) else ""
+        return self._following.problem(now) or own or self._lacks
 
     def _report(self) -> DiagnosticArray:
         now = self._time()

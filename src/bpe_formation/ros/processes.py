@@ -12,6 +12,7 @@ from ..errors import InputError, listed
 from ..record.folder import RunFolder
 from ..record.summary import Outcome
 from ..scenario.model import Scenario
+from ..sim.needs import require_installed
 from .environment import PARENT, claim_namespace, is_local
 
 MAX_AGENTS = 1000
@@ -77,6 +78,7 @@ class Swarm:
         self, scenario: Scenario, options: SwarmOptions, environment: Mapping[str, str]
     ) -> None:
         check_flyable(scenario)
+        require_installed(scenario)
         self.namespace = namespace = _absolute(options.namespace)
         drawn = options.visualizer or options.rviz
         gated = options.autostart and (options.rviz or options.record)

@@ -93,6 +93,7 @@ def _shared(scenario: Scenario) -> dict[str, Any]:
         or [[names[i], names[j]] for i, j in scenario.graph.edges.tolist()],
         "motion": _motion(scenario.motion_spec),
         "leaders": scenario.leaders or None,
+        "law": scenario.law and asdict(scenario.law),
     }
 
 

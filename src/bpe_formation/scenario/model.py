@@ -17,6 +17,7 @@ from ..core.piecewise import PiecewiseMotion
 from ..core.units import SECOND, Floats
 from .control import Control
 from .files import Files
+from .law import LawSpec
 from .scenery import Gap
 from .simulation import Fault, Sensor, Vehicle
 
@@ -74,6 +75,7 @@ class Scenario:
     vehicle: Vehicle = field(default_factory=Vehicle)
     vehicle_overrides: Mapping[int, Mapping[str, Any]] = field(default_factory=dict, repr=False)
     faults: tuple[Fault, ...] = field(default=(), repr=False)
+    law: LawSpec | None = None
 
     @property
     def dimension(self) -> int:

@@ -9,6 +9,7 @@ from .control import Control, check_control, read_control
 from .fields import Field
 from .files import Files, read_files_section
 from .formation import coinciding_neighbours, read_agents, read_edges
+from .law import read_law
 from .model import FORMAT_VERSION, Scenario, Start
 from .overrides import read_overrides
 from .scenery import read_gap
@@ -31,7 +32,7 @@ def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
     if root.is_empty:
         raise root.error("it is empty. `bpe-formation init` prints a scenario to start from.")
     _check_version(root)
-    keys = root.section("agents", "version", "seed", *_SECTIONS, required=_REQUIRED)
+    keys = root.section("agents", "version", "seed", "law", *_SECTIONS, required=_REQUIRED)
     dynamics = keys["dynamics"].keyword(("single_integrator", "double_integrator"))
     rate_hz, duration = keys["rate_hz"].number(*limits.RATE_HZ), keys["duration"].positive()
     if duration * rate_hz > limits.STEPS:
@@ -89,6 +90,7 @@ def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
         leaders=read_leaders(keys.get("leaders"), index),
         vehicle=vehicle,
         vehicle_overrides=overrides.vehicle,
+        law=read_law(keys.get("law")),
         faults=read_faults(world.get("faults"), index, graph),
     )
     if "start" in keys:

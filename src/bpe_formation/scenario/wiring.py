@@ -15,11 +15,13 @@ from ..core.gaze import Gaze, Views
 from ..core.inputs import MAX_AGE
 from ..core.limits import Limits
 from ..core.noise import BearingFilter
+from ..core.own_law import GuardedLaw
 from ..core.response import Response
 from ..core.surroundings import Surroundings
 from ..core.units import Bools, Floats, nanoseconds
 from ..reference.conductor import BEAT, Conductor
 from .control import Control
+from .law import make_law
 from .model import Scenario
 
 
@@ -84,7 +86,7 @@ def make_controller(
     sigma = np.radians(_each(controls, "bearing_noise_deg", np.nan))
     noise = None if np.isnan(sigma).all() else BearingFilter(sigma[arcs[:, 0]], d)
 
-    anchors = compensation = limits = avoidance = gaze = None
+    anchors = compensation = limits = avoidance = gaze = law = None
     if (weights := anchor_weights(scenario, agents)).any():
         sides = lengths(np.diff(scenario.points[scenario.graph.edges], axis=1))
         anchors = Anchors(weights, _each(controls, "hold_height") > 0, float(sides.min()))
@@ -103,10 +105,12 @@ def make_controller(
         avoidance = Avoidance(near, distance, accel, timeout, double_integrator=double)
     if views := views_of(scenario, agents):
         gaze = Gaze(views, arcs[:, 0], _each(controls, "max_yaw_rate"))
+    if scenario.law:
+        law = GuardedLaw(make_law(scenario.law, scenario.dynamics, scenario.name))
     return Controller(
-        Edges(arcs, d, timeout, noise, aimed=gaze is not None),
+        Edges(arcs, d, timeout, noise, keep=bool(gaze or law)),
         scenario.gains,
-        Stages(anchors, compensation, limits, avoidance, gaze),
+        Stages(anchors, compensation, limits, avoidance, gaze, law),
         double_integrator=double,
         memory=memory,
     )

@@ -15,7 +15,7 @@ from ..reference.sampling import sample_stretch
 from ..scenario.load import Source, as_scenario, motion_of
 from ..scenario.model import Scenario
 from ..scenario.wiring import make_conductor, make_controller, needs_of, steps_per_beat
-from .quadrotor import require_rotorpy
+from .needs import require_installed
 from .world import SteppedWorld
 
 
@@ -36,7 +36,7 @@ def simulate(
     flown = motion_of(scenario, motion)
     if trace_every is not None and (trace_every < 1 or trace_every % 1):
         raise InputError(f"trace_every is {trace_every}. Give a whole number from 1 up.")
-    require_rotorpy(scenario)
+    require_installed(scenario)
     folder = None
     if out is not None:
         folder = RunFolder.create(

@@ -1,0 +1,73 @@
+"""The section `law`. It can name only what an installed package has registered."""
+
+import copy
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from ..core.own_law import Law
+from ..errors import InputError, suggest
+from .fields import Field
+
+GROUP = "bpe_formation.laws"
+# As setup.py registers it, for a checkout that was never installed.
+_SHIPPED = EntryPoint("zhao_zelazo", "bpe_formation.zhao_zelazo:ZhaoZelazo", GROUP)
+_WORDS = {"true": True, "false": False, "null": None, "~": None}
+
+
+@dataclass(frozen=True)
+class LawSpec:
+    name: str
+    params: Mapping[str, Any] = field(default_factory=dict)
+
+
+def read_law(section: Field | None) -> LawSpec | None:
+    """The name is not looked up yet, so that a run opens where its law is not installed."""
+    if section is None:
+        return None
+    if section.is_scalar:
+        return LawSpec(section.text("a law's name"))
+    keys = section.section("params", required={"name": "zhao_zelazo"})
+    params = keys["params"].entries("`key: value`") if "params" in keys else {}
+    values = {key: _plain(entry) for key, entry in sorted(params.items()) if not entry.is_empty}
+    return LawSpec(keys["name"].text("a law's name"), values)
+
+
+def _plain(entry: Field) -> Any:
+    content = entry.value.content
+    if isinstance(content, list):
+        return [_plain(item) for item in entry.items("a list")]
+    if isinstance(content, dict):
+        items = entry.entries("`key: value`").items()
+        return {key: _plain(item) for key, item in items if not item.is_empty}
+    if re.fullmatch(r"[+-]?[0-9]{1,18}", content):
+        return int(content)
+    try:
+        return number if math.isfinite(number := float(content)) else content
+    except ValueError:
+        return _WORDS.get(content.lower(), content)
+
+
+def make_law(spec: LawSpec, dynamics: str, scenario_name: str) -> Law:
+    where = f"{scenario_name}: law"
+    found = {point.name: point for point in [*entry_points(group=GROUP), _SHIPPED]}
+    if spec.name not in found:
+        raise InputError(
+            f"{where}: no installed package registers {spec.name[:70]!r} under the entry point "
+            f"{GROUP}. {suggest(spec.name, found)}"
+        )
+    try:
+        kind = found[spec.name].load()
+        if not (isinstance(kind, type) and issubclass(kind, Law)):
+            raise TypeError("it is not a subclass of bpe_formation.Law")
+        law = kind(**copy.deepcopy(dict(spec.params)))
+    except Exception as error:
+        raise InputError(f"{where}: {spec.name} cannot be made: {error}.") from error
+    if dynamics not in law.dynamics:
+        raise InputError(
+            f"{where}: {spec.name} is for {' or '.join(law.dynamics)}, not {dynamics}."
+        )
+    return law
