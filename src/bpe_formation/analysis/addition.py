@@ -35,7 +35,7 @@ def add_agent(
     if not bpe_level(Formation(scenario.graph, scenario.motion)):
         raise Impossible(f"{scenario.name} is not BPE to begin with. `check` says why.")
     data = to_data(scenario)
-    data["agents"][name] = point
+    data["agents"] = {**dict(zip(scenario.names, scenario.points, strict=True)), name: point}
     edges = [[scenario.names[i], scenario.names[j]] for i, j in scenario.graph.edges.tolist()]
 
     def joined_to(others: Sequence[str]) -> Scenario:

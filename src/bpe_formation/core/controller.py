@@ -79,7 +79,7 @@ class Controller:
         self._double = double_integrator
         self._memory = memory
         self._stretch: Stretch | None = None
-        self._zeros = np.zeros((edges.count, edges.d))
+        self._zeros = np.zeros((edges.count, edges.d), order="F")
         self._velocity = self._velocity_error = self._zeros
         self._velocity_stamp = NEVER
         self._last = self._feed_forward = self._zeros

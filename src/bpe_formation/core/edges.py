@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .bearings import lengths
 from .inputs import MAX_AGE, Drops, untimely
 from .laws import bearing_correction
 from .noise import BearingFilter
+from .rows import ALL, Selection, between, norm, pick, put
 from .stretch import Stretch
 from .units import NEVER, SECOND, Bools, Floats, Ints
 
@@ -19,11 +19,11 @@ class Edges:
         self, arcs: Ints, d: int, timeout: Ints, noise: BearingFilter | None, *, aimed: bool = False
     ) -> None:
         self.count, self.d = len(timeout), d
-        self.observer, self.neighbour = arcs.T
+        self.observer, self.neighbour = np.array(arcs.T, order="C")
         self._timeout = timeout[self.observer]
         self._noise = noise
         # An edge keeps its last correction. Its last bearing would go stale as the swarm turns.
-        self._corrections = np.zeros((len(arcs), d))
+        self._corrections = np.zeros((len(arcs), d), order="F")
         # Each last bearing less the desired one, kept only for a gaze.
         self._errors = np.zeros((len(arcs), d)) if aimed else None
         self._stamps = np.full(len(arcs), NEVER)
@@ -35,28 +35,34 @@ class Edges:
         if cause := untimely(now, stamp):
             drops.add("bearing", cause, len(arcs))
             return
-        norm = lengths(bearings)
-        finite, newer = np.isfinite(norm), stamp > self._stamps[arcs]
-        if not (usable := finite & (norm > 0) & newer).all():
+        # Most often every arc is there and in order, and then nothing needs picking.
+        whole = len(arcs) == len(self._stamps) and (arcs[1:] > arcs[:-1]).all()
+        rows: Selection = ALL if whole else arcs
+        length = norm(bearings)
+        finite, newer = np.isfinite(length), stamp > self._stamps[rows]
+        if not (usable := finite & (length > 0) & newer).all():
             drops.add("bearing", "not_finite", int((~finite).sum()))
-            drops.add("bearing", "zero_length", int((norm == 0).sum()))
-            drops.add("bearing", "out_of_order", int((finite & (norm > 0) & ~newer).sum()))
-            arcs, bearings, norm = arcs[usable], bearings[usable], norm[usable]
-        self._stamps[arcs] = stamp
-        bearings = bearings / norm[:, None]
+            drops.add("bearing", "zero_length", int((length == 0).sum()))
+            drops.add("bearing", "out_of_order", int((finite & (length > 0) & ~newer).sum()))
+            rows = arcs = arcs[usable]
+            bearings, length = bearings[usable], length[usable]
+        self._stamps[rows] = stamp
+        bearings = bearings / length[:, None]
         # The reference of that moment, not of now: otherwise latency bends the formation.
-        desired = stretch.at(stamp)[0]
-        offsets = desired[self.neighbour[arcs]] - desired[self.observer[arcs]]
+        offsets = between(stretch.at(stamp)[0], self.observer[rows], self.neighbour[rows])
         corrections = bearing_correction(bearings, offsets)
         if self._noise:
-            good = self._noise.accept(stamp, arcs, bearings, offsets)
-            drops.add("bearing", "outlier", int((~good).sum()))
-            corrections = self._noise.unbiased(arcs, corrections, offsets)[good]
-            arcs, bearings, offsets = arcs[good], bearings[good], offsets[good]
+            corrections = self._noise.unbiased(rows, corrections, offsets)
+            good = self._noise.accept(stamp, rows, bearings, offsets)
+            if not good.all():
+                kept = np.flatnonzero(good)
+                drops.add("bearing", "outlier", len(good) - len(kept))
+                rows, corrections = arcs[kept], pick(corrections, kept)
+                bearings, offsets = pick(bearings, kept), pick(offsets, kept)
         if self._errors is not None:
-            self._errors[arcs] = bearings - _unit(offsets)
-        self._corrections[arcs] = corrections
-        self._heard[arcs] = now
+            self._errors[rows] = bearings - _unit(offsets)
+        put(self._corrections, rows, corrections)
+        self._heard[rows] = now
 
     def directions(self, now: int, offsets: Floats) -> Floats:
         """Where each neighbour is likely to be, given its desired offset."""
@@ -72,7 +78,7 @@ class Edges:
         """Each agent's sum of corrections, and those that miss an edge in a flight from `go`."""
         unseen = self.unseen(now)
         self._corrections[unseen] = 0.0
-        total = np.empty((self.count, self.d))
+        total = np.empty((self.count, self.d), order="F")
         for axis, column in enumerate(self._corrections.T):
             total[:, axis] = np.bincount(self.observer, column, self.count)
         # A first bearing that is still on its way is not yet missed.
@@ -91,7 +97,7 @@ class Edges:
 
 
 def _unit(offsets: Floats) -> Floats:
-    return offsets / np.maximum(lengths(offsets), 1e-300)[:, None]
+    return offsets / np.maximum(norm(offsets), 1e-300)[:, None]
 
 
 def given_up(now: int, go: int, heard: Ints, timeout: Ints) -> Bools:

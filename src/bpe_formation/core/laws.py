@@ -6,13 +6,14 @@ Each function takes one vector of length d or a stack of them.
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .rows import dot
 from .units import Floats
 
 
 def bearing_correction(bearing: ArrayLike, desired_offset: ArrayLike) -> Floats:
     """pi_g p*_ij in m: the part of p*_j - p*_i that lies across the unit bearing g_ij."""
     g, offset = np.asarray(bearing), np.asarray(desired_offset)
-    return offset - np.einsum("...i,...i->...", g, offset)[..., None] * g
+    return offset - dot(g, offset)[..., None] * g
 
 
 def single_integrator_law(

@@ -65,28 +65,41 @@ class SimilarityMotion:
         self._speed = _numbers("angular_speed", angular_speed)
         self._center = _vector("center", center, d)
         self._velocity = _vector("velocity", velocity, d)
-        # R(t) x = fixed + cos(wt) in_plane + sin(wt) turned
         turn = quarter_turn(d, axis, plane)
         self.spin = self._speed * turn  # R(t) = exp(spin t)
         self._axis, self._plane = axis, plane
-        self._turned = (q - self._center) @ turn.T
-        self._in_plane = self._turned @ turn
-        self._fixed = q - self._center - self._in_plane
+        self._turn, self._in_plane = turn, turn.T @ turn
+        self._fixed = np.eye(d) - self._in_plane
+        # A column an agent, with a last row of ones, so that a product also translates.
+        self._points = np.ones((d + 1, len(q)))
+        self._points[:d] = (q - self._center).T
 
     def at(self, t: ArrayLike) -> Kinematics:
         """The desired state at one time in seconds, or at each of an array of times."""
         t = np.asarray(t, dtype=float)[..., None, None]
         s, ds, dds = self._scale(t)
         w = self._speed
-        cos, sin = np.cos(w * t), np.sin(w * t)
-        radial = cos * self._in_plane + sin * self._turned
-        tangent = cos * self._turned - sin * self._in_plane
-        shape = self._fixed + radial
+        radial = self._radial(t)
+        tangent, rotation = self._turn @ radial, self._fixed + radial
         return Kinematics(
-            self._center + self._velocity * t + s * shape,
-            self._velocity + ds * shape + s * w * tangent,
-            dds * shape + 2 * ds * w * tangent - s * w**2 * radial,
+            self._mapped(s * rotation, self._center + self._velocity * t[..., 0]),
+            self._mapped(ds * rotation + s * w * tangent, self._velocity),
+            self._mapped(dds * rotation + 2 * ds * w * tangent - s * w**2 * radial, 0.0),
         )
+
+    def _position(self, t: float) -> Floats:
+        time = np.asarray(t)
+        matrix = self._scale(time)[0] * (self._fixed + self._radial(time))
+        return self._mapped(matrix, self._center + self._velocity * t)
+
+    def _radial(self, t: Floats) -> Floats:
+        """R(t) within the plane that turns."""
+        return np.cos(self._speed * t) * self._in_plane + np.sin(self._speed * t) * self._turn
+
+    def _mapped(self, matrix: Floats, shift: ArrayLike) -> Floats:
+        affine = np.empty((*matrix.shape[:-1], len(self._points)))
+        affine[..., :-1], affine[..., -1] = matrix, shift
+        return (affine @ self._points).swapaxes(-1, -2)
 
     def turning(self, points: Floats) -> "SimilarityMotion":
         """Other points under the same rotation."""
@@ -148,6 +161,11 @@ class FunctionMotion:
                     f"The motion function's {name} is not the derivative of its "
                     f"{Kinematics._fields[order - 1]}: at t = {t:g} s they differ by {gap:.3g}."
                 )
+
+
+def position_at(motion: Motion, t: float) -> Floats:
+    """`motion.at(t).position`, without the derivatives where that is cheaper."""
+    return motion._position(t) if isinstance(motion, SimilarityMotion) else motion.at(t).position
 
 
 def _numbers(name: str, value: ArrayLike) -> Floats:

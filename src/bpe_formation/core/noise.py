@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .bearings import lengths
-from .units import NEVER, SECOND, Bools, Floats, Ints
+from .rows import Selection, norm, pick, put
+from .units import NEVER, SECOND, Bools, Floats
 
 _SIGMAS = 3.5  # of the difference between two measurements
 _LEAST_GATE = 0.1  # rad
@@ -20,21 +20,30 @@ class BearingFilter:
         across = (variance / (1 + (d + 1) * variance))[:, None]
         self._bias, self._shrinkage = (d - 1) * across, 1 - d * across
         # The last error that was accepted, and the last that was seen.
-        self._errors = np.zeros((2, len(sigma), d))
+        self._errors = np.zeros((2, d, len(sigma))).swapaxes(1, 2)
         self._stamps = np.full((2, len(sigma)), NEVER)
 
-    def accept(self, stamp: int, arcs: Ints, bearings: Floats, offsets: Floats) -> Bools:
+    def accept(self, stamp: int, arcs: Selection, bearings: Floats, offsets: Floats) -> Bools:
         """Which bearings agree with an earlier one, once the desired motion is taken off.
 
         Two that agree with each other are believed, so a real change is never locked out.
         """
-        errors = bearings - offsets / np.maximum(lengths(offsets), 1e-300)[:, None]
-        gates = self._gate[arcs] + (stamp - self._stamps[:, arcs]) * (_DRIFT / SECOND)
-        good: Bools = (lengths(errors - self._errors[:, arcs]) < gates).any(axis=0)
-        self._errors[0, arcs[good]], self._stamps[0, arcs[good]] = errors[good], stamp
-        self._errors[1, arcs], self._stamps[1, arcs] = errors, stamp
+        errors = bearings - offsets / np.maximum(norm(offsets), 1e-300)[:, None]
+        good = self._agrees(0, stamp, arcs, errors)
+        accepted, stamps = errors, np.full(len(good), stamp)
+        if not good.all():
+            good |= self._agrees(1, stamp, arcs, errors)
+            accepted = np.where(good[:, None], errors, pick(self._errors[0], arcs))
+            stamps = np.where(good, stamp, self._stamps[0, arcs])
+        put(self._errors[0], arcs, accepted)
+        put(self._errors[1], arcs, errors)
+        self._stamps[0][arcs], self._stamps[1][arcs] = stamps, stamp
         return good
 
-    def unbiased(self, arcs: Ints, corrections: Floats, offsets: Floats) -> Floats:
+    def _agrees(self, earlier: int, stamp: int, arcs: Selection, errors: Floats) -> Bools:
+        gate = self._gate[arcs] + (stamp - self._stamps[earlier][arcs]) * (_DRIFT / SECOND)
+        return norm(errors - pick(self._errors[earlier], arcs)) < gate
+
+    def unbiased(self, arcs: Selection, corrections: Floats, offsets: Floats) -> Floats:
         """E[pi_noisy] = (1 - d s) pi_g + (d - 1) s I, where s is `across`, solved for pi_g."""
         return (corrections - self._bias[arcs] * offsets) / self._shrinkage[arcs]

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .rows import by_axis, repeated
 from .units import SECOND, Floats
+
+_RECENT = 4  # times whose state is kept
 
 
 def hermite_weights(u: float, h: float) -> Floats:
@@ -36,6 +39,12 @@ def hermite_weights(u: float, h: float) -> Floats:
     )
 
 
+def blend(weights: Floats, knots: Floats) -> Floats:
+    """(2, n, d), from `hermite_weights` and two knots. It is stored axis by axis, as they may be."""
+    n, d = knots.shape[2:]
+    return (weights @ knots.swapaxes(2, 3).reshape(6, -1)).reshape(2, d, n).swapaxes(1, 2)
+
+
 @dataclass(frozen=True)
 class Stretch:
     """Knots at `times` (ns), with `knots[k]` = (position, velocity, acceleration), each (n, d).
@@ -48,19 +57,31 @@ class Stretch:
     knots: Floats
     go: int
     rest: int
+    copies: int = 1  # of the swarm, which `at` gives one after the other
+    _recent: dict[int, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def flying(self, t: int) -> bool:
         return self.go <= t < self.rest
 
     def at(self, t: int) -> Floats:
-        """(2, n, d): the desired position and velocity."""
+        """(2, n, d), read-only: the desired position and velocity."""
+        # A step asks for its beginning several times, and the step before it ended there.
+        if (state := self._recent.pop(t, None)) is None:
+            state = repeated(self._interpolated(t), self.copies)
+            state.flags.writeable = False
+            if len(self._recent) == _RECENT:
+                del self._recent[next(iter(self._recent))]
+        self._recent[t] = state
+        return state
+
+    def _interpolated(self, t: int) -> Floats:
         if not self.times[0] <= t < self.times[-1]:
             position = self.knots[0 if t < self.times[0] else -1, 0]
-            return np.stack([position, np.zeros_like(position)])
+            return by_axis(np.stack([position, np.zeros_like(position)]))
         k = bisect_right(self.times, t) - 1
         span = self.times[k + 1] - self.times[k]
         weights = hermite_weights((t - self.times[k]) / span, span / SECOND)
-        return (weights @ self.knots[k : k + 2].reshape(6, -1)).reshape(2, *self.knots.shape[2:])
+        return blend(weights, self.knots[k : k + 2])
 
     def spliced(self, newer: Stretch, memory: int) -> Stretch:
         """`newer`, after `memory` ns of this stretch's past, which late bearings need."""
@@ -71,4 +92,4 @@ class Stretch:
             max(bisect_right(self.times, begin - memory) - 1, 0), bisect_left(self.times, begin)
         )
         knots = np.concatenate([self.knots[past], newer.knots])
-        return Stretch(self.times[past] + newer.times, knots, self.go, newer.rest)
+        return replace(newer, times=self.times[past] + newer.times, knots=knots, go=self.go)

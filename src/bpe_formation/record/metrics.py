@@ -1,5 +1,6 @@
 """The shape error, and how close agents come."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,15 @@ def shape_deviation(position: Floats, desired: Floats) -> Floats:
 def shape_error(position: Floats, desired: Floats) -> Floats:
     """The RMS over agents of `shape_deviation`."""
     return np.sqrt(np.mean(shape_deviation(position, desired) ** 2, axis=-1))
+
+
+def rms_errors(position: Floats, desired: Floats) -> tuple[float, float]:
+    """One frame's `shape_error`, and the same with the mean left in."""
+    error = np.subtract(position.T, desired.T, order="C")
+    n = error.shape[1]
+    whole = np.square(error).sum()
+    error -= error.sum(axis=1, keepdims=True) / n
+    return math.sqrt(np.square(error, out=error).sum() / n), math.sqrt(whole / n)
 
 
 def closest_pair(position: Floats) -> Approach:

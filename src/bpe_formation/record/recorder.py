@@ -4,11 +4,9 @@ import math
 import time
 from collections.abc import Callable
 
-import numpy as np
-
 from ..scenario.model import Scenario
 from .folder import RunFolder
-from .metrics import shape_error
+from .metrics import rms_errors
 from .referee import Referee
 from .summary import Outcome, Summary
 from .trace import Frame, TraceWriter
@@ -69,12 +67,10 @@ class Recorder:
 
     def add(self, frame: Frame) -> None:
         summary = self.summary
-        verdict = self._referee.judge(frame)
-        closest = self._referee.closest
+        verdict = self._referee.judge(frame).get(0)
+        closest = self._referee.spacing.closest(0)
         summary.steps, summary.time = self._frames, frame.t
-        summary.shape_error = float(shape_error(frame.position, frame.desired))
-        error = frame.position - frame.desired
-        summary.position_error = math.sqrt(np.vdot(error, error) / len(error))
+        summary.shape_error, summary.position_error = rms_errors(frame.position, frame.desired)
         summary.min_distance = closest.distance
         summary.closest_pair = [self._names[closest.first], self._names[closest.second]]
         if frame.t >= self._next_sample - 1e-9:

@@ -65,7 +65,8 @@ class Conductor:
         # An agent looks one period ahead, and a frozen world beats only on whole periods.
         self._slack = 2 * period
         self._names = names
-        self._held = dict.fromkeys(names, -1)
+        self._index = {name: k for k, name in enumerate(names)}
+        self._held = np.full(len(names), -1)  # the newest offer that each agent holds
         self._holds_for_blindness = holds_for_blindness
         self._agreed = self.offered
         self._offered_since = -1  # staying at rest needs no acknowledgement
@@ -100,18 +101,22 @@ class Conductor:
 
     def alarm(self, alarms: Ints) -> None:
         """Hold a flying swarm if any agent has an `Alarm`, given one entry for each."""
-        if not self._holds_for_blindness:
-            alarms = alarms * (alarms != Alarm.BLIND)
-        if self._wish is Phase.FLYING and alarms.any():
+        if (alarms := self.heeded(alarms)).any():
             raised = np.flatnonzero(alarms).tolist()
             self.hold(listed((f"{self._names[k]} {Alarm(alarms[k]).text}" for k in raised), 4))
+
+    def heeded(self, alarms: Ints) -> Ints:
+        """The alarms that would hold the swarm now, with 0 for the others."""
+        if not self._holds_for_blindness:
+            alarms = alarms * (alarms != Alarm.BLIND.value)
+        return alarms * (self._wish is Phase.FLYING)
 
     def rewind(self, before: int) -> None:
         """The clock has jumped back from `before`. The swarm stays where it was then."""
         tau = float(self.offered.pace(np.array([before]))[0][0])
         self._agreed = self.offered = Leg(tau)
         self.stamp = self._offered_since = -1
-        self._held = dict.fromkeys(self._names, -1)
+        self._held[:] = -1
         self._deadline, self._braking = None, True
         if self._wish in (Phase.FLYING, Phase.HELD):
             self._want(Phase.HELD, CLOCK_JUMPED)
@@ -128,11 +133,16 @@ class Conductor:
     def acknowledge(self, name: str, stamp: int) -> None:
         """An agent holds the offer made at `stamp`."""
         if stamp <= self.stamp:
-            self._held[name] = max(self._held[name], stamp)
+            agent = self._index[name]
+            self._held[agent] = max(self._held[agent], stamp)
+
+    def acknowledge_all(self) -> None:
+        """Every agent holds the newest offer."""
+        self._held[:] = self.stamp
 
     def behind(self) -> list[str]:
         """The agents that have not acknowledged the newest offer."""
-        return [name for name, stamp in self._held.items() if stamp < self.stamp]
+        return self._older_than(self.stamp)
 
     def unreachable(self) -> list[str]:
         """The agents that have not acknowledged a withdrawal. Nothing new is offered meanwhile."""
@@ -160,7 +170,10 @@ class Conductor:
         return self.offered
 
     def _silent(self) -> list[str]:
-        return [name for name, stamp in self._held.items() if stamp < self._offered_since]
+        return self._older_than(self._offered_since)
+
+    def _older_than(self, stamp: int) -> list[str]:
+        return [self._names[k] for k in np.flatnonzero(self._held < stamp)]
 
     def _next_leg(self, now: int) -> tuple[Leg, int | None]:
         """The leg to offer, and when it parts from the agreed one."""

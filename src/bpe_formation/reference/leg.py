@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.motion import Kinematics, Motion
+from ..core.motion import Kinematics, Motion, position_at
 from ..core.smooth import smooth_step, smooth_step_integral
 from ..core.units import SECOND, Floats, Ints
 
@@ -37,8 +37,16 @@ class Leg:
         """p*(tau(t)) and its derivatives in t, each (k, n, d)."""
         tau, rate, slope = self.pace(times)
         p, v, a = motion.at(tau)
+        if (rate == 1).all() and not slope.any():
+            return Kinematics(p, v, a)
         rate, slope = rate[:, None, None], slope[:, None, None]
         return Kinematics(p, v * rate, a * rate**2 + v * slope)
+
+    def position(self, motion: Motion, t: int) -> Floats:
+        """(n, d): p*(tau(t)) alone."""
+        if self.go + self.ramp <= t <= self.brake:
+            return position_at(motion, self.origin + (t - self.go - self.ramp / 2) / SECOND)
+        return position_at(motion, float(self.pace(np.array([t]))[0][0]))
 
     def pace(self, times: Ints) -> tuple[Floats, Floats, Floats]:
         """tau in seconds, and its first two derivatives."""

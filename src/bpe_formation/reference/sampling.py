@@ -1,5 +1,6 @@
 """Cutting a leg of a motion into the sparse knots that agents are sent."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ..core.bearings import lengths
 from ..core.motion import Motion
 from ..core.piecewise import PiecewiseMotion
-from ..core.stretch import Stretch, hermite_weights
+from ..core.stretch import Stretch, blend, hermite_weights
 from ..core.units import SECOND, Floats
 from .leg import Leg
 
@@ -49,7 +50,7 @@ def sample_stretch(motion: Motion, leg: Leg, now: int, until: int | None = None)
         for (a, b), t, exact, split in checks:
             h = (b - a) / SECOND
             weights = hermite_weights((t - a) / (b - a), h)
-            miss = np.tensordot(weights, np.concatenate([knots[a], knots[b]]), 1) - exact[:2]
+            miss = blend(weights, _stacked([knots[a], knots[b]])) - exact[:2]
             error = max(np.abs(miss[0]).max(), np.abs(miss[1]).max() * h / 4)
             if split or error > radius * (
                 _TAIL_TOLERANCE if rough or b > leg.brake else _TOLERANCE
@@ -58,8 +59,15 @@ def sample_stretch(motion: Motion, leg: Leg, now: int, until: int | None = None)
                 halves += [(a, t), (t, b)]
         pieces = halves
     times = sorted(knots)
-    return Stretch(times, np.stack([knots[t] for t in times]), begin, leg.rest)
+    return Stretch(times, _stacked([knots[t] for t in times]), begin, leg.rest)
 
 
 def _knots(motion: Motion, leg: Leg, times: list[int]) -> Floats:
-    return np.stack(leg.desired(motion, np.array(times, dtype=np.int64)), axis=1)
+    return _stacked(leg.desired(motion, np.array(times, dtype=np.int64)), axis=1)
+
+
+def _stacked(parts: Sequence[Floats], axis: int = 0) -> Floats:
+    """np.stack, stored axis by axis."""
+    shape = list(parts[0].swapaxes(-1, -2).shape)
+    shape.insert(axis, len(parts))
+    return np.stack(parts, axis, np.empty(shape).swapaxes(-1, -2))

@@ -88,6 +88,8 @@ def _shared(scenario: Scenario) -> dict[str, Any]:
         "duration": scenario.duration,
         "agents": names
         if scenario.motion_spec.files
+        else asdict(scenario.shape)
+        if scenario.shape
         else dict(zip(names, scenario.points.tolist(), strict=True)),
         "edges": scenario.edge_pattern
         or [[names[i], names[j]] for i, j in scenario.graph.edges.tolist()],

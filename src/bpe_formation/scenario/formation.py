@@ -11,6 +11,7 @@ from ..core.units import Floats, Ints
 from ..errors import listed
 from . import limits
 from .fields import Field
+from .shapes import SHAPE_PATTERNS, Shape
 
 PATTERNS = ("path", "ring", "star", "complete")
 
@@ -47,10 +48,19 @@ def _check_name(name: str, field: Field) -> None:
     )
 
 
-def read_edges(field: Field, index: Mapping[str, int]) -> tuple[Graph, str | None]:
-    """The graph, and the name of its pattern if it was given as one."""
+def read_edges(
+    field: Field | None, index: Mapping[str, int], shape: Shape | None = None
+) -> tuple[Graph, str | None]:
+    """The graph, and the name of its pattern if it was given as one. A shape needs no `field`."""
     n = len(index)
-    pattern = field.keyword(PATTERNS) if field.is_scalar else None
+    pattern: str | None = SHAPE_PATTERNS[0]
+    if field:
+        pattern = (
+            field.keyword(PATTERNS + SHAPE_PATTERNS * bool(shape)) if field.is_scalar else None
+        )
+    if shape and pattern and pattern in SHAPE_PATTERNS:
+        return Graph(n, shape.edges(pattern)), pattern
+    assert field
     if pattern:
         _check_count(field, n * (n - 1) // 2 if pattern == "complete" else n)
         return Graph(n, _pattern(pattern, n)), pattern

@@ -18,6 +18,7 @@ from ..core.units import SECOND, Floats
 from .control import Control
 from .files import Files
 from .scenery import Gap
+from .shapes import Shape
 from .simulation import Fault, Sensor, Vehicle
 
 FORMAT_VERSION = 1
@@ -74,6 +75,7 @@ class Scenario:
     vehicle: Vehicle = field(default_factory=Vehicle)
     vehicle_overrides: Mapping[int, Mapping[str, Any]] = field(default_factory=dict, repr=False)
     faults: tuple[Fault, ...] = field(default=(), repr=False)
+    shape: Shape | None = None  # that gave the names and points
 
     @property
     def dimension(self) -> int:
@@ -128,6 +130,15 @@ class Scenario:
     def random_stream(self, effect: str) -> np.random.Generator:
         """Each effect has its own, so that switching one on leaves the others as they were."""
         return np.random.default_rng([self.seed, *effect.encode()])
+
+    @property
+    def copies(self) -> int:
+        """How many swarms that never meet this is. Only a crowd of seeds is more than one."""
+        return 1
+
+    def random_streams(self, effect: str) -> list[np.random.Generator]:
+        """One for each copy."""
+        return [self.random_stream(effect)]
 
     def start_state(self, position: Floats, velocity: Floats) -> tuple[Floats, Floats]:
         """Where the agents start and how fast, given the reference's state at t = 0."""

@@ -13,6 +13,7 @@ from .model import FORMAT_VERSION, Scenario, Start
 from .overrides import read_overrides
 from .scenery import read_gap
 from .sections import motion_keys, read_leaders, read_motion, read_start
+from .shapes import read_shape
 from .simulation import Sensor, Vehicle, read_faults, read_sensor, read_vehicle
 
 _REQUIRED = {
@@ -20,7 +21,6 @@ _REQUIRED = {
     "gains": "{kp: 1}",
     "rate_hz": "50",
     "duration": "30",
-    "edges": "ring",
 }
 _SECTIONS = ("motion", "start", "leaders", "control", "simulation", "overrides", "scenery")
 _SIMULATION = ("sensor", "vehicle", "faults", "collision_distance")
@@ -31,7 +31,7 @@ def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
     if root.is_empty:
         raise root.error("it is empty. `bpe-formation init` prints a scenario to start from.")
     _check_version(root)
-    keys = root.section("agents", "version", "seed", *_SECTIONS, required=_REQUIRED)
+    keys = root.section("agents", "edges", "version", "seed", *_SECTIONS, required=_REQUIRED)
     dynamics = keys["dynamics"].keyword(("single_integrator", "double_integrator"))
     rate_hz, duration = keys["rate_hz"].number(*limits.RATE_HZ), keys["duration"].positive()
     if duration * rate_hz > limits.STEPS:
@@ -39,10 +39,12 @@ def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
             f"{keys['duration']} s at {rate_hz:g} Hz is more than the limit of "
             f"{limits.STEPS:,} steps. Lower duration or rate_hz."
         )
-    motion, files = motion_keys(keys.get("motion")), None
+    motion, files, shape = motion_keys(keys.get("motion")), None, None
     if "files" in motion:
         files = read_files_section(motion, keys.get("agents"), folder)
         names, points = files.names, files.points
+    elif "agents" in keys and (shape := read_shape(keys["agents"])):
+        names, points = shape.names(), shape.points()
     elif "agents" in keys:
         agents, points = read_agents(keys["agents"])
         names = tuple(agents)
@@ -50,10 +52,14 @@ def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
         raise root.error("agents is missing. Add it, such as `agents: {a1: [1, 0], a2: [0, 1]}`.")
     d = points.shape[1]
     index = {agent: k for k, agent in enumerate(names)}
-    graph, pattern = read_edges(keys["edges"], index)
+    if not (shape or "edges" in keys):
+        raise root.error("edges is missing. Add it, such as `edges: ring`.")
+    graph, pattern = read_edges(keys.get("edges"), index, shape)
     if pair := coinciding_neighbours(graph, points):
         if files:
             raise _same_beginning(files, *pair)
+        if shape:
+            raise keys["agents"].error("the spacing is lost in rounding so far from the origin.")
         first, second = names[min(pair)], agents[names[max(pair)]]
         raise second.error(
             f"{second} coincides with its neighbour {first}, so there is no bearing between "
@@ -90,6 +96,7 @@ def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
         vehicle=vehicle,
         vehicle_overrides=overrides.vehicle,
         faults=read_faults(world.get("faults"), index, graph),
+        shape=shape,
     )
     if "start" in keys:
         _check_start(scenario, keys["start"])

@@ -52,7 +52,12 @@ class Channel(Generic[T]):
 
 def sensor_kinds(scenario: Scenario) -> tuple[list[Sensor], Ints]:
     """The different sensors, and which of them each agent has."""
+    special = scenario.sensor_overrides
+    plain = np.ones(len(scenario.names), dtype=bool)
+    plain[list(special)] = False
     kinds: dict[Sensor, int] = {}
-    agents = range(len(scenario.names))
-    kind = np.array([kinds.setdefault(scenario.sensor_of(k), len(kinds)) for k in agents])
+    kind = np.empty(len(plain), dtype=np.int64)
+    # The first agent without overrides stands for all such.
+    for k in sorted({*special, int(plain.argmax())}):
+        kind[k if k in special else plain] = kinds.setdefault(scenario.sensor_of(k), len(kinds))
     return list(kinds), kind

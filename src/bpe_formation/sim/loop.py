@@ -2,21 +2,26 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ..core.motion import Motion
+from ..core.units import Ints
 from ..errors import InputError
 from ..record.folder import RunFolder
 from ..record.recorder import Recorder
 from ..record.run import Run
 from ..record.summary import Outcome
 from ..record.trace import Frame
+from ..reference.conductor import Conductor
 from ..reference.sampling import sample_stretch
 from ..scenario.load import Source, as_scenario, motion_of
 from ..scenario.model import Scenario
-from ..scenario.wiring import make_conductor, make_controller, needs_of, steps_per_beat
+from ..scenario.wiring import make_conductor, make_controller, steps_per_beat
 from .quadrotor import require_rotorpy
-from .world import SteppedWorld
+from .world import Record, SteppedWorld
 
 
 def simulate(
@@ -54,25 +59,37 @@ def simulate(
 
 def fly(scenario: Scenario, motion: Motion, recorder: Recorder) -> Iterator[None]:
     """Step until the recorder says that the run is over, yielding after each step."""
-    world = SteppedWorld(scenario, motion, recorder)
-    conductor = make_conductor(scenario, frozen_world=True)
-    controller = make_controller(scenario, memory=world.sensors.max_latency + world.time(1))
-    beat, needs_velocity = steps_per_beat(scenario), needs_of(scenario).velocity.any()
-    conductor.start()
+    loop = Loop(scenario, motion, recorder, make_conductor(scenario, frozen_world=True))
     recorder.begin()
     while not recorder.finished:
-        now = world.time()
+        loop.step(loop.controller.alarms)
+        yield
+
+
+class Loop:
+    """The world, the reference and every agent's controller."""
+
+    def __init__(
+        self, scenario: Scenario, motion: Motion, record: Record, conductor: Conductor
+    ) -> None:
+        _keep_freed_memory()
+        self.world = world = SteppedWorld(scenario, motion, record)
+        self.controller = make_controller(
+            scenario, memory=world.sensors.max_latency + world.time(1)
+        )
+        self._motion, self._conductor, self._copies = motion, conductor, scenario.copies
+        self._beat = steps_per_beat(scenario)
+        self._needs_velocity = scenario.double_integrator or self.controller.stages.compensation
+        conductor.start()
+
+    def step(self, alarms: Ints) -> None:
+        """`alarms` are those that the conductor hears, if it has a turn."""
+        world, controller, now = self.world, self.controller, self.world.time()
         if world.on_beat():
-            conductor.alarm(controller.alarms)
-            leg = conductor.beat(now)
-            # Only the knots that are flown before the next beat, if that will come.
-            until = world.time(beat) if world.on_beat(beat) else None
-            controller.follow(sample_stretch(motion, leg, now, until))
-            for name in scenario.names:
-                conductor.acknowledge(name, now)
-            world.follow(leg, conductor.held)
+            self._conductor.alarm(alarms)
+            self._follow_reference(now)
         sightings, glimpses = world.sense()
-        if needs_velocity:
+        if self._needs_velocity:
             controller.observe_velocity(now, now, world.vehicles.reported_velocity)
         if anchors := controller.stages.anchors:
             controller.observe_position(now, now, world.vehicles.position * (anchors.weights > 0))
@@ -83,4 +100,21 @@ def fly(scenario: Scenario, motion: Motion, recorder: Recorder) -> Iterator[None
             controller.observe_nearby(now, glimpse)
         commands, states = controller.command(now, world.time(1))
         world.apply(commands, states, controller.yaw_rates)
-        yield
+
+    def _follow_reference(self, now: int) -> None:
+        world, conductor = self.world, self._conductor
+        leg = conductor.beat(now)
+        # Only the knots that are flown before the next beat, if that will come.
+        until = world.time(self._beat) if world.on_beat(self._beat) else None
+        stretch = sample_stretch(self._motion, leg, now, until)
+        self.controller.follow(replace(stretch, copies=self._copies))
+        conductor.acknowledge_all()
+        world.follow(leg, conductor.held)
+
+
+def _keep_freed_memory() -> None:
+    """glibc keeps up to twice the largest block that was freed, if that is under 32 MiB.
+
+    Otherwise it would hand a step's arrays back to the system, and fault them in again.
+    """
+    np.empty(31 << 20, dtype=np.uint8)

@@ -1,12 +1,15 @@
 """The sensor behind collision avoidance: the bearing and apparent size of whatever is near."""
 
+from functools import partial
+
 import numpy as np
 
 from ..core.surroundings import Glimpse
 from ..core.units import Floats
 from ..scenario.model import Scenario
 from .channels import Channel, sensor_kinds
-from .optics import Optics, within
+from .luck import Luck, steady_draws
+from .optics import Optics
 
 _REACH = 10  # times the distance that is kept, unless `nearby_range` says otherwise
 
@@ -27,9 +30,11 @@ class NearbySensors:
             for k, sensor in enumerate(sensors)
             if len(members := np.flatnonzero((kind == k) & (clear > 0)))
         ]
-        self._optics = Optics(scenario, "nearby")
-        self._loss = scenario.random_stream("nearby dropout")
-        self._sizes = scenario.random_stream("size noise")
+        if not self._channels:
+            return
+        self._optics = Optics(scenario)
+        self._noise, self._sizes = Luck(scenario, "nearby noise"), Luck(scenario, "size noise")
+        self._loss = steady_draws(scenario, "nearby dropout", len(kind))
         self._faults = [fault for fault in scenario.faults if fault.kind == "blind"]
 
     def measure(self, stamp: int, position: Floats, began: int = 0) -> None:
@@ -37,18 +42,22 @@ class NearbySensors:
             return
         working = np.isfinite(position.sum(axis=1))
         for fault in self._faults:
-            working[fault.agents[0]] &= not fault.active(stamp - began)
-        luck = self._loss.random(len(position))
+            working[list(fault.agents)] &= not fault.active(stamp - began)
+        luck = next(self._loss)
         for channel in self._channels:
             if not channel.due(stamp):
                 continue
             agents = channel.members
             agents = agents[working[agents] & channel.kept(stamp, luck[agents])]
-            rows, things = within(position, position[agents], self._reach[agents])
-            bearings, distance, seen = self._optics.look(position, agents[rows], things)
+            rows, things = self._optics.within(
+                position, agents, position[agents], self._reach[agents]
+            )
+            observers = agents[rows]
+            draw = partial(self._noise.normal, observers, position.shape[1])
+            bearings, distance, seen = self._optics.look(position, observers, things, draw)
             sizes = 2 * np.arcsin(np.minimum(self._optics.radius[things[seen]] / distance[seen], 1))
             if spread := channel.sensor.size_noise:
-                sizes *= self._sizes.lognormal(0, spread, len(sizes))
+                sizes *= self._sizes.lognormal(observers[seen], spread)
             channel.send(stamp, Glimpse(stamp, agents, rows[seen], bearings[seen], sizes))
 
     def deliver(self, now: int) -> list[Glimpse]:

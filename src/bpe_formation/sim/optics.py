@@ -1,29 +1,33 @@
 """What a sensor can see, and how it gets a direction wrong."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from ..core.bearings import lengths
+from ..core.rows import between, dot, norm
 from ..core.units import Bools, Floats, Ints
 from ..scenario.model import Scenario
 from .channels import sensor_kinds
+from .luck import Luck
 
 
 class Optics:
     """Each method takes a row for each line of sight, and leaves out what no sensor does."""
 
-    def __init__(self, scenario: Scenario, purpose: str) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         sensors, kind = sensor_kinds(scenario)
         self._scenario = scenario
         self.range = np.array([sensor.range or np.inf for sensor in sensors])[kind]
         self._occluded = np.array([sensor.occlusion for sensor in sensors])[kind]
         self._noise = np.radians([sensor.noise_deg for sensor in sensors])[kind]
         shared, spread = np.radians([(s.yaw_error_deg, s.yaw_spread_deg) for s in sensors])[kind].T
-        self._yaw = shared + spread * scenario.random_stream("yaw").normal(size=len(kind))
-        self._random = scenario.random_stream(f"{purpose} noise")
+        if spread.any():
+            shared = shared + spread * Luck(scenario, "yaw").normal(np.arange(len(kind)), 1)[:, 0]
+        self._cos, self._sin = np.cos(shared), np.sin(shared)
         self._limited, self._hiding = np.isfinite(self.range).any(), self._occluded.any()
-        self._turned, self._noisy = self._yaw.any(), self._noise.any()
+        self._turned, self._noisy = shared.any(), self._noise.any()
 
     @cached_property
     def radius(self) -> Floats:
@@ -32,33 +36,38 @@ class Optics:
         vehicles = map(scenario.vehicle_of, range(len(scenario.names)))
         return np.array([vehicle.radius or scenario.control.body_radius for vehicle in vehicles])
 
-    def look(self, position: Floats, observer: Ints, target: Ints) -> tuple[Floats, Floats, Bools]:
+    def look(
+        self, position: Floats, observer: Ints, target: Ints, draw: Callable[[], Floats]
+    ) -> tuple[Floats, Floats, Bools]:
         """The measured bearing, the true distance, and whether the target is in sight.
 
-        An agent at NaN neither sees nor is seen.
+        An agent at NaN neither sees nor is seen. `draw` gives standard normal noise.
         """
-        offsets = position[target] - position[observer]
-        distance = lengths(offsets)
+        bearings = between(position, observer, target)
+        distance = norm(bearings)
         seen = distance > 0
-        bearings = offsets / np.where(seen, distance, 1.0)[:, None]
+        bearings /= (distance if seen.all() else np.where(seen, distance, 1.0))[:, None]
         if self._limited:
             seen &= distance <= self.range[observer]
         if self._hiding and len(rows := np.flatnonzero(seen & self._occluded[observer])):
             seen[rows] = ~self._hidden(position, observer[rows], target[rows])
         if self._turned:
-            cos, sin = np.cos(self._yaw[observer]), np.sin(self._yaw[observer])
+            cos, sin = self._cos[observer], self._sin[observer]
             x, y = bearings.T[:2]
             bearings[:, 0], bearings[:, 1] = cos * x - sin * y, sin * x + cos * y
         if self._noisy:
-            noise = self._random.normal(size=bearings.shape) * self._noise[observer, None]
-            bearings += noise - (noise * bearings).sum(axis=1, keepdims=True) * bearings
-            bearings /= np.maximum(lengths(bearings), 1.0)[:, None]
+            noise = draw()
+            noise *= self._noise.take(observer)[:, None]
+            noise -= dot(noise, bearings)[:, None] * bearings
+            bearings += noise
+            bearings /= np.maximum(norm(bearings), 1.0)[:, None]
         return bearings, distance, seen
 
     def _hidden(self, position: Floats, observer: Ints, target: Ints) -> Bools:
         """Whether a third body lies across the line between the two centres."""
         begin, line = position[observer], position[target] - position[observer]
-        row, body = within(position, begin + line / 2, lengths(line) / 2 + self.radius.max())
+        reach = lengths(line) / 2 + self.radius.max()
+        row, body = self.within(position, observer, begin + line / 2, reach)
         offset, line = position[body] - begin[row], line[row]
         along = (offset * line).sum(axis=1) / lengths(line) ** 2
         across = lengths(offset - along[:, None] * line)
@@ -66,12 +75,25 @@ class Optics:
         blocks = third & (along > 0) & (along < 1) & (across < self.radius[body])
         return np.bincount(row[blocks], minlength=len(observer)) > 0
 
+    def within(
+        self, position: Floats, owners: Ints, centres: Floats, reach: Floats
+    ) -> tuple[Ints, Ints]:
+        """Every (row of `centres`, agent) that are within that row's `reach`, in rising order.
 
-def within(position: Floats, centres: Floats, reach: Floats) -> tuple[Ints, Ints]:
-    """Every (row of `centres`, agent) that are within that row's `reach`, in rising order."""
-    if len(position) * len(centres) <= 4000:
-        rows, agents = np.nonzero(lengths(centres[:, None] - position) <= reach[:, None])
-        return rows, agents
+        In a crowd, only the agents of the same copy as the row's owner count.
+        """
+        copies = self._scenario.copies
+        n = len(position) // copies
+        if copies == 1 and n * len(centres) > 4000:
+            return _within_by_tree(position, centres, reach)
+        copy = owners // n
+        offsets = position.T.reshape(-1, copies, n).take(copy, axis=1)
+        offsets -= centres.T[:, :, None]
+        rows, agents = np.nonzero(norm(offsets.transpose(1, 2, 0)) <= reach[:, None])
+        return rows, agents + n * copy[rows]
+
+
+def _within_by_tree(position: Floats, centres: Floats, reach: Floats) -> tuple[Ints, Ints]:
     from scipy.spatial import cKDTree
 
     there = np.flatnonzero(np.isfinite(position).all(axis=1))

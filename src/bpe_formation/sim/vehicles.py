@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..core.motion import Motion
+from ..core.rows import by_axis, repeated
 from ..core.units import Floats
 from ..scenario.model import Scenario
 from ..scenario.wiring import views_of
@@ -16,14 +17,15 @@ class Vehicles:
 
     def __init__(self, scenario: Scenario, motion: Motion, *, from_rest: bool) -> None:
         require_rotorpy(scenario)
-        position, velocity, acceleration = motion.at(0.0)
-        self.position, self.velocity = scenario.start_state(position, velocity * (not from_rest))
+        position, velocity, acceleration = (repeated(x, scenario.copies) for x in motion.at(0.0))
+        start = scenario.start_state(position, velocity * (not from_rest))
+        self.position, self.velocity = map(by_axis, start)
         self._acceleration = acceleration * (not from_rest)
         self._double = double = scenario.double_integrator
         vehicles = [scenario.vehicle_of(k) for k in range(len(position))]
         none = (0.0,) * scenario.dimension
-        wind = np.array([vehicle.wind or none for vehicle in vehicles])
-        self._bias = np.array([vehicle.velocity_bias or none for vehicle in vehicles])
+        wind = np.array([vehicle.wind or none for vehicle in vehicles], order="F")
+        self._bias = np.array([vehicle.velocity_bias or none for vehicle in vehicles], order="F")
         self._push = _DRAG * wind if double else wind + self._bias
         self._lag = np.array([[vehicle.lag * (vehicle.model == "lag")] for vehicle in vehicles])
         self._lagging = self._lag.any()

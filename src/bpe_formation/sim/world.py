@@ -1,11 +1,11 @@
 """The world that moves only when every agent has commanded, for `simulate` and lock-step."""
 
-import numpy as np
+from typing import Protocol
 
 from ..core.motion import Motion
+from ..core.rows import repeated
 from ..core.surroundings import Glimpse
 from ..core.units import SECOND, Floats, Ints
-from ..record.recorder import Recorder
 from ..record.summary import Outcome
 from ..record.trace import Frame
 from ..reference.conductor import REFERENCE_SILENT
@@ -17,10 +17,20 @@ from .sensors import Sensors, Sighting
 from .vehicles import Vehicles
 
 
+class Record(Protocol):
+    """What follows a flight, and says when it is over. See `Recorder`."""
+
+    @property
+    def finished(self) -> bool: ...
+    def held(self, t: float, reason: str) -> None: ...
+    def add(self, frame: Frame) -> None: ...
+    def finish(self, outcome: Outcome) -> None: ...
+
+
 class SteppedWorld:
     """A step is `follow` if the reference has a turn, then `sense`, then `apply`."""
 
-    def __init__(self, scenario: Scenario, motion: Motion, recorder: Recorder) -> None:
+    def __init__(self, scenario: Scenario, motion: Motion, recorder: Record) -> None:
         self.step = 0
         self.vehicles = Vehicles(scenario, motion, from_rest=scenario.motion_spec.ramp > 0)
         self.sensors, self._nearby = Sensors(scenario), NearbySensors(scenario)
@@ -53,7 +63,7 @@ class SteppedWorld:
     def apply(self, commands: Floats, states: Ints, yaw_rates: Floats) -> None:
         """Record this step and fly it. The recorder says when the run is over."""
         now, vehicles = self.time(), self.vehicles
-        desired = self._leg.desired(self._motion, np.array([now])).position[0]
+        desired = repeated(self._leg.position(self._motion, now), self._scenario.copies)
         if now >= self._leg.rest and any(fault.active(now) for fault in self._silences):
             self._recorder.held(now / SECOND, REFERENCE_SILENT)
         self._recorder.add(

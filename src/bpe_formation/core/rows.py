@@ -1,0 +1,47 @@
+"""Rows of vectors, (n, d), stored axis by axis.
+
+NumPy is several times faster along n numbers than along d. Its arithmetic keeps that layout but
+its indexing does not, so a large swarm's rows are picked and summed here.
+"""
+
+import numpy as np
+
+from .units import Floats, Ints
+
+Selection = Ints | slice
+ALL = slice(None)
+
+
+def by_axis(vectors: Floats) -> Floats:
+    """The same (..., n, d) values, in that layout."""
+    return np.ascontiguousarray(vectors.swapaxes(-1, -2)).swapaxes(-1, -2)
+
+
+def repeated(vectors: Floats, copies: int) -> Floats:
+    """The n rows of (..., n, d), again and again."""
+    return vectors if copies == 1 else np.tile(vectors.swapaxes(-1, -2), copies).swapaxes(-1, -2)
+
+
+def pick(vectors: Floats, rows: Selection) -> Floats:
+    return vectors[rows] if isinstance(rows, slice) else vectors.T.take(rows, axis=1).T
+
+
+def put(vectors: Floats, rows: Selection, values: Floats) -> None:
+    for column, value in zip(vectors.T, values.T, strict=True):
+        column[rows] = value
+
+
+def between(points: Floats, tails: Ints, heads: Ints) -> Floats:
+    """points[heads] - points[tails]"""
+    offsets = pick(points, heads)
+    offsets -= pick(points, tails)
+    return offsets
+
+
+def dot(first: Floats, second: Floats) -> Floats:
+    """Along the last axis. Unlike einsum's, its rounding does not depend on the other rows."""
+    return np.add.reduce(first * second, axis=-1)
+
+
+def norm(vectors: Floats) -> Floats:
+    return np.sqrt(dot(vectors, vectors))
