@@ -51,6 +51,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
     _add_flight(command("simulate", "fly the same flight in one process, with no ROS"))
 
+    _add_sweep(
+        command("sweep", "simulate many seeds and values of any key, into a table and a plot")
+    )
+
     check = command("check", "say whether the formation converges, how fast, and if not, why")
     _add_scenario(check)
     check.add_argument("--json", action="store_true", help="print the figures as JSON")
@@ -148,6 +152,29 @@ def _add_flight(parser: argparse.ArgumentParser) -> None:
         metavar="K",
         help="write every K-th step to the trace (default: 1, and more beyond 100 agents)",
     )
+
+
+def _add_sweep(parser: argparse.ArgumentParser) -> None:
+    _add_scenario(parser)
+    count = _checked(options.count)
+    parser.add_argument(
+        "--seeds", type=count, metavar="N", help="how many, from the scenario's own (default: 1)"
+    )
+    parser.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="KEY=A,B,...",
+        help="values of a key, such as gains.kp=0.5,1,2. Repeat it for every combination",
+    )
+    parser.add_argument("--workers", type=count, metavar="K", help="processes (default: all cores)")
+    parser.add_argument(
+        "--out",
+        type=_checked(options.path),
+        metavar="DIR",
+        help="the sweep's folder, in which it resumes (default: a new one in runs/)",
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier sweep in DIR")
 
 
 def _add_report(parser: argparse.ArgumentParser) -> None:

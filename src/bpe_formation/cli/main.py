@@ -14,6 +14,7 @@ _HOMES = {
     "tune": "advice",
     "design": "advice",
     "report": "reporting",
+    "sweep": "sweeping",
 }
 
 

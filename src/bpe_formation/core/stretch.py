@@ -40,7 +40,7 @@ def hermite_weights(u: float, h: float) -> Floats:
 
 
 def blend(weights: Floats, knots: Floats) -> Floats:
-    """(2, n, d), from `hermite_weights` and two knots. It is stored axis by axis, as they may be."""
+    """(2, n, d), from `hermite_weights` and two knots. It is stored axis by axis."""
     n, d = knots.shape[2:]
     return (weights @ knots.swapaxes(2, 3).reshape(6, -1)).reshape(2, d, n).swapaxes(1, 2)
 

@@ -18,14 +18,14 @@ from .summary import FORMAT_VERSION, Outcome, Summary
 from .trace import TraceWriter
 
 _OWN_MOTION = "# Flown with a motion from Python in place of the one below. The trace holds it.\n"
-_TRAJECTORIES = "scenario_files.zip"
+TRAJECTORIES = "scenario_files.zip"
 
 
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.scenario = path / "scenario.yaml"
-        self.trajectories = path / _TRAJECTORIES
+        self.trajectories = path / TRAJECTORIES
         self.trace = path / "trace.csv"
         self.summary = path / "summary.json"
         self.log = path / "nodes.log"
@@ -41,9 +41,9 @@ class RunFolder:
         own_motion: bool = False,
     ) -> RunFolder:
         """Claim `path`, or a new folder under runs/, and write the scenario into it."""
-        text = _OWN_MOTION * own_motion + to_yaml(scenario, files=_TRAJECTORIES)
+        text = _OWN_MOTION * own_motion + to_yaml(scenario, files=TRAJECTORIES)
         try:
-            folder = cls(Path(os.path.expanduser(path)) if path else _new_folder(scenario.name))
+            folder = cls(Path(os.path.expanduser(path)) if path else new_folder(scenario.name))
             folder.path.mkdir(parents=True, exist_ok=True)
             files = (folder.scenario, folder.trajectories, folder.trace, folder.summary, folder.log)
             if folder.scenario.exists() and not folder.summary.exists():
@@ -109,7 +109,7 @@ class RunFolder:
         return data
 
 
-def _new_folder(name: str) -> Path:
+def new_folder(name: str) -> Path:
     stem = re.sub(r"[^\w.-]+", "_", name)[:60] + time.strftime("-%Y%m%d-%H%M%S")
     Path("runs").mkdir(exist_ok=True)
     for attempt in count(1):

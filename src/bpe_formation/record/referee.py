@@ -39,7 +39,8 @@ class Referee:
         n, d = self._scenario.points.shape
         desired = frame.desired[:n]
         position = np.ascontiguousarray(frame.position.T.reshape(d, -1, n).swapaxes(1, 2))
-        error = squares(position - desired.T[:, :, None]).sum(axis=0)
+        offsets = position - desired.T[:, :, None]
+        error = squares(offsets).sum(axis=0)
         if self._previous is None:
             self._start_error = self._error_reach(error)
         (began, before), self._previous = self._previous or (frame.t, position), (frame.t, position)
@@ -48,7 +49,10 @@ class Referee:
         radius = math.sqrt(squares((desired - desired.sum(axis=0) / n).T).max())
         self._radius = max(self._radius, radius)
         bound = 2 * (self._radius + self._start_error)
-        astray = ~(error < 0.99 * min(n, 1e6) * bound**2)
+        astray = ~(error < 0.99 * n * bound**2)
+        if astray.any():
+            drift = squares(offsets.sum(axis=1)) / n
+            astray = ~((error - drift < 0.99 * n * bound**2) & (error < (990 * bound) ** 2))
         near = self.spacing.look(before, position, self._most_limit(desired))
 
         verdicts = {}

@@ -18,7 +18,7 @@ _NULLS = ("", "~", "null", "none")
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
-def _keyword(text: str) -> str:
+def keyword(text: str) -> str:
     return re.sub(r"[ -]", "_", text.strip().lower())
 
 
@@ -66,13 +66,13 @@ class Field:
         return self.value.content
 
     def keyword(self, choices: Sequence[str]) -> str:
-        word = _keyword(self.text("one of " + ", ".join(choices)))
+        word = keyword(self.text("one of " + ", ".join(choices)))
         if word not in choices:
             raise self.error(f"{self} is unknown. {suggest(word, choices)}")
         return word
 
     def switch(self) -> bool:
-        word = _keyword(self.text("true or false"))
+        word = keyword(self.text("true or false"))
         if word not in _SWITCHES:
             raise self.error(f"got {self}. Write true or false.")
         return _SWITCHES[word]
@@ -137,7 +137,7 @@ class Field:
         found: dict[str, Field] = {}
         expected = f"`key: value`, with keys from {', '.join(known)}"
         for written, field in self.entries(expected).items():
-            key = _keyword(written)
+            key = keyword(written)
             if key not in known:
                 mend = suggest(key, known)
                 if ":" in key:
