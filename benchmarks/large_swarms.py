@@ -58,7 +58,8 @@ def compare(shape):
     summary, large, memory = command(swarm(shape, 100_000, 20))
     print(
         f"{shape}, 100,000 agents: {1000 * summary['loop_seconds'] / steps:.1f} ms a step, "
-        f"{large:.1f} s in all, {memory:.0f} MB. The steps take {summary['loop_seconds'] / loop:.1f} "
+        f"{large:.1f} s in all, {memory:.0f} MB. The steps take "
+        f"{summary['loop_seconds'] / loop:.1f} "
         f"times as long as for 10,000, and the whole command {large / whole:.1f} times",
         flush=True,
     )

@@ -5,7 +5,7 @@ import numpy as np
 from .inputs import MAX_AGE, Drops, untimely
 from .laws import bearing_correction
 from .noise import BearingFilter
-from .rows import ALL, Selection, between, norm, pick, put
+from .rows import between, norm, pick, put, selection
 from .stretch import Stretch
 from .units import NEVER, SECOND, Bools, Floats, Ints
 
@@ -35,9 +35,7 @@ class Edges:
         if cause := untimely(now, stamp):
             drops.add("bearing", cause, len(arcs))
             return
-        # Most often every arc is there and in order, and then nothing needs picking.
-        whole = len(arcs) == len(self._stamps) and (arcs[1:] > arcs[:-1]).all()
-        rows: Selection = ALL if whole else arcs
+        rows = selection(arcs)
         length = norm(bearings)
         finite, newer = np.isfinite(length), stamp > self._stamps[rows]
         if not (usable := finite & (length > 0) & newer).all():

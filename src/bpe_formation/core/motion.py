@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from copy import copy
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -87,9 +88,16 @@ class SimilarityMotion:
             self._mapped(dds * rotation + 2 * ds * w * tangent - s * w**2 * radial, 0.0),
         )
 
+    def condensed(self) -> tuple["SimilarityMotion", Callable[[Floats], Floats]]:
+        """The motion of d + 1 stand-ins, and the linear map from their rows to all the agents'."""
+        few = copy(self)
+        few._points = np.eye(len(self._points))
+        return few, lambda rows: (rows.swapaxes(-1, -2) @ self._points).swapaxes(-1, -2)
+
     def _position(self, t: float) -> Floats:
         time = np.asarray(t)
-        matrix = self._scale(time)[0] * (self._fixed + self._radial(time))
+        scale = self._scale(time)[0] if len(self.corners) > 1 else self._keys[0, 1]
+        matrix = scale * (self._fixed + self._radial(time))
         return self._mapped(matrix, self._center + self._velocity * t)
 
     def _radial(self, t: Floats) -> Floats:

@@ -22,6 +22,13 @@ def repeated(vectors: Floats, copies: int) -> Floats:
     return vectors if copies == 1 else np.tile(vectors.swapaxes(-1, -2), copies).swapaxes(-1, -2)
 
 
+def selection(rows: Ints) -> Selection:
+    """A slice where that picks the same, since it copies nothing."""
+    if len(rows) and rows[-1] - rows[0] == len(rows) - 1 and (rows[1:] > rows[:-1]).all():
+        return slice(rows[0], rows[-1] + 1)
+    return rows
+
+
 def pick(vectors: Floats, rows: Selection) -> Floats:
     return vectors[rows] if isinstance(rows, slice) else vectors.T.take(rows, axis=1).T
 

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .rows import by_axis, repeated
+from .rows import by_axis
 from .units import SECOND, Floats
 
 _RECENT = 4  # times whose state is kept
+
+Spread = Callable[[Floats], Floats]
+
+
+def unchanged(rows: Floats) -> Floats:
+    return rows
 
 
 def hermite_weights(u: float, h: float) -> Floats:
@@ -57,7 +64,7 @@ class Stretch:
     knots: Floats
     go: int
     rest: int
-    copies: int = 1  # of the swarm, which `at` gives one after the other
+    spread: Spread = unchanged  # from the knots' rows to the agents', if they are not the same
     _recent: dict[int, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def flying(self, t: int) -> bool:
@@ -67,7 +74,7 @@ class Stretch:
         """(2, n, d), read-only: the desired position and velocity."""
         # A step asks for its beginning several times, and the step before it ended there.
         if (state := self._recent.pop(t, None)) is None:
-            state = repeated(self._interpolated(t), self.copies)
+            state = self.spread(self._interpolated(t))
             state.flags.writeable = False
             if len(self._recent) == _RECENT:
                 del self._recent[next(iter(self._recent))]

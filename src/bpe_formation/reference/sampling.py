@@ -8,7 +8,7 @@ import numpy as np
 from ..core.bearings import lengths
 from ..core.motion import Motion
 from ..core.piecewise import PiecewiseMotion
-from ..core.stretch import Stretch, blend, hermite_weights
+from ..core.stretch import Spread, Stretch, blend, hermite_weights, unchanged
 from ..core.units import SECOND, Floats
 from .leg import Leg
 
@@ -21,18 +21,21 @@ _TAIL_TOLERANCE = 2e-5
 _FILE_HALVINGS = 2
 
 
-def sample_stretch(motion: Motion, leg: Leg, now: int, until: int | None = None) -> Stretch:
+def sample_stretch(
+    motion: Motion, leg: Leg, now: int, until: int | None = None, spread: Spread = unchanged
+) -> Stretch:
     """The leg from `now` to rest, on one grid that is halved where the motion needs it.
 
     With `until`, the knots stop at the first grid point past it. They are the same knots.
+    `spread` is for a motion of stand-ins: see `SimilarityMotion.condensed`.
     """
     begin = max(now, leg.go)
     end = leg.rest if until is None else min(leg.rest, (max(until, begin) // GRID + 1) * GRID)
     if end <= begin:
-        return Stretch([now], _knots(motion, leg, [now]), now, now)
+        return Stretch([now], _knots(motion, leg, [now]), now, now, spread)
     times = [begin, *range((begin // GRID + 1) * GRID, end, GRID), end]
     knots = dict(zip(times, _knots(motion, leg, times), strict=True))
-    shape = knots[begin][0]
+    shape = spread(knots[begin][0])
     radius = lengths(shape - shape.mean(axis=0)).max()
 
     pieces = list(pairwise(times))
@@ -50,7 +53,7 @@ def sample_stretch(motion: Motion, leg: Leg, now: int, until: int | None = None)
         for (a, b), t, exact, split in checks:
             h = (b - a) / SECOND
             weights = hermite_weights((t - a) / (b - a), h)
-            miss = blend(weights, _stacked([knots[a], knots[b]])) - exact[:2]
+            miss = spread(blend(weights, _stacked([knots[a], knots[b]])) - exact[:2])
             error = max(np.abs(miss[0]).max(), np.abs(miss[1]).max() * h / 4)
             if split or error > radius * (
                 _TAIL_TOLERANCE if rough or b > leg.brake else _TOLERANCE
@@ -59,7 +62,7 @@ def sample_stretch(motion: Motion, leg: Leg, now: int, until: int | None = None)
                 halves += [(a, t), (t, b)]
         pieces = halves
     times = sorted(knots)
-    return Stretch(times, _stacked([knots[t] for t in times]), begin, leg.rest)
+    return Stretch(times, _stacked([knots[t] for t in times]), begin, leg.rest, spread)
 
 
 def _knots(motion: Motion, leg: Leg, times: list[int]) -> Floats:

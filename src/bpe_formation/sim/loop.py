@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.motion import Motion
-from ..core.units import Ints
+from ..core.motion import Motion, SimilarityMotion
+from ..core.rows import repeated
+from ..core.stretch import unchanged
+from ..core.units import Floats, Ints
 from ..errors import InputError
 from ..record.folder import RunFolder
 from ..record.recorder import Recorder
@@ -22,6 +24,8 @@ from ..scenario.model import Scenario
 from ..scenario.wiring import make_conductor, make_controller, steps_per_beat
 from .quadrotor import require_rotorpy
 from .world import Record, SteppedWorld
+
+_PART = 12_000  # bearings at a time, so that the arrays made from them stay in a core's cache
 
 
 def simulate(
@@ -77,7 +81,10 @@ class Loop:
         self.controller = make_controller(
             scenario, memory=world.sensors.max_latency + world.time(1)
         )
-        self._motion, self._conductor, self._copies = motion, conductor, scenario.copies
+        self._motion, self._spread = (
+            motion.condensed() if isinstance(motion, SimilarityMotion) else (motion, unchanged)
+        )
+        self._conductor, self._copies = conductor, scenario.copies
         self._beat = steps_per_beat(scenario)
         self._needs_velocity = scenario.double_integrator or self.controller.stages.compensation
         conductor.start()
@@ -94,8 +101,11 @@ class Loop:
         if anchors := controller.stages.anchors:
             controller.observe_position(now, now, world.vehicles.position * (anchors.weights > 0))
         controller.observe_heading(now, now, world.vehicles.heading)
-        for sighting in sightings:
-            controller.observe_bearings(now, *sighting)
+        for stamp, arcs, bearings in sightings:
+            for k in range(0, len(arcs), _PART):
+                controller.observe_bearings(
+                    now, stamp, arcs[k : k + _PART], bearings[k : k + _PART]
+                )
         for glimpse in glimpses:
             controller.observe_nearby(now, glimpse)
         commands, states = controller.command(now, world.time(1))
@@ -106,10 +116,13 @@ class Loop:
         leg = conductor.beat(now)
         # Only the knots that are flown before the next beat, if that will come.
         until = world.time(self._beat) if world.on_beat(self._beat) else None
-        stretch = sample_stretch(self._motion, leg, now, until)
-        self.controller.follow(replace(stretch, copies=self._copies))
+        stretch = sample_stretch(self._motion, leg, now, until, self._spread)
+        self.controller.follow(replace(stretch, spread=self._for_all))
         conductor.acknowledge_all()
         world.follow(leg, conductor.held)
+
+    def _for_all(self, rows: Floats) -> Floats:
+        return repeated(self._spread(rows), self._copies)
 
 
 def _keep_freed_memory() -> None:

@@ -50,7 +50,7 @@ class SweepFolder:
         own = [self._scenario, self._trajectories, self.table, self.plot]
         if not journal.exists() and (found := [f.name for f in own if os.path.lexists(f)]):
             raise InputError(
-                f"{self.path} holds {', '.join(found)}, which no sweep wrote. Choose another folder."
+                f"{self.path} holds {', '.join(found)}, which no sweep wrote. Choose another."
             )
         try:
             self.path.mkdir(parents=True, exist_ok=True)
