@@ -173,7 +173,7 @@ class Conductor:
         return self._older_than(self._offered_since)
 
     def _older_than(self, stamp: int) -> list[str]:
-        return [self._names[k] for k in np.flatnonzero(self._held < stamp)]
+        return [self._names[k] for k in np.flatnonzero(self._held < stamp).tolist()]
 
     def _next_leg(self, now: int) -> tuple[Leg, int | None]:
         """The leg to offer, and when it parts from the agreed one."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.motion import Motion, SimilarityMotion
 from ..core.rows import repeated
-from ..core.stretch import unchanged
+from ..core.stretch import Spread, unchanged
 from ..core.units import Floats, Ints
 from ..errors import InputError
 from ..record.folder import RunFolder
@@ -81,9 +81,10 @@ class Loop:
         self.controller = make_controller(
             scenario, memory=world.sensors.max_latency + world.time(1)
         )
-        self._motion, self._spread = (
-            motion.condensed() if isinstance(motion, SimilarityMotion) else (motion, unchanged)
-        )
+        self._motion: Motion = motion
+        self._spread: Spread = unchanged
+        if isinstance(motion, SimilarityMotion):
+            self._motion, self._spread = motion.condensed()
         self._conductor, self._copies = conductor, scenario.copies
         self._beat = steps_per_beat(scenario)
         self._needs_velocity = scenario.double_integrator or self.controller.stages.compensation

@@ -172,7 +172,8 @@ def _unplaced(value: Value) -> Value:
 
 
 def _content(scenario: Scenario) -> str:
-    data = {**to_data(scenario), "seed": None}
+    data = to_data(scenario)
+    del data["seed"]
     if files := scenario.motion_spec.files:
         data["motion"]["files"] = [track.digest for track in files.tracks]
     return json.dumps(data, default=str)
