@@ -40,18 +40,18 @@ class TraceWriter:
 
     def __init__(self, path: Path, names: Sequence[str], d: int, *, bearings: bool = False) -> None:
         self._names = names
-        self._row = "%.12g,%s," + "%.12g," * (4 * d) + "%s\n"
+        self._numbers = "%.12g," * (4 * d)
         self._file = path.open("w", encoding="utf-8", newline="")
         self._put(",".join(columns(d) + [BEARING_ERROR] * bearings) + "\n")
 
     def write(self, frame: Frame) -> None:
         # Adding 0 turns -0 into 0.
-        vectors = (np.hstack(frame[1:5]) + 0.0).tolist()
+        numbers = tuple((np.hstack(frame[1:5]) + 0.0).ravel().tolist())
         ends = [STATE_NAMES[state] for state in frame.state.tolist()]
         if frame.bearing_error is not None:
             ends = [f"{s},{e:.6g}" for s, e in zip(ends, frame.bearing_error, strict=True)]
-        rows = zip(self._names, vectors, ends, strict=True)
-        self._put("".join(self._row % (frame.t, a, *v, end) for a, v, end in rows))
+        t, rows = f"{frame.t:.12g}", zip(self._names, ends, strict=True)
+        self._put("".join(f"{t},{name},{self._numbers}{end}\n" for name, end in rows) % numbers)
 
     def close(self) -> None:
         self._file.close()

@@ -25,8 +25,6 @@ from ..scenario.wiring import make_conductor, make_controller, steps_per_beat
 from .quadrotor import require_rotorpy
 from .world import Record, SteppedWorld
 
-_PART = 12_000  # bearings at a time, so that the arrays made from them stay in a core's cache
-
 
 def simulate(
     scenario: Source,
@@ -102,11 +100,8 @@ class Loop:
         if anchors := controller.stages.anchors:
             controller.observe_position(now, now, world.vehicles.position * (anchors.weights > 0))
         controller.observe_heading(now, now, world.vehicles.heading)
-        for stamp, arcs, bearings in sightings:
-            for k in range(0, len(arcs), _PART):
-                controller.observe_bearings(
-                    now, stamp, arcs[k : k + _PART], bearings[k : k + _PART]
-                )
+        for sighting in sightings:
+            controller.observe_bearings(now, *sighting)
         for glimpse in glimpses:
             controller.observe_nearby(now, glimpse)
         commands, states = controller.command(now, world.time(1))
