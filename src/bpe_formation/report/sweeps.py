@@ -65,7 +65,7 @@ def _over_values(plan: Plan, cases: Sequence[Sequence[Result]]) -> Figure:
     labels, count = list(first.values), len(cases) // len(first.values)
     notes = [f"Medians of {len(plan.seeds):,} seeds, with 5% to 95% of them, ended early or not."]
     notes *= len(plan.seeds) > 1
-    if others:
+    if count > 1:
         order = ", from dark to light" * (count > NAMED_UP_TO)
         notes.append(f"A colour for each {' and '.join(axis.key for axis in others)}{order}.")
     sheet = Sheet(plan.scenario.name, notes, 6.1)
@@ -95,8 +95,11 @@ def _over_values(plan: Plan, cases: Sequence[Sequence[Result]]) -> Figure:
         axes.grid(True)
         _mark_values(axes, x, labels, numeric=numbers is not None)
         axes.tick_params(labelbottom=axes is panels[-1])
-    panels[0].set_yscale("log")
-    panels[1].set_ylim(0, 1.05 * panels[1].get_ylim()[1])
+    least, most = panels[0].dataLim.intervaly
+    if wide := most > 10 * least:
+        panels[0].set_yscale("log")
+    for axes in panels[int(wide) : 2]:
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     panels[2].set(ylim=(0, 100), xlabel=literal(printable(first.key, 80)))
     if 1 < count <= NAMED_UP_TO:
         # A label that begins with an underscore would be left out.
