@@ -1,5 +1,6 @@
 """A law of one's own, registered as a package would register it."""
 
+import csv
 import os
 from pathlib import Path
 
@@ -107,3 +108,12 @@ def test_check_says_that_its_rates_do_not_apply():
     for command in (tune, design):
         with pytest.raises(InputError, match="not apply to zhao_zelazo"):
             command(data)
+
+
+def test_a_sweep_varies_a_laws_params():
+    data = triangle(law={"name": "zhao_zelazo"}, start={"random": 0.3}, duration=1)
+    line = ["--seeds", "2", "--vary", "law.params.length=1,3", "--out", "sweep", "--workers", "1"]
+    assert cli("sweep", write(data), *line).returncode == 0
+    last = list(csv.DictReader(Path("sweep/sweep.csv").read_text().splitlines()))[-1]
+    alone = simulate({**data, "seed": 1, "law": {"name": "zhao_zelazo", "params": {"length": 3}}})
+    assert float(last["shape_error"]) == pytest.approx(alone.summary["shape_error"], abs=1e-12)
