@@ -38,7 +38,7 @@ setup(
     package_dir={"": "src", f"{NAME}.config": "config"},
     package_data={
         NAME: ["py.typed"],
-        f"{NAME}.config": ["*.yaml", "*.rviz"],
+        f"{NAME}.config": ["*.yaml", "*.rviz", "deployment/*"],
         f"{NAME}.report": ["page.html", "page.js"],
     },
     data_files=[
@@ -46,6 +46,7 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
         (f"share/{NAME}/config", glob("config/*.yaml") + glob("config/*.rviz")),
+        (f"share/{NAME}/config/deployment", glob("config/deployment/*")),
     ],
     install_requires=[
         "numpy>=1.21",

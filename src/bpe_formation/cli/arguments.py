@@ -79,6 +79,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     ):
         design.add_argument(f"--max-{name}", type=_checked(read), metavar=unit, help=text)
 
+    _add_preflight(command("preflight", "name what is wrong with a deployed swarm before start"))
+    _add_rehearse(command("rehearse", "fly a deployment's nodes on simulated quadrotors"))
+
     init = command("init", "print or write a commented scenario to start from")
     init.add_argument(
         "scenario",
@@ -95,6 +98,34 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     init.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
     _add_source(init)
     return parser.parse_args(argv)
+
+
+def _add_preflight(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("deployment", metavar="DEPLOYMENT", help="a deployment file, or lab")
+    parser.add_argument(
+        "--wait",
+        type=_checked(options.limit),
+        default=15.0,
+        metavar="SECONDS",
+        help="how long the swarm has to become sound (default: 15)",
+    )
+
+
+def _add_rehearse(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "deployment",
+        nargs="?",
+        default="lab",
+        metavar="DEPLOYMENT",
+        help="a deployment file (default: the shipped one, lab)",
+    )
+    parser.add_argument(
+        "--out",
+        type=_checked(options.path),
+        metavar="DIR",
+        help="the run's folder (default: a new one in runs/)",
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
 
 
 def _add_source(init: argparse.ArgumentParser) -> None:
@@ -117,7 +148,7 @@ def _add_scenario(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "scenario",
         metavar="SCENARIO",
-        help="a YAML file, a run's folder, or one of: cube, cube_realistic, pyramid, square",
+        help="a YAML file, a run's folder, or one of: cube, cube_realistic, lab, pyramid, square",
     )
 
 

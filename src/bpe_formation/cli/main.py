@@ -14,6 +14,8 @@ _HOMES = {
     "tune": "advice",
     "design": "advice",
     "report": "reporting",
+    "preflight": "deploying",
+    "rehearse": "deploying",
 }
 
 

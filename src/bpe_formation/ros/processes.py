@@ -18,7 +18,7 @@ MAX_AGENTS = 1000
 _UNGROUPED = 24
 _LOCAL_PROCESSES = 32  # Fast DDS finds no more on localhost
 
-Setting = str | bool | int | float
+Setting = str | bool | int | float | list[float] | list[int] | list[str]
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Swarm:
         self, scenario: Scenario, options: SwarmOptions, environment: Mapping[str, str]
     ) -> None:
         check_flyable(scenario)
-        self.namespace = namespace = _absolute(options.namespace)
+        self.namespace = namespace = absolute_namespace(options.namespace)
         drawn = options.visualizer or options.rviz
         gated = options.autostart and (options.rviz or options.record)
         others = 2 + options.observer + drawn + gated + options.rviz + options.record
@@ -143,7 +143,7 @@ def describe_exit(process: Process, status: int) -> str:
     return f"{process.label} was lost: it {how}"
 
 
-def _absolute(namespace: str) -> str:
+def absolute_namespace(namespace: str) -> str:
     parts = [part for part in namespace.split("/") if part]
     if len(namespace) > 100 or not all(re.fullmatch(r"[A-Za-z_]\w*", p, re.A) for p in parts):
         raise InputError(

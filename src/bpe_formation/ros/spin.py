@@ -19,8 +19,10 @@ _ROLES = {
     "bpe_agent": ("agent", "Agent"),
     "bpe_bridge": ("bridges", "make_bridge"),
     "bpe_observer": ("observer", "ObserverNode"),
+    "bpe_preflight": ("preflight", "Preflight"),
     "bpe_reference": ("reference", "Reference"),
     "bpe_simulator": ("free_simulator", "FreeSimulator"),
+    "bpe_stage": ("stage", "Stage"),
     "bpe_starter": ("starter", "Starter"),
     "bpe_visualizer": ("visualizer", "Visualizer"),
 }

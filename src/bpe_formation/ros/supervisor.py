@@ -49,7 +49,7 @@ def supervise(
                 loss = describe_exit(process, status)
                 print(f"warning: {loss}. See {swarm.folder.log}.", file=sys.stderr)
     finally:
-        _end(children)
+        end_all(children)
         swarm.conclude(lost)
 
 
@@ -77,7 +77,7 @@ def _first_loss(swarm: Swarm, flight: list[tuple[Process, subprocess.Popen[bytes
     return reason
 
 
-def _end(children: list[subprocess.Popen[bytes]]) -> None:
+def end_all(children: list[subprocess.Popen[bytes]]) -> None:
     for child in children:
         child.terminate()
     deadline = time.monotonic() + _GRACE

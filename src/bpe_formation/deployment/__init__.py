@@ -1,0 +1,1 @@
+"""A deployment file, and the processes that it puts on each computer."""

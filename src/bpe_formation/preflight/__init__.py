@@ -1,0 +1,1 @@
+"""What is wrong with a swarm before its start, judged with no ROS."""
