@@ -9,10 +9,12 @@ RUN := PYTHONPATH="$(CURDIR)/src$${PYTHONPATH:+:$$PYTHONPATH}" $(VENV)/bin/pytho
 REQUIRE_DDS := $(if $(filter Linux-x86_64,$(shell uname -s)-$(shell uname -m)),--require-dds)
 
 OVER_ROS := dds or launching
+# These need both cores. Without rclpy there are none, which is status 5.
+ALONE := $(RUN) -m pytest -q test/extras -m alone
 # These mostly wait, so three fit on two cores. Without rclpy there are none, which is status 5.
 WALL_CLOCK := $(RUN) -m pytest -q -n 3 -m wall_clock $(REQUIRE_DDS)
 
-.PHONY: demo docs/cube.gif test static lint browser pytest test-core test-ros test-humble test-wheel clean
+.PHONY: demo docs/cube.gif test static lint browser iproute pytest test-core test-ros test-humble test-wheel clean
 
 demo: $(VENV)/.ready
 	@out=runs/demo-$$(date +%Y%m%d-%H%M%S); fly=run; \
@@ -32,7 +34,7 @@ docs/cube.gif: $(VENV)/.ready
 
 # The tests over ROS go last and alone, since some of them fly on the wall clock.
 test:
-	@$(MAKE) --no-print-directory -j2 browser static
+	@$(MAKE) --no-print-directory -j2 iproute static
 	@OPENBLAS_NUM_THREADS=1 $(MAKE) --no-print-directory -j2 test-humble test-core
 	@$(MAKE) --no-print-directory test-ros
 
@@ -43,6 +45,10 @@ static:
 browser:
 	@scripts/get-browser.sh
 
+# After the browser, since only one apt-get can run at a time.
+iproute: browser
+	@scripts/get-iproute.sh
+
 lint: .venv-lint/.ready
 	.venv-lint/bin/ruff check
 	.venv-lint/bin/ruff format --check
@@ -52,11 +58,12 @@ pytest: $(VENV)/.ready-test
 	$(RUN) -m pytest $(ARGS)
 
 test-core: $(VENV)/.ready-test
-	$(RUN) -m pytest -q -k 'not ($(OVER_ROS))'
+	$(RUN) -m pytest -q -k 'not ($(OVER_ROS))' -m 'not alone'
 
 test-ros: $(VENV)/.ready-test
-	$(RUN) -m pytest -q -n 2 -k dds -m 'not wall_clock' $(REQUIRE_DDS)
+	$(RUN) -m pytest -q -n 2 -k dds -m 'not (wall_clock or alone)' $(REQUIRE_DDS)
 	$(if $(REQUIRE_DDS),$(WALL_CLOCK),$(WALL_CLOCK) || [ $$? = 5 ])
+	$(if $(REQUIRE_DDS),$(ALONE),$(ALONE) || [ $$? = 5 ])
 	$(RUN) -m pytest -q -k launching
 
 test-humble:

@@ -1,8 +1,8 @@
-# Four drones in a hall of 6 m by 6 m by 3 m. They leave a hover, circle at 0.9 m/s and come to rest.
+# Four drones in a hall of 6 m by 6 m by 3 m. They leave a hover, circle at 0.75 m/s and come to rest.
 # Each has one camera, which it turns to keep both of its neighbours in view.
 version: 1
 dynamics: single_integrator
-gains: {kp: 0.6}
+gains: {kp: 0.5}
 rate_hz: 20
 duration: 18
 seed: 0
@@ -16,7 +16,7 @@ agents:                       # where to hover before the start; the origin is o
 edges: ring
 
 motion:
-  rotation: {axis: [0, 0, 1], angular_speed: 0.6}
+  rotation: {axis: [0, 0, 1], angular_speed: 0.5}
   ramp: 3
 
 control:
@@ -30,7 +30,7 @@ control:
 
 # The rest is for `simulate` and `rehearse`. No drone reads it.
 start:
-  offsets: {a1: [0.3, -0.2, 0.1], a2: [0.2, 0.3, -0.2], a3: [-0.3, -0.15, -0.1], a4: [-0.1, 0.1, 0.2]}
+  offsets: {a1: [0.35, 0.1, 0.1], a2: [0.1, 0.3, -0.2], a3: [-0.25, 0.1, -0.1], a4: [0.1, -0.35, 0.2]}
 
 simulation:
   sensor: {noise_deg: 0.3, latency: 0.05, rate_hz: 12}
@@ -40,5 +40,5 @@ simulation:
 overrides:
   a1: {simulation: {vehicle: {heading_deg: 100}}}
   a2: {simulation: {vehicle: {heading_deg: -20}}}
-  a3: {simulation: {vehicle: {heading_deg: 45, velocity_bias: [0.03, -0.03, 0.02]}}}
+  a3: {simulation: {vehicle: {heading_deg: 45, velocity_bias: [0.02, -0.02, 0.015]}}}
   a4: {simulation: {vehicle: {heading_deg: -160}}}

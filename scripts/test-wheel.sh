@@ -27,8 +27,9 @@ venv/bin/python -c '
 import bpe_formation
 assert bpe_formation.simulate("mine.yaml").summary["outcome"] == "completed"
 assert all(getattr(bpe_formation, name) for name in bpe_formation.__all__)'
-test -f venv/share/bpe_formation/launch/swarm.launch.py
-for command in "bpe-formation run cube" bpe_agent bpe_observer bpe_reference bpe_simulator; do
+ls venv/share/bpe_formation/{launch/{swarm,drone,ground}.launch.py,config/deployment/lab.yaml} >/dev/null
+for command in "bpe-formation "{"run cube",rehearse,"preflight lab"} \
+  bpe_agent bpe_observer bpe_reference bpe_simulator; do
   status=0
   venv/bin/$command 2>stderr || status=$?
   test "$status" = 2

@@ -18,6 +18,9 @@ EXTRAS = {
     "extras/test_page.py": ("plotly", "playwright"),
     "extras/test_bags.py": ("rosbags", "plotly"),
     "extras/test_dds_recording.py": ("rosbags", "rclpy"),
+    "extras/test_airframe.py": ("rotorpy",),
+    "extras/test_rehearsal.py": ("rotorpy", "rclpy"),
+    "extras/test_separate_hosts.py": ("rotorpy", "rclpy"),
 }
 LACKING = {f: name for f, names in EXTRAS.items() for name in names if find_spec(name) is None}
 collect_ignore = [*UNAVAILABLE, *LACKING]

@@ -18,25 +18,34 @@ _TOLERANCE = 2e-8
 _TAIL_TOLERANCE = 2e-5
 # Files are neither that exact nor that smooth, and would always get the finest grid.
 _FILE_HALVINGS = 2
+# Over a radio, a stretch is lost with any one of its packets, so it should be few of them.
+_COARSE_TOLERANCES = 1e-4, 1e-3
 
 
-def sample_stretch(motion: Motion, leg: Leg, now: int, until: int | None = None) -> Stretch:
+def sample_stretch(
+    motion: Motion, leg: Leg, now: int, until: int | None = None, *, coarse: float = 0.0
+) -> Stretch:
     """The leg from `now` to rest, on one grid that is halved where the motion needs it.
 
     With `until`, the knots stop at the first grid point past it. They are the same knots.
+    With `coarse`, the shortest edge, there are about half as many, good to a thousandth of that.
     """
+    grid = 2 * GRID if coarse else GRID
     begin = max(now, leg.go)
-    end = leg.rest if until is None else min(leg.rest, (max(until, begin) // GRID + 1) * GRID)
+    end = leg.rest if until is None else min(leg.rest, (max(until, begin) // grid + 1) * grid)
     if end <= begin:
         return Stretch([now], _knots(motion, leg, [now]), now, now)
-    times = [begin, *range((begin // GRID + 1) * GRID, end, GRID), end]
+    times = [begin, *range((begin // grid + 1) * grid, end, grid), end]
     knots = dict(zip(times, _knots(motion, leg, times), strict=True))
     shape = knots[begin][0]
     radius = lengths(shape - shape.mean(axis=0)).max()
 
     pieces = list(pairwise(times))
     rough = isinstance(motion, PiecewiseMotion)
-    for _ in range(_FILE_HALVINGS if rough else _HALVINGS):
+    limits = radius * (_TAIL_TOLERANCE if rough else _TOLERANCE), radius * _TAIL_TOLERANCE
+    if coarse:
+        limits = coarse * _COARSE_TOLERANCES[0], coarse * _COARSE_TOLERANCES[1]
+    for _ in range((_FILE_HALVINGS if rough else _HALVINGS) + bool(coarse)):
         pieces = [(a, b) for a, b in pieces if b - a > GRID >> _HALVINGS]
         if not pieces:
             break
@@ -51,9 +60,7 @@ def sample_stretch(motion: Motion, leg: Leg, now: int, until: int | None = None)
             weights = hermite_weights((t - a) / (b - a), h)
             miss = np.tensordot(weights, np.concatenate([knots[a], knots[b]]), 1) - exact[:2]
             error = max(np.abs(miss[0]).max(), np.abs(miss[1]).max() * h / 4)
-            if split or error > radius * (
-                _TAIL_TOLERANCE if rough or b > leg.brake else _TOLERANCE
-            ):
+            if split or error > limits[b > leg.brake]:
                 knots[t] = exact
                 halves += [(a, t), (t, b)]
         pieces = halves

@@ -22,6 +22,7 @@ from .status import SwarmStatus, from_swarm_status, to_agent_status
 
 _POLL = 0.05
 _RESEND = SECOND // 10
+_QUICK_RESEND = SECOND // 40  # so at every poll, while there is a flight to lose
 _STATUS_LIFETIME = 3.0
 _REMINDER = 5  # s between warnings that the start is waiting
 
@@ -35,6 +36,8 @@ class Reference:
         self._roster = Roster(scenario.names, node.scenario_hash, _STATUS_LIFETIME)
         self._offer: dict[str, MultiDOFJointTrajectory] = {}
         self._sent = 0
+        edges = np.diff(scenario.points[scenario.graph.edges], axis=1)
+        self._coarse = 0.0 if node.lockstep else float(np.linalg.norm(edges, axis=-1).min())
         self._alarms = np.zeros(len(scenario.names), dtype=np.int64)
         self._tick: int | None = None  # the time that the frozen world waits at
         self._logged: tuple[Phase, str] | None = None
@@ -109,7 +112,7 @@ class Reference:
         if self._conductor.due(now):
             self._beat(now)
             self._report()
-        elif now - self._sent >= _RESEND:
+        elif now - self._sent >= (_QUICK_RESEND if now < self._conductor.offered.rest else _RESEND):
             self._send(now)
 
     def _on_rewind(self, before: int) -> None:
@@ -126,7 +129,8 @@ class Reference:
 
     def _beat(self, now: int) -> None:
         node, scenario = self._node, self._node.scenario
-        stretch = sample_stretch(scenario.motion, self._conductor.beat(now), now)
+        leg = self._conductor.beat(now)
+        stretch = sample_stretch(scenario.motion, leg, now, coarse=self._coarse)
         trajectories = messages.to_trajectories(scenario, stretch, now, node.frame_id)
         self._offer = dict(zip(scenario.names, trajectories, strict=True))
         self._send(now)
