@@ -28,8 +28,10 @@ class HostedSwarm:
         plan = rehearsed(load_deployment("lab"))
         plan = replace(plan, scenario=scenario, scenario_path=folder.scenario.absolute())
         self.network = network = stack.enter_context(Network(["ground", *plan.drones]))
+        # Once before the loss, since a lost ARP request would spoil the count.
+        self.delivered = [network.delivered("ground", "a1")]
         network.lose(loss)
-        self.delivered = [network.delivered("ground", "a1"), network.delivered("a2", "ground")]
+        self.delivered += [network.delivered("ground", "a1"), network.delivered("a1", "ground")]
         bench = stack.enter_context(Bench())
 
         def start(host, process):

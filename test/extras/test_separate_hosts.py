@@ -27,7 +27,7 @@ def test_a_drone_that_is_cut_off_stops_with_the_swarm_and_flies_on_at_resume():
         pytest.skip(reason)
     with hosted_swarm(LOSS, 600, "run") as swarm:
         # Five standard deviations of 400 datagrams.
-        assert swarm.delivered == pytest.approx([1 - LOSS] * 2, abs=0.1)
+        assert swarm.delivered == pytest.approx([1, 1 - LOSS, 1 - LOSS], abs=0.1)
         assert swarm.preflight.wait() == 0, swarm.preflight.output
         wait_until(lambda: swarm.call("start") == "start accepted", 10)
         wait_until(lambda: flown() > 4, 15)

@@ -1,6 +1,5 @@
 """Running a rehearsal: the nodes, the preflight check, the start, and the end."""
 
-import os
 import subprocess
 import time
 from collections.abc import Callable, Mapping
@@ -12,7 +11,7 @@ from ..deployment.model import Deployment
 from ..errors import InputError
 from ..record.folder import RunFolder
 from ..record.summary import Outcome
-from ..ros.environment import PARENT, claim_namespace
+from ..ros.environment import child_environment, claim_namespace
 from ..ros.processes import Process, describe_exit
 from ..ros.supervisor import command_line, end_all
 from ..signals import StopRequest
@@ -46,9 +45,7 @@ class Director:
             ) from None
         self.folder = RunFolder.create(out, deployment.scenario, overwrite=overwrite)
         self._plan = replace(plan, scenario_path=self.folder.scenario.absolute())
-        # Idle BLAS threads in a dozen processes would take the cores from the flight.
-        own = {PARENT: str(os.getpid()), "PYTHONSAFEPATH": "1", "OPENBLAS_NUM_THREADS": "1"}
-        self._environment = {**environment, **own}
+        self._environment = {**environment, **child_environment(environment)}
         self._children: list[Child] = []
         self._needed: list[tuple[Process, Child]] = []
 

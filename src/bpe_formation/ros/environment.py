@@ -49,6 +49,17 @@ def kept_local(environment: Mapping[str, str]) -> dict[str, str]:
     return env
 
 
+def child_environment(environment: Mapping[str, str]) -> dict[str, str]:
+    """What to add for a node on the clock that this process starts."""
+    return {
+        PARENT: str(os.getpid()),
+        # `python -m` would otherwise import from the user's working folder.
+        "PYTHONSAFEPATH": "1",
+        # The arrays are tiny, and idle threads would take the cores from other nodes.
+        "OPENBLAS_NUM_THREADS": environment.get("OPENBLAS_NUM_THREADS", "1"),
+    }
+
+
 def is_local(environment: Mapping[str, str]) -> bool:
     return environment.get(_RANGE) == "LOCALHOST" or environment.get(_LOCALHOST_ONLY) == "1"
 
