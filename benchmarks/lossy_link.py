@@ -29,7 +29,9 @@ def main(loss=0.2, seconds=180.0):
             swarm.call("resume"), swarm.call("start")
         summary = summary_of("run")
         log = swarm.reference.output.splitlines()
-    holds = [line.partition("]: ")[2] for line in log if "braking: " in line and "resumed" not in line]
+    holds = [
+        line.partition("]: ")[2] for line in log if "braking: " in line and "resumed" not in line
+    ]
     print(*holds, sep="\n")
     print(
         f"{len(holds)} holds in {summary['time']:.0f} s at {loss:.0%} loss. The shape error "

@@ -6,7 +6,7 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction
 
 from bpe_formation.deployment.load import EXAMPLE, load_deployment
-from bpe_formation.ros.environment import child_environment
+from bpe_formation.deployment.network import deployed_environment
 from bpe_formation.ros.processes import describe_exit
 from bpe_formation.ros.supervisor import command_line
 
@@ -41,7 +41,7 @@ def drone_nodes(context):
         return ExecuteProcess(
             cmd=command_line(process),
             name=process.executable,
-            additional_env=child_environment(os.environ),
+            additional_env=deployed_environment(os.environ),
             output="both",
             on_exit=on_exit,
         )

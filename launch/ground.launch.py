@@ -9,9 +9,9 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, Opaqu
 
 from bpe_formation import InputError, options
 from bpe_formation.deployment.load import EXAMPLE, load_deployment
+from bpe_formation.deployment.network import deployed_environment
 from bpe_formation.record.folder import RunFolder
 from bpe_formation.ros import tools
-from bpe_formation.ros.environment import child_environment
 from bpe_formation.ros.supervisor import command_line
 
 # name: (default, description)
@@ -88,6 +88,6 @@ def node(process):
     return ExecuteProcess(
         cmd=command_line(process),
         name=process.executable,
-        additional_env=child_environment(os.environ),
+        additional_env=deployed_environment(os.environ),
         output="both",
     )

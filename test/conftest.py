@@ -19,6 +19,7 @@ EXTRAS = {
     "extras/test_bags.py": ("rosbags", "plotly"),
     "extras/test_dds_recording.py": ("rosbags", "rclpy"),
     "extras/test_airframe.py": ("rotorpy",),
+    "extras/test_jammed_radio.py": ("rclpy",),
     "extras/test_rehearsal.py": ("rotorpy", "rclpy"),
     "extras/test_separate_hosts.py": ("rotorpy", "rclpy"),
 }

@@ -53,6 +53,19 @@ def test_between_its_knots_a_stretch_is_the_motion(data):
         np.testing.assert_allclose(v, slope, atol=1e-4)
 
 
+@pytest.mark.parametrize("now", [4.0, 7.31, 11.9])
+def test_a_stretch_for_a_radio_fits_three_packets_and_keeps_to_a_thousandth_of_an_edge(now):
+    data, edge = shipped("lab"), 1.5 * 2**0.5
+    leg = Leg(go=0, brake=ns(now + 2.2), rest=ns(now + 3.7))
+    stretch = sample_stretch(make_scenario(data).motion, leg, ns(now), coarse=edge)
+    # A knot is 19 doubles for each of three agents, and a packet has room for 1,480 bytes.
+    assert len(stretch.times) * (3 * 19 * 8 + 24) + 200 < 3 * 1480
+    for t in np.linspace(0, 3.7, 38):
+        tau = now + t - quad(lambda s: step((s - 2.2) / 1.5), 0, t)[0]
+        error = np.abs(stretch.at(ns(now + t))[0] - paper.desired(data, tau)).max()
+        assert error < 1e-3 * edge
+
+
 def test_a_change_shorter_than_the_grid_is_not_missed():
     data = triangle(motion={"scale": [[2.02, 1], [2.1, 0.7], [2.18, 1]]})
     stretch = sample_stretch(make_scenario(data).motion, Leg(brake=ns(4), rest=ns(5.5)), ns(2))

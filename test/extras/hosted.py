@@ -12,13 +12,14 @@ from hosts import Network
 
 from bpe_formation import make_scenario
 from bpe_formation.deployment.load import load_deployment
+from bpe_formation.deployment.network import deployed_environment
 from bpe_formation.record.folder import RunFolder
 from bpe_formation.rehearsal.plan import NAMESPACE, rehearsed, stage_of
 from bpe_formation.ros.supervisor import command_line
 
 # Safe here, since the hosts' subnet exists only in their namespaces.
 DISCOVERY = ["env", "-u", "ROS_LOCALHOST_ONLY", "ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET"]
-DISCOVERY += ["OPENBLAS_NUM_THREADS=1"]
+DEPLOYED = [*DISCOVERY, *(f"{name}={value}" for name, value in deployed_environment({}).items())]
 
 
 class HostedSwarm:
@@ -35,14 +36,20 @@ class HostedSwarm:
         bench = stack.enter_context(Bench())
 
         def start(host, process):
-            return bench.start(*network.on(host), *DISCOVERY, *command_line(process))
+            return bench.start(*network.on(host), *DEPLOYED, *command_line(process))
 
         self.stage = start("world", stage_of(plan, folder))
         self.reference = start("ground", plan.on_ground("bpe_reference"))
         self.nodes = {p.label: start(name, p) for name in plan.drones for p in plan.on_drone(name)}
         self.preflight = start("ground", plan.preflight(60.0))
         path = ":".join(sys.path)
-        command = [*network.on("ground"), *DISCOVERY, f"PYTHONPATH={path}", sys.executable, __file__]
+        command = [
+            *network.on("ground"),
+            *DISCOVERY,
+            f"PYTHONPATH={path}",
+            sys.executable,
+            __file__,
+        ]
         self._operator = stack.enter_context(
             subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
         )

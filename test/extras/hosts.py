@@ -22,7 +22,9 @@ def obstacle():
         with Network(["one"]) as network:
             network.lose(0.5)
     except RuntimeError as error:
-        return f"separate hosts need the right to make network namespaces, veth and filters: {error}"
+        return (
+            f"separate hosts need the right to make network namespaces, veth and filters: {error}"
+        )
     return ""
 
 
@@ -56,7 +58,7 @@ class Network:
         return f"10.1.0.{self.names.index(name) + 1}"
 
     def lose(self, share, *names):
-        """Of the radio's frames to each host. Hosts that are named lose those that they send too."""
+        """Of the radio's frames to each host. Those that are named also lose what they send."""
         # Classic BPF, since many kernels lack netem: load a random word, and drop if it is low.
         program = f"4,32 0 0 {_RANDOM},37 1 0 {round(share * (2**32 - 1))},6 0 0 2,6 0 0 0"
         ways = [(name, "egress") for name in names or self.names]
@@ -72,6 +74,11 @@ class Network:
     def cut(self, name):
         """Out of range: the link stays up, and nothing passes either way."""
         self.lose(1.0, name)
+
+    def jam(self, name):
+        """Its radio takes packets and sends none, so they stay charged to their sockets."""
+        stalled = ("tbf", "rate", "80bit", "burst", "1600", "limit", "9000000")
+        self._run(name, "tc", "qdisc", "add", "dev", "radio", "root", *stalled)
 
     def mend(self, name, share):
         self.lose(0.0, name)
@@ -116,7 +123,10 @@ class Network:
         for k, name in enumerate(self.names):
             self._run("switch", "tc", "qdisc", "add", "dev", f"radio{k}", "clsact")
             lines = [f"address add {self.address(name)}/24 dev radio", "link set dev radio up"]
-            lines += [f"address add 10.2.0.{k + 1} peer 10.2.0.254 dev wire", "link set dev wire up"]
+            lines += [
+                f"address add 10.2.0.{k + 1} peer 10.2.0.254 dev wire",
+                "link set dev wire up",
+            ]
             self._batch(name, lines)
         # DDS leaves out an interface that has no carrier yet.
         deadline = time.monotonic() + 10

@@ -5,6 +5,7 @@ from argparse import Namespace
 from importlib.util import find_spec
 
 from ..deployment.load import load_deployment
+from ..deployment.network import radio_profile
 from ..errors import InputError
 from ..record.run import read_run
 from ..record.summary import Outcome
@@ -20,6 +21,7 @@ def preflight(arguments: Namespace) -> int:
     process = load_deployment(arguments.deployment).preflight(arguments.wait)
     require_ros()
     stop = StopRequest()
+    os.environ.update(radio_profile(os.environ))
     from ..ros.spin import spin
 
     ros_args = command_line(process)[len(process.command) :]

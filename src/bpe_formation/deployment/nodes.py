@@ -112,7 +112,9 @@ def read_bridge(shared: Field | None, own: Field | None, scenario: Scenario) -> 
         if any(a >= b for a, b in zip(low, high, strict=True)):
             raise keys["fence_min"].error(f"{low} must be below fence_max, {high}, on every axis.")
     if "timeout" in keys and keys["timeout"].number() <= 1 / scenario.rate_hz:
-        raise keys["timeout"].error(f"it must be over a control period, {1 / scenario.rate_hz:g} s.")
+        raise keys["timeout"].error(
+            f"it must be over a control period, {1 / scenario.rate_hz:g} s."
+        )
     return values
 
 

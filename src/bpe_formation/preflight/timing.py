@@ -18,7 +18,10 @@ def timing_problems(scenario: Scenario, survey: Survey, present: list[int]) -> I
         name = scenario.names[agent]
         lead = _lead(survey.samples.get(f"{name}/status", []))
         if abs(skew := lead - ground) > _MAX_SKEW:
-            ahead, behind = "ahead of the reference's", "behind the reference's, or its link is slow"
+            ahead, behind = (
+                "ahead of the reference's",
+                "behind the reference's, or its link is slow",
+            )
             text = f"its clock is {abs(skew):.3g} s {ahead if skew > 0 else behind}"
             yield Problem("clock skew", name, text)
         for topic in inputs_of(scenario, agent):
@@ -27,7 +30,9 @@ def timing_problems(scenario: Scenario, survey: Survey, present: list[int]) -> I
             full = survey.full(f"{name}/{topic}")
             if survey.topics.get(full, Topic()).publishers:
                 samples = survey.samples.get(f"{name}/{topic}", [])
-                yield from _sensor(full, samples, lead, STATE_TIMEOUT / SECOND if own_state else timeout)
+                yield from _sensor(
+                    full, samples, lead, STATE_TIMEOUT / SECOND if own_state else timeout
+                )
 
 
 def _lead(samples: list[Sample]) -> float:

@@ -14,9 +14,9 @@ def wiring_problems(scenario: Scenario, survey: Survey, present: list[int]) -> I
         name = scenario.names[agent]
         own = survey.full(name)
         inputs = inputs_of(scenario, agent)
-        for topic in inputs:
-            if not survey.topics.get(f"{own}/{topic}", Topic()).publishers:
-                unfed[f"{own}/{topic}"] = None
+        for full in (f"{own}/{topic}" for topic in inputs):
+            if not survey.topics.get(full, Topic()).publishers:
+                unfed[full] = None
         # A camera that faces away from a neighbour need not have a topic for it.
         sees_all = all(survey.samples.get(f"{name}/{t}") for t in inputs if "bearings/" in t)
         for full, topic in survey.topics.items():

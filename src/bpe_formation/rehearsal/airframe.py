@@ -105,7 +105,9 @@ def make_airframes(scenario: Scenario) -> list[Airframe]:
     airframes = []
     for k, point in enumerate(scenario.start_state(desired, np.zeros_like(desired))[0]):
         vehicle = scenario.vehicle_of(k)
-        wind, bias = (np.append(v or (0, 0), 0.0)[:3] for v in (vehicle.wind, vehicle.velocity_bias))
+        wind, bias = (
+            np.append(v or (0, 0), 0.0)[:3] for v in (vehicle.wind, vehicle.velocity_bias)
+        )
         position = np.append(point, PLANAR_HEIGHT)[:3]
         airframes.append(Airframe(position, math.radians(vehicle.heading_deg or 0), wind, bias))
     return airframes

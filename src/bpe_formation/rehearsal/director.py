@@ -29,7 +29,12 @@ class Director:
     """Claims the namespace and the run's folder."""
 
     def __init__(
-        self, deployment: Deployment, out: Path | None, environment: Mapping[str, str], *, overwrite: bool
+        self,
+        deployment: Deployment,
+        out: Path | None,
+        environment: Mapping[str, str],
+        *,
+        overwrite: bool,
     ) -> None:
         plan = rehearsed(deployment)
         if (count := sum(len(plan.on_drone(name)) for name in plan.drones)) > _MOST_NODES:
