@@ -9,8 +9,9 @@ from hosts import Network, obstacle
 
 NODE = """
 import sys, time, rclpy
+from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
-rclpy.init()
+rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
 node = rclpy.create_node("node")
 """
 LISTEN = "node.create_subscription(String, 'words', print, 1); time.sleep(40)"
