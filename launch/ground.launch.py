@@ -46,7 +46,7 @@ def ground_nodes(context):
     preflight, visualizer, rviz, record = (
         switch(context, name) for name in ("preflight", "visualizer", "rviz", "record")
     )
-    out = Path(text) if (text := context.launch_configurations["out"]) else None
+    out = Path(text).expanduser() if (text := context.launch_configurations["out"]) else None
     if out and not record:
         raise InputError("out is the folder of a recording. Add record:=true.")
     if rviz:
@@ -54,8 +54,8 @@ def ground_nodes(context):
     if record:
         tools.require_rosbag(os.environ)
         # A real flight cannot be repeated, so its recording is never replaced.
-        if out and os.path.lexists(out.expanduser() / tools.BAG):
-            raise InputError(f"{out} already holds a recording. Choose another folder.")
+        if out and out.is_dir() and any(out.iterdir()):
+            raise InputError(f"{out} is not empty. Choose another folder.")
 
     processes = [deployment.on_ground("bpe_reference")]
     processes += [deployment.preflight("max")] * preflight

@@ -64,11 +64,8 @@ class Director:
             check = self._start(plan.preflight(_PREFLIGHT_WAIT), subprocess.PIPE)
             while not stop and not self._loss() and check.poll() is None:
                 show({**self.folder.read_summary(), "reason": "preflight"})
-                try:
-                    said = check.communicate(timeout=_POLL)[0].decode()
-                except subprocess.TimeoutExpired:
-                    continue
-            if check.poll() is not None and not said:
+                time.sleep(_POLL)
+            if check.returncode is not None:
                 said = check.communicate()[0].decode()
             if check.returncode == 0:
                 self._start(plan.on_ground("bpe_starter"))
