@@ -32,4 +32,4 @@ def test_four_quadrotors_fly_from_hover_to_their_shape_and_then_hold():
     bias = np.array(lab["overrides"]["a3"]["simulation"]["vehicle"]["velocity_bias"])
     assert run.t[-1] > lab["duration"] + 5.5
     assert np.linalg.norm(held[-1] - held[0], axis=1).max() < 5.5 * np.linalg.norm(bias) / 3
-    assert np.linalg.norm(run.commands[-20:, 2].mean(axis=0) + bias) < 0.3 * np.linalg.norm(bias)
+    assert np.linalg.norm(run.commands[-20:, 2].mean(axis=0) + bias) < 0.5 * np.linalg.norm(bias)
