@@ -140,7 +140,7 @@ def test_a_rehearsal_cannot_reach_a_real_vehicle_and_keeps_the_origins():
     assert rehearsed(site).drones["a1"].bridge["origin"] == [1, 2, 3]
 
 
-def test_the_dds_profile_gives_way_to_the_users_and_to_localhost():
+def test_the_radio_profile_gives_way_to_the_users_and_to_localhost():
     (path,) = set(radio_profile({"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"}).values())
     assert "non_blocking_send" in Path(path).read_text()
     assert radio_profile({"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"}) == {}
