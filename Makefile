@@ -9,10 +9,13 @@ RUN := PYTHONPATH="$(CURDIR)/src$${PYTHONPATH:+:$$PYTHONPATH}" $(VENV)/bin/pytho
 REQUIRE_DDS := $(if $(filter Linux-x86_64,$(shell uname -s)-$(shell uname -m)),--require-dds)
 
 OVER_ROS := dds or launching
+# These need both cores. Without rclpy there are none, which is status 5.
+ALONE := $(RUN) -m pytest -q test/extras -m alone
 # These mostly wait, so three fit on two cores. Without rclpy there are none, which is status 5.
 WALL_CLOCK := $(RUN) -m pytest -q -n 3 -m wall_clock $(REQUIRE_DDS)
 
-.PHONY: demo docs/cube.gif test static lint browser pytest test-core test-ros test-humble test-wheel clean
+.PHONY: demo docs/cube.gif test other-venvs this-venv lint browser iproute pytest clean
+.PHONY: test-core test-ros test-in-step test-on-the-clock test-humble test-wheel
 
 demo: $(VENV)/.ready
 	@out=runs/demo-$$(date +%Y%m%d-%H%M%S); fly=run; \
@@ -30,18 +33,28 @@ docs/cube.gif: $(VENV)/.ready
 	$(RUN) -m bpe_formation report runs/cube --gif
 	cp runs/cube/replay.gif $@
 
-# The tests over ROS go last and alone, since some of them fly on the wall clock.
+# Two lanes for two cores, and then what flies on the wall clock, with the machine to itself.
+# Compiling every module of four venvs would take longer than importing the few that are used.
+test: export PIP_COMPILE = 0
+test: export OPENBLAS_NUM_THREADS = 1
 test:
-	@$(MAKE) --no-print-directory -j2 browser static
-	@OPENBLAS_NUM_THREADS=1 $(MAKE) --no-print-directory -j2 test-humble test-core
-	@$(MAKE) --no-print-directory test-ros
+	@$(MAKE) --no-print-directory -j2 iproute $(VENV)/.ready-test
+	@$(MAKE) --no-print-directory -j2 other-venvs this-venv
+	@$(MAKE) --no-print-directory test-on-the-clock
 
-# One after another, since each pip writes src/*.egg-info. The browser installs beside them.
-static:
-	@$(MAKE) --no-print-directory -j1 lint test-wheel $(VENV)/.ready-test
+# One after another, since each pip writes src/*.egg-info.
+other-venvs:
+	@$(MAKE) --no-print-directory -j1 lint test-wheel test-humble
+
+this-venv:
+	@$(MAKE) --no-print-directory -j1 test-core test-in-step
 
 browser:
 	@scripts/get-browser.sh
+
+# After the browser, since only one apt-get can run at a time.
+iproute: browser
+	@scripts/get-iproute.sh
 
 lint: .venv-lint/.ready
 	.venv-lint/bin/ruff check
@@ -52,11 +65,17 @@ pytest: $(VENV)/.ready-test
 	$(RUN) -m pytest $(ARGS)
 
 test-core: $(VENV)/.ready-test
-	$(RUN) -m pytest -q -k 'not ($(OVER_ROS))'
+	$(RUN) -m pytest -q -k 'not ($(OVER_ROS))' -m 'not alone'
 
-test-ros: $(VENV)/.ready-test
-	$(RUN) -m pytest -q -n 2 -k dds -m 'not wall_clock' $(REQUIRE_DDS)
+test-ros:
+	@$(MAKE) --no-print-directory -j1 test-in-step test-on-the-clock
+
+test-in-step: $(VENV)/.ready-test
+	$(RUN) -m pytest -q -n 2 -k dds -m 'not (wall_clock or alone)' $(REQUIRE_DDS)
+
+test-on-the-clock: $(VENV)/.ready-test
 	$(if $(REQUIRE_DDS),$(WALL_CLOCK),$(WALL_CLOCK) || [ $$? = 5 ])
+	$(if $(REQUIRE_DDS),$(ALONE),$(ALONE) || [ $$? = 5 ])
 	$(RUN) -m pytest -q -k launching
 
 test-humble:

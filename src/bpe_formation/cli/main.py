@@ -15,6 +15,8 @@ _HOMES = {
     "design": "advice",
     "report": "reporting",
     "sweep": "sweeping",
+    "preflight": "deploying",
+    "rehearse": "deploying",
 }
 
 
