@@ -25,7 +25,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 from bpe_formation import load_scenario
 from bpe_formation.core.laws import bearing_correction, single_integrator_law
 from bpe_formation.reference.sampling import sample_stretch
-from bpe_formation.ros import messages
+from bpe_formation.ros import messages, plain
 from bpe_formation.scenario.wiring import joints_of, make_conductor, steps_per_beat
 from bpe_formation.sim.vehicles import Vehicles
 
@@ -47,7 +47,7 @@ class Agent(Node):
             self.create_subscription(Vector3Stamped, f"bearings/{other}", callback, 10)
 
     def on_reference(self, message):
-        self.stretch = messages.from_trajectory(message, self.joints, 3)
+        self.stretch = plain.from_message(message).stretch(self.joints, 3)
         self.stretch_step = round(self.stretch.times[0] / self.scenario.step_time(1))
         self.command()
 

@@ -1,6 +1,7 @@
 """The agent: its senses and its reference in, one command and a status out."""
 
 import time
+from collections.abc import Callable
 
 from diagnostic_msgs.msg import DiagnosticArray
 from trajectory_msgs.msg import MultiDOFJointTrajectory
@@ -12,11 +13,12 @@ from ..core.units import SECOND
 from ..errors import listed
 from ..reference.roster import AgentStatus
 from ..scenario.wiring import joints_of, make_controller
-from . import messages, ticks
+from . import messages, plain
 from .following import Following
 from .node import RELIABLE, SwarmNode
 from .senses import Senses
 from .status import from_agent_status
+from .turns import Turns
 
 _STATUS_PERIOD = 0.2
 _LINGER = 0.1  # s for the last messages to leave
@@ -34,20 +36,18 @@ class Agent:
         self._drops = Drops()
         self._drops_logged: set[str] = set()
         self._begin(rewound=False)
-        self._tick: tuple[int, int] | None = None
         self._leaving = False
         self._stopped_at: float | None = None
         self._logged: tuple[State, str] | None = None
 
-        self._command_type, topic = messages.command_topic(scenario)
-        self._command = node.output(self._command_type, topic)
+        self._command: Callable[[plain.Stamped], None]
+        self._command = node.sender(*messages.command_topic(scenario))
         self._status = node.output(DiagnosticArray, "status")
         self._diagnostics = node.output(DiagnosticArray, "/diagnostics", RELIABLE)
-        self._senses = Senses(node, self._number, self._joints[1:], self._drops, self._answer_tick)
-        node.listen(MultiDOFJointTrajectory, "reference", self._on_reference)
+        self._senses = Senses(node, self._number, self._joints[1:], self._drops)
+        node.receive(MultiDOFJointTrajectory, "reference", self._on_reference)
         if node.lockstep:
-            self._tock = node.output(ticks.Signal, "tock")
-            ticks.TickFollower(node, self._on_tick)
+            self._command = Turns(node, self._senses, self._on_turn, self._command).keep
         else:
             node.create_timer(scenario.step_time(1) / SECOND, self._on_clock)
             node.every(_STATUS_PERIOD, self._report)
@@ -70,23 +70,15 @@ class Agent:
     def _time(self) -> int:
         return max(self._now, 0) if self._node.lockstep else self._node.ros_time()
 
-    def _on_reference(self, message: MultiDOFJointTrajectory) -> None:
+    def _on_reference(self, message: plain.Trajectory) -> None:
         now = self._time()
         self._following.take(message, now)
         # Also for a repeat, which means that the acknowledgement was lost.
         self._report()
 
-    def _on_tick(self, step: int, values: list[int]) -> None:
-        self._tick = step, values[0]
-        self._answer_tick()
-
-    def _answer_tick(self) -> None:
-        """Command once everything that was sent for the step has come."""
-        if self._tick is None or self._senses.received < self._tick[1]:
-            return
-        step, self._tick = self._tick[0], None
-        self._control(self._scenario.step_time(step), self._scenario.step_time(step + 1))
-        self._tock.publish(ticks.signal(step, self._state, self._alarm))
+    def _on_turn(self, now: int, until: int) -> tuple[State, Alarm]:
+        self._control(now, until)
+        return self._state, self._alarm
 
     def _on_clock(self) -> None:
         now = self._node.ros_time()
@@ -124,10 +116,7 @@ class Agent:
         return ", ".join(f"no fresh {what}" for what, lacking in lacks.items() if lacking)
 
     def _publish(self, now: int, command: list[float], yaw_rate: float = 0.0) -> None:
-        message = self._command_type(header=messages.header(now, self._node.frame_id))
-        messages.put(messages.linear(message), command)
-        messages.angular(message).z = yaw_rate
-        self._command.publish(message)
+        self._command((now, self._node.frame_id, (*plain.in_space(command), 0.0, 0.0, yaw_rate)))
 
     def _publish_zero(self) -> None:
         self._publish(self._node.ros_time(), [0.0] * self._scenario.dimension)

@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 
-from trajectory_msgs.msg import MultiDOFJointTrajectory
-
 from ..core.controller import Controller
 from ..core.units import SECOND
 from ..reference.conductor import CLOCK_JUMPED, HORIZON, REFERENCE_SILENT
-from . import messages
 from .node import SwarmNode
+from .plain import Trajectory
 
 # Looser than the skew at which the reference refuses to start, which then names the cause.
 _FUTURE = SECOND // 2
@@ -27,12 +25,12 @@ class Following:
         self.refusal = ""
         self._patience = HORIZON + node.scenario.step_time(2)
 
-    def take(self, message: MultiDOFJointTrajectory, now: int) -> None:
+    def take(self, message: Trajectory, now: int) -> None:
         node, drops = self._node, self._controller.drops
-        stamp = messages.from_time(message.header.stamp)
+        stamp = message.stamp
         if stamp <= self.stamp:
             drops.add("reference", "out_of_order", stamp < self.stamp)
-        elif not node.in_world_frame(message.header):
+        elif not node.is_world_frame(message.frame_id):
             drops.add("reference", "wrong_frame")
         elif not node.lockstep and stamp > now + _FUTURE:
             drops.add("reference", "future_stamp")
@@ -49,8 +47,8 @@ class Following:
             return self.refusal or (CLOCK_JUMPED if self._rewound else "no reference")
         return REFERENCE_SILENT if now - self.stamp > self._patience else ""
 
-    def _follow(self, message: MultiDOFJointTrajectory, stamp: int, now: int) -> None:
-        stretch = messages.from_trajectory(message, self._joints, self._node.scenario.dimension)
+    def _follow(self, message: Trajectory, stamp: int, now: int) -> None:
+        stretch = message.stretch(self._joints, self._node.scenario.dimension)
         if not self._node.lockstep:
             if self._controller.would_jump(now, stretch):
                 raise ValueError("it jumps from the one held")

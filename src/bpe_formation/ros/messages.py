@@ -2,10 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 from typing import Any
 
-import numpy as np
 from builtin_interfaces.msg import Duration, Time
 from geometry_msgs.msg import AccelStamped, Transform, Twist, TwistStamped
 from std_msgs.msg import Header
@@ -55,18 +53,21 @@ def angular(message: Any) -> Any:
     return (message.accel if isinstance(message, AccelStamped) else message.twist).angular
 
 
-def put_heading(target: Any, heading: float) -> None:
-    """Fill a Quaternion with a level attitude."""
+def level(heading: float) -> list[float]:
+    """The quaternion of a level attitude."""
     from ..core import rotations  # slow to import, and most scenarios have no camera
 
-    target.x, target.y, target.z, target.w = rotations.from_rpy(0, 0, heading).tolist()
+    return rotations.from_rpy(0, 0, heading).tolist()
 
 
 def get_heading(source: Any) -> float:
     """Of a Quaternion; NaN if that is no rotation."""
+    return heading_of((source.x, source.y, source.z, source.w))
+
+
+def heading_of(q: Sequence[float]) -> float:
     from ..core import rotations
 
-    q = source.x, source.y, source.z, source.w
     return rotations.heading(q) if 0.5 < math.hypot(*q) < 2 else math.nan
 
 
@@ -105,29 +106,3 @@ def _knot(p: list[float], v: list[float], a: list[float]) -> tuple[Transform, Tw
     put(velocity.linear, v)
     put(acceleration.linear, a)
     return position, velocity, acceleration
-
-
-def from_trajectory(message: MultiDOFJointTrajectory, joints: Sequence[str], d: int) -> Stretch:
-    """Raises ValueError, with the cause, for a message that is not a stretch for `joints`."""
-    if list(message.joint_names) != list(joints):
-        raise ValueError(f"its joints are not {', '.join(joints)}")
-    points = message.points
-    sizes = {len(part) for p in points for part in (p.transforms, p.velocities, p.accelerations)}
-    if sizes != {len(joints)}:
-        raise ValueError("it lacks a position, velocity or acceleration")
-    times = [from_time(message.header.stamp) + from_time(p.time_from_start) for p in points]
-    knots = np.array(
-        [
-            [
-                [get(part.translation, d) for part in point.transforms],
-                [get(part.linear, d) for part in point.velocities],
-                [get(part.linear, d) for part in point.accelerations],
-            ]
-            for point in points
-        ]
-    )
-    if not np.isfinite(knots).all() or any(b <= a for a, b in pairwise(times)):
-        raise ValueError("it is not finite, or its times do not rise")
-    if len(times) > 1 and np.abs(knots[-1, 1:]).max() > 1e-9:
-        raise ValueError("it does not end at rest")
-    return Stretch(times, knots, times[0], times[-1])

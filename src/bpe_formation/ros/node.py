@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..errors import InputError, suggest
 from ..scenario.dump import scenario_hash
 from ..scenario.load import load_scenario
 from ..scenario.model import Scenario
+from . import plain, wire
 from .processes import check_flyable
 
 try:
@@ -45,6 +46,15 @@ def _load(source: str) -> tuple[Scenario, str]:
     return scenario, scenario_hash(scenario)
 
 
+class Sender:
+    def __init__(self, publisher: Any, pack: Callable[[Any], Any]) -> None:
+        self._publish, self._pack = publisher.publish, pack
+        self.listeners: Callable[[], int] = publisher.get_subscription_count
+
+    def __call__(self, value: Any) -> None:
+        self._publish(self._pack(value))
+
+
 class SwarmNode(Node):
     def __init__(self, name: str, namespace: str | None, **options: bool) -> None:
         # A node's own remapping goes before the process's.
@@ -57,6 +67,7 @@ class SwarmNode(Node):
         self.lockstep = self.setting(
             "lockstep", False, "Step with bpe_simulator, and not on the ROS clock."
         )
+        self.raw = self.lockstep and wire.usable()
         self.frame_id = self.setting("frame_id", "map", "The name of the world frame (ENU).")
         self.on_end: Callable[[int], None] = lambda status: None
         self.on_close: Callable[[], None] = lambda: None
@@ -109,10 +120,13 @@ class SwarmNode(Node):
         return self.scenario.names.index(name)
 
     def in_world_frame(self, header: Any) -> bool:
-        if header.frame_id in ("", self.frame_id):
+        return self.is_world_frame(header.frame_id)
+
+    def is_world_frame(self, frame_id: str) -> bool:
+        if frame_id in ("", self.frame_id):
             return True
         self.get_logger().warning(
-            f"dropping input in the frame {header.frame_id!r}; the parameter frame_id is "
+            f"dropping input in the frame {frame_id!r}; the parameter frame_id is "
             f"{self.frame_id!r}",
             throttle_duration_sec=5.0,
         )
@@ -128,13 +142,29 @@ class SwarmNode(Node):
         )
 
     def listen(self, kind: Any, topic: str, take: Callable[[Any], None], qos: Any = None) -> None:
+        # rclpy counts a callback's parameters, and misreads those of a partial.
+        self._subscribe(kind, topic, lambda message: take(message), qos)
+
+    def sender(self, kind: Any, topic: str) -> Sender:
+        """An output that is called with the values of plain.py."""
+        pack = wire.packer(kind) if self.raw else partial(plain.to_message, kind)
+        return Sender(self.output(kind, topic), pack)
+
+    def receive(self, kind: Any, topic: str, take: Callable[[Any], None]) -> None:
+        """Listen for the values of plain.py."""
+        unpack = wire.unpacker(kind) if self.raw else plain.from_message
+        self._subscribe(kind, topic, lambda message: take(unpack(message)), raw=self.raw)
+
+    def _subscribe(
+        self, kind: Any, topic: str, take: Callable[[Any], None], qos: Any = None, raw: bool = False
+    ) -> None:
         self.create_subscription(
             kind,
             topic,
-            # rclpy counts a callback's parameters, and misreads those of a partial.
-            lambda message: take(message),
+            take,
             qos or (LATCHED if self.lockstep else BEST_EFFORT),
             event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=not self.lockstep),
+            raw=raw,
         )
 
     def every(self, seconds: float, action: Callable[[], object]) -> Any:

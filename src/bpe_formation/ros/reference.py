@@ -16,7 +16,7 @@ from ..reference.conductor import Phase, Refusal
 from ..reference.roster import Roster
 from ..reference.sampling import sample_stretch
 from ..scenario.wiring import make_conductor
-from . import messages, ticks
+from . import messages, ticks, wire
 from .node import LATCHED, RELIABLE, SwarmNode
 from .status import SwarmStatus, from_swarm_status, to_agent_status
 
@@ -33,7 +33,7 @@ class Reference:
         self._autostart = node.setting("autostart", False, "Start once every agent is ready.")
         self._conductor = conductor = make_conductor(scenario, frozen_world=node.lockstep)
         self._roster = Roster(scenario.names, node.scenario_hash, _STATUS_LIFETIME)
-        self._offer: dict[str, MultiDOFJointTrajectory] = {}
+        self._offer: dict[str, MultiDOFJointTrajectory | bytes] = {}
         self._sent = 0
         self._alarms = np.zeros(len(scenario.names), dtype=np.int64)
         self._tick: int | None = None  # the time that the frozen world waits at
@@ -127,7 +127,8 @@ class Reference:
     def _beat(self, now: int) -> None:
         node, scenario = self._node, self._node.scenario
         stretch = sample_stretch(scenario.motion, self._conductor.beat(now), now)
-        trajectories = messages.to_trajectories(scenario, stretch, now, node.frame_id)
+        build = wire.to_trajectories if node.raw else messages.to_trajectories
+        trajectories = build(scenario, stretch, now, node.frame_id)
         self._offer = dict(zip(scenario.names, trajectories, strict=True))
         self._send(now)
 

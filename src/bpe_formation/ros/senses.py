@@ -16,23 +16,20 @@ from ..scenario.wiring import anchor_weights, needs_of
 from . import messages
 from .clouds import from_cloud
 from .node import SwarmNode
+from .plain import Stamped
 
 _MOST_WAITING = 1000  # of each kind, for a clock that is paused while a sensor runs on
 
 
 class Senses:
-    """It subscribes to nothing that the agent may not know. `on_input` follows each message."""
+    """It subscribes to nothing that the agent may not know. `on_input` gets each stamp."""
 
     def __init__(
-        self,
-        node: SwarmNode,
-        agent: int,
-        neighbours: Sequence[str],
-        drops: Drops,
-        on_input: Callable[[], None],
+        self, node: SwarmNode, agent: int, neighbours: Sequence[str], drops: Drops
     ) -> None:
-        self.received = 0
-        self._node, self._drops, self._on_input = node, drops, on_input
+        self.topics = 0
+        self.on_input: Callable[[int], None] = lambda stamp: None
+        self._node, self._drops = node, drops
         self._d = node.scenario.dimension
         self._known = anchor_weights(node.scenario, [agent]) > 0
         self._velocity_frame: str | None = None
@@ -53,7 +50,8 @@ class Senses:
         if needs.attitude[0]:
             self._listen(QuaternionStamped, "attitude", self._on_attitude)
         if needs.nearby[0]:
-            self._listen(PointCloud2, "nearby", self._on_nearby)
+            self.topics += 1
+            node.listen(PointCloud2, "nearby", self._on_cloud)
 
     def feed(self, controller: Controller, now: int) -> None:
         """In the order that `simulate` keeps, and within each topic in the order of arrival."""
@@ -82,41 +80,45 @@ class Senses:
         for waiting in (*own, self._bearings, self._glimpses):
             waiting.clear()
 
-    def _listen(self, kind: Any, topic: str, take: Callable[[int, Any], None]) -> None:
-        def receive(message: Any) -> None:
-            self.received += 1
-            take(messages.from_time(message.header.stamp), message)
-            self._on_input()
+    def _listen(self, kind: Any, topic: str, take: Callable[[int, str, Any], None]) -> None:
+        def receive(message: Stamped) -> None:
+            take(*message)
+            self.on_input(message[0])
 
-        self._node.listen(kind, topic, receive)
+        self.topics += 1
+        self._node.receive(kind, topic, receive)
 
-    def _in_world_frame(self, source: str, message: Any) -> bool:
-        right = self._node.in_world_frame(message.header)
-        self._drops.add(source, "wrong_frame", not right)
+    def _in_world_frame(self, source: str, frame: str) -> bool:
+        if not (right := self._node.is_world_frame(frame)):
+            self._drops.add(source, "wrong_frame")
         return right
 
-    def _on_bearing(self, arc: int, stamp: int, message: Vector3Stamped) -> None:
-        if self._in_world_frame("bearing", message):
-            self._bearings.append((stamp, arc, messages.get(message.vector, self._d)))
+    def _on_bearing(self, arc: int, stamp: int, frame: str, vector: Sequence[float]) -> None:
+        if self._in_world_frame("bearing", frame):
+            self._bearings.append((stamp, arc, vector[: self._d]))
 
-    def _on_velocity(self, stamp: int, message: TwistStamped) -> None:
+    def _on_velocity(self, stamp: int, frame: str, twist: Sequence[float]) -> None:
         # MAVROS labels a world-frame velocity base_link, so the first label counts as the world.
-        if self._velocity_frame is None or message.header.frame_id == self._node.frame_id:
-            self._velocity_frame = message.header.frame_id
-        labelled = message.header.frame_id == self._velocity_frame
-        if labelled or self._in_world_frame("velocity", message):
-            self._velocities.append((stamp, messages.get(message.twist.linear, self._d)))
+        if self._velocity_frame is None or frame == self._node.frame_id:
+            self._velocity_frame = frame
+        if frame == self._velocity_frame or self._in_world_frame("velocity", frame):
+            self._velocities.append((stamp, twist[: self._d]))
 
-    def _on_pose(self, stamp: int, message: PoseStamped) -> None:
-        if self._in_world_frame("pose", message):
-            self._positions.append((stamp, messages.get(message.pose.position, self._d)))
+    def _on_pose(self, stamp: int, frame: str, pose: Sequence[float]) -> None:
+        if self._in_world_frame("pose", frame):
+            self._positions.append((stamp, pose[: self._d]))
 
-    def _on_attitude(self, stamp: int, message: QuaternionStamped) -> None:
-        if self._in_world_frame("attitude", message):
-            self._headings.append((stamp, messages.get_heading(message.quaternion)))
+    def _on_attitude(self, stamp: int, frame: str, quaternion: Sequence[float]) -> None:
+        if self._in_world_frame("attitude", frame):
+            self._headings.append((stamp, messages.heading_of(quaternion)))
+
+    def _on_cloud(self, message: PointCloud2) -> None:
+        stamp = messages.from_time(message.header.stamp)
+        self._on_nearby(stamp, message)
+        self.on_input(stamp)
 
     def _on_nearby(self, stamp: int, message: PointCloud2) -> None:
-        if not self._in_world_frame("nearby", message):
+        if not self._in_world_frame("nearby", message.header.frame_id):
             return
         try:
             bearings, sizes = from_cloud(message, self._d)

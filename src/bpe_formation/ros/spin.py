@@ -10,9 +10,11 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ..errors import InputError
+from . import wire
 from .node import SwarmNode
 
 _LONGEST_FAREWELL = 4.0  # s; launch waits 5 before it ends a process harder
+_STEPPED = ("bpe_agent", "bpe_observer", "bpe_reference", "bpe_simulator")
 # What is called with each executable's node. Only the one in use is imported.
 _ROLES = {
     "bpe_adapter": ("adapters", "make_adapter"),
@@ -41,7 +43,6 @@ def spin(
                 "written -p name:=value."
             ) from None
         stack.callback(rclpy.try_shutdown)
-        executor = SingleThreadedExecutor()
         nodes = []
         for namespace in _namespaces(agents, stack):
             if interrupted():
@@ -50,8 +51,11 @@ def spin(
             stack.callback(node.destroy_node)
             stack.callback(node.close)
             _give_role(node, executable)
-            executor.add_node(node)
             nodes.append(node)
+        stepped = executable in _STEPPED and all(node.raw for node in nodes)
+        executor = wire.Executor() if stepped else SingleThreadedExecutor()
+        for node in nodes:
+            executor.add_node(node)
         stack.callback(executor.shutdown)
 
         statuses: list[int] = []

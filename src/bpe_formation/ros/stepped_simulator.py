@@ -3,19 +3,21 @@
 import math
 import time
 from functools import partial
-from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from rosgraph_msgs.msg import Clock
 
 from ..core.controller import State
+from ..core.surroundings import Glimpse
 from ..core.units import SECOND, nanoseconds
 from ..record.summary import Outcome
 from ..reference.conductor import Phase
+from ..sim.sensors import Sighting
 from ..sim.world import SteppedWorld
 from . import messages, ticks
 from .node import SwarmNode
+from .plain import Stamped
 from .status import SwarmStatus, to_swarm_status
 from .watchdog import Watchdog
 from .world_topics import (
@@ -44,22 +46,24 @@ class SteppedSimulator:
         self._started = False
         self._awaiting_reference = False
         self._awaiting_command: set[int] = set()
-        self._awaiting_tock: set[int] = set()
         self._commands = np.zeros(scenario.points.shape)
         self._yaw_rates = np.zeros(len(scenario.names))
         self._states = np.zeros(len(scenario.names), dtype=np.int64)
         self._alarms, self._inputs_sent = self._states.copy(), self._states.copy()
-        self._due = 0.0
+        self._due, self._sent_at = 0.0, -1
 
         self._bearings, self._vehicles = BearingTopics(node), VehicleTopics(node)
         self._nearby = NearbyTopics(node)
+        needs, self._observers = self._vehicles.needs, scenario.graph.arcs[:, 0]
+        self._own_inputs = np.sum([needs.velocity, needs.pose, needs.attitude], axis=0)
+        self._topics = self._own_inputs + needs.nearby + np.bincount(self._observers)
         self._clock = node.output(Clock, "clock")
-        self._reference_tick = node.output(ticks.Signal, "tick")
-        self._ticks = [node.output(ticks.Signal, f"{name}/tick") for name in scenario.names]
+        self._reference_tick = node.sender(ticks.Signal, "tick")
+        self._ticks = [node.sender(ticks.Signal, f"{name}/tick") for name in scenario.names]
         kind, topic = messages.command_topic(scenario)
         for k, name in enumerate(scenario.names):
-            node.listen(kind, f"{name}/{topic}", partial(self._on_command, k))
-            node.listen(ticks.Signal, f"{name}/tock", partial(self._on_tock, k))
+            node.receive(kind, f"{name}/{topic}", partial(self._on_command, k))
+            node.receive(ticks.Signal, f"{name}/tock", partial(self._on_tock, k))
         node.listen(DiagnosticArray, "status", self._on_swarm_status)
         node.every(Watchdog.PERIOD, self._watch)
         self._pause = node.every(1.0, self._after_pause)
@@ -69,7 +73,7 @@ class SteppedSimulator:
     def _begin_step(self) -> None:
         if self._world.on_beat():
             self._awaiting_reference = True
-            self._reference_tick.publish(ticks.signal(self._world.step, *self._alarms))
+            self._reference_tick([self._world.step, *self._alarms.tolist()])
         else:
             self._when_due()
 
@@ -115,45 +119,48 @@ class SteppedSimulator:
             self._send_step()
 
     def _send_step(self) -> None:
-        world, observers = self._world, self._node.scenario.graph.arcs[:, 0]
+        world, now = self._world, self._world.time()
         sightings, glimpses = world.sense()
         self._bearings.publish(sightings)
         self._nearby.publish(glimpses)
-        self._vehicles.publish(world.time(), world.vehicles)
-        for sighting in sightings:
-            np.add.at(self._inputs_sent, observers[sighting.arcs], 1)
-        for glimpse in glimpses:
-            self._inputs_sent[glimpse.agents] += 1
-        needs = self._vehicles.needs
-        self._inputs_sent += np.sum([needs.velocity, needs.pose, needs.attitude], axis=0)
-        for output, sent in zip(self._ticks, self._inputs_sent.tolist(), strict=True):
-            output.publish(ticks.signal(world.step, sent))
-        self._clock.publish(Clock(clock=messages.to_time(world.time())))
-        self._awaiting_command = set(range(len(self._ticks)))
-        self._awaiting_tock = set(self._awaiting_command)
+        self._vehicles.publish(now, world.vehicles)
+        self._send_ticks(now, sightings, glimpses)
+        self._clock.publish(Clock(clock=messages.to_time(now)))
+        self._sent_at, self._awaiting_command = now, set(range(len(self._ticks)))
 
-    def _on_command(self, agent: int, message: Any) -> None:
-        stamp = messages.from_time(message.header.stamp)
-        if agent in self._awaiting_command and stamp == self._world.time():
-            self._commands[agent] = messages.get(
-                messages.linear(message), self._node.scenario.dimension
-            )
-            self._yaw_rates[agent] = messages.angular(message).z
-            self._awaiting_command.discard(agent)
-            self._end_step()
+    def _send_ticks(self, now: int, sightings: list[Sighting], glimpses: list[Glimpse]) -> None:
+        """To the agents that cannot tell from the stamps that they have all their inputs."""
+        receivers = [(s.stamp, self._observers[s.arcs]) for s in sightings]
+        receivers += [(g.stamp, g.agents) for g in glimpses]
+        self._inputs_sent += self._own_inputs
+        lacking = self._topics - self._own_inputs
+        for stamp, agents in receivers:
+            counts = np.bincount(agents, minlength=len(lacking))
+            self._inputs_sent += counts
+            if stamp == now:
+                lacking -= counts
+        for agent in lacking.nonzero()[0].tolist():
+            self._ticks[agent]([self._world.step, int(self._inputs_sent[agent])])
 
-    def _on_tock(self, agent: int, message: Any) -> None:
-        step, state, alarm = message.data
-        if agent in self._awaiting_tock and step == self._world.step:
+    def _on_command(self, agent: int, message: Stamped) -> None:
+        stamp, _, numbers = message
+        if agent in self._awaiting_command and stamp == self._sent_at:
+            self._commands[agent] = numbers[: self._commands.shape[1]]
+            self._yaw_rates[agent] = numbers[-1]
+            self._answered(agent)
+
+    def _on_tock(self, agent: int, tock: list[int]) -> None:
+        step, state, alarm = tock
+        if agent in self._awaiting_command and step == self._world.step:
             self._states[agent], self._alarms[agent] = state, alarm
-            self._awaiting_tock.discard(agent)
+            self._ticks[agent]([step])
             if state == State.NO_VELOCITY:
                 self._commands[agent] = self._yaw_rates[agent] = 0.0
-                self._awaiting_command.discard(agent)
-            self._end_step()
+                self._answered(agent)
 
-    def _end_step(self) -> None:
-        if self._awaiting_command or self._awaiting_tock or self._recorder.finished:
+    def _answered(self, agent: int) -> None:
+        self._awaiting_command.discard(agent)
+        if self._awaiting_command or self._recorder.finished:
             return
         self._watchdog.progress()
         if math.isfinite(self._speed):
@@ -168,7 +175,7 @@ class SteppedSimulator:
         if self._recorder.finished:
             return
         if self._started:
-            late = sorted(self._awaiting_command | self._awaiting_tock)
+            late = sorted(self._awaiting_command)
             lost = self._watchdog.in_flight(late, self._awaiting_reference, self._swarm)
             lost = lost and f"{lost} at t = {self._world.time() / SECOND:g} s"
         else:
@@ -190,8 +197,8 @@ class SteppedSimulator:
             log_result(self._node, self._recorder)
         outputs = [self._reference_tick, *self._ticks]
         for output in outputs:
-            output.publish(ticks.signal(ticks.END))
+            output([ticks.END])
         # Stay until the others have read that and left, or they might take this node for lost.
         deadline = time.monotonic() + 1.0
-        while time.monotonic() < deadline and any(o.get_subscription_count() for o in outputs):
+        while time.monotonic() < deadline and any(o.listeners() for o in outputs):
             time.sleep(0.02)

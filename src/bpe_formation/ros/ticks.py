@@ -1,8 +1,14 @@
 """How a lock-step is signalled. Internal: only this package's nodes take part.
 
-An agent's tick is [step, the number of inputs sent to it so far], which tells a lost bearing from
-one in transit. It answers with its command and a tock, [step, state, alarm]. The reference's tick
-is [step, each agent's alarm].
+An agent commands once each of its inputs has brought a message with the step's stamp. In a step
+where one will not, it gets a tick, [step, the number of inputs sent to it so far], which tells a
+lost bearing from one in transit.
+
+Its command is its whole answer, unless its state or alarm has changed or it has no command. Then it
+sends a tock, [step, state, alarm], and keeps the command until the tick [step] confirms that, since
+topics keep no order among them.
+
+The reference's tick is [step, each agent's alarm].
 """
 
 from collections.abc import Callable
@@ -16,10 +22,6 @@ Signal = Int64MultiArray
 END = -1  # in place of a step: the run is over
 
 
-def signal(step: int, *values: int) -> Int64MultiArray:
-    return Int64MultiArray(data=[step, *map(int, values)])
-
-
 class TickFollower:
     """Passes ticks on, and ends the node when the simulator ends or vanishes."""
 
@@ -28,12 +30,12 @@ class TickFollower:
         self._on_tick = on_tick
         self._seen = False
         self._absent = 0
-        node.listen(Signal, "tick", self._take)
+        node.receive(Signal, "tick", self._take)
         node.every(1.0, self._watch)
 
-    def _take(self, message: Int64MultiArray) -> None:
+    def _take(self, signal: list[int]) -> None:
         self._seen = True
-        step, *values = message.data
+        step, *values = signal
         if step == END:
             self._node.end()
         else:

@@ -20,6 +20,9 @@ from ..sim.vehicles import Vehicles
 from . import messages
 from .clouds import to_cloud
 from .node import SwarmNode
+from .plain import in_space
+
+_UNTURNED = (0.0, 0.0, 0.0, 1.0)
 
 
 class BearingTopics:
@@ -27,16 +30,14 @@ class BearingTopics:
         names = node.scenario.names
         self._frame_id = node.frame_id
         self._outputs = [
-            node.output(Vector3Stamped, f"{names[i]}/bearings/{names[j]}")
+            node.sender(Vector3Stamped, f"{names[i]}/bearings/{names[j]}")
             for i, j in node.scenario.graph.arcs.tolist()
         ]
 
     def publish(self, sightings: Iterable[Sighting]) -> None:
         for stamp, arcs, bearings in sightings:
-            message = Vector3Stamped(header=messages.header(stamp, self._frame_id))
             for arc, bearing in zip(arcs.tolist(), bearings.tolist(), strict=True):
-                messages.put(message.vector, bearing)
-                self._outputs[arc].publish(message)
+                self._outputs[arc]((stamp, self._frame_id, in_space(bearing)))
 
 
 class NearbyTopics:
@@ -60,32 +61,26 @@ class VehicleTopics:
         names = node.scenario.names
         self._frame_id = node.frame_id
         self.needs = needs_of(node.scenario)
-        self._poses = [node.output(PoseStamped, f"{name}/pose") for name in names]
-        self._velocities = [node.output(TwistStamped, f"{name}/velocity") for name in names]
+        self._poses = [node.sender(PoseStamped, f"{name}/pose") for name in names]
+        self._velocities = [node.sender(TwistStamped, f"{name}/velocity") for name in names]
         self._attitudes = {
-            k: node.output(QuaternionStamped, f"{names[k]}/attitude")
+            k: node.sender(QuaternionStamped, f"{names[k]}/attitude")
             for k in np.flatnonzero(self.needs.attitude).tolist()
         }
 
     def publish(self, now: int, vehicles: Vehicles) -> None:
         """What only displays and records use is left out while none listens."""
-        header = messages.header(now, self._frame_id)
-        pose, twist = PoseStamped(header=header), TwistStamped(header=header)
+        frame, needs = self._frame_id, self.needs
         for k, velocity in enumerate(vehicles.reported_velocity.tolist()):
-            if self.needs.velocity[k] or self._velocities[k].get_subscription_count():
-                messages.put(twist.twist.linear, velocity)
-                self._velocities[k].publish(twist)
+            if needs.velocity[k] or self._velocities[k].listeners():
+                self._velocities[k]((now, frame, (*in_space(velocity), 0.0, 0.0, 0.0)))
         turned = vehicles.heading.any()
         for k, position in enumerate(vehicles.position.tolist()):
-            if self.needs.pose[k] or self._poses[k].get_subscription_count():
-                messages.put(pose.pose.position, position)
-                if turned:
-                    messages.put_heading(pose.pose.orientation, vehicles.heading[k])
-                self._poses[k].publish(pose)
+            if needs.pose[k] or self._poses[k].listeners():
+                attitude = messages.level(vehicles.heading[k]) if turned else _UNTURNED
+                self._poses[k]((now, frame, (*in_space(position), *attitude)))
         for k, output in self._attitudes.items():
-            attitude = QuaternionStamped(header=header)
-            messages.put_heading(attitude.quaternion, vehicles.heading[k])
-            output.publish(attitude)
+            output((now, frame, messages.level(vehicles.heading[k])))
 
 
 def declare_role(node: SwarmNode) -> str:
