@@ -80,6 +80,7 @@ class Controller:
         self._memory = memory
         self._stretch: Stretch | None = None
         self._zeros = np.zeros((edges.count, edges.d))
+        self._all_flying = np.full(edges.count, State.FLYING)
         self._velocity = self._velocity_error = self._zeros
         self._velocity_stamp = NEVER
         self._last = self._feed_forward = self._zeros
@@ -154,7 +155,7 @@ class Controller:
 
     def command(self, now: int, until: int) -> tuple[Floats, Ints]:
         """Each agent's velocity or acceleration to hold from `now` to `until`, and its state."""
-        self.alarms = np.zeros_like(self.alarms)
+        self.alarms = np.zeros(self.edges.count, dtype=np.int64)
         compensation, dt = self.stages.compensation, (until - now) / SECOND
         if self.stages.gaze:
             self.yaw_rates = self._turning(self.stages.gaze, now, dt)
@@ -166,7 +167,8 @@ class Controller:
         correction, fade, states = self._correction(now)
         begin, end = self._desired(now), self._desired(until)
         # The reference's mean over the period, so that holding the command leaves no error.
-        velocity, acceleration = (end - begin) * (SECOND / (until - now))
+        mean = (end - begin) * (SECOND / (until - now))
+        velocity, acceleration = mean[0], mean[1]
         kp, kd, error = self._gains.kp, self._gains.kd, self._velocity_error
         if self._double:
             command = double_integrator_law(correction, error, acceleration, kp=kp, kd=kd)
@@ -224,7 +226,7 @@ class Controller:
 
     def _health(self, now: int, go: int, missing: Ints) -> Ints:
         """The states in flight, where the agents `missing` lack an edge. It raises the alarms."""
-        stages, states = self.stages, np.full(self.edges.count, State.FLYING)
+        stages, states = self.stages, self._all_flying.copy()
         if stages.anchors and stages.anchors.stale(now):
             states[stages.anchors.agents] = State.DEGRADED
         if stages.gaze and stages.gaze.stale(now):

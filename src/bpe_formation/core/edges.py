@@ -21,6 +21,7 @@ class Edges:
         self.count, self.d = len(timeout), d
         self.observer, self.neighbour = arcs.T
         self._timeout = timeout[self.observer]
+        self._cells = (self.observer[:, None] * d + np.arange(d)).ravel()  # in the flattened sums
         self._noise = noise
         # An edge keeps its last correction. Its last bearing would go stale as the swarm turns.
         self._corrections = np.zeros((len(arcs), d))
@@ -36,8 +37,8 @@ class Edges:
             drops.add("bearing", cause, len(arcs))
             return
         norm = lengths(bearings)
-        finite, newer = np.isfinite(norm), stamp > self._stamps[arcs]
-        if not (usable := finite & (norm > 0) & newer).all():
+        finite, newer = norm < np.inf, stamp > self._stamps[arcs]
+        if np.count_nonzero(usable := finite & (norm > 0) & newer) < len(arcs):
             drops.add("bearing", "not_finite", int((~finite).sum()))
             drops.add("bearing", "zero_length", int((norm == 0).sum()))
             drops.add("bearing", "out_of_order", int((finite & (norm > 0) & ~newer).sum()))
@@ -66,17 +67,17 @@ class Edges:
 
     def unseen(self, now: int) -> Ints:
         """The arcs from which no usable bearing has come within the timeout."""
-        return np.flatnonzero(now - self._heard > self._timeout)
+        return (now - self._heard > self._timeout).nonzero()[0]
 
     def total(self, now: int, go: int) -> tuple[Floats, Ints]:
         """Each agent's sum of corrections, and those that miss an edge in a flight from `go`."""
         unseen = self.unseen(now)
-        self._corrections[unseen] = 0.0
-        total = np.empty((self.count, self.d))
-        for axis, column in enumerate(self._corrections.T):
-            total[:, axis] = np.bincount(self.observer, column, self.count)
-        # A first bearing that is still on its way is not yet missed.
-        return total, self.observer[unseen[now - go > self._timeout[unseen]]]
+        if len(missing := unseen):
+            self._corrections[unseen] = 0.0
+            # A first bearing that is still on its way is not yet missed.
+            missing = self.observer[unseen[now - go > self._timeout[unseen]]]
+        total = np.bincount(self._cells, self._corrections.ravel(), self.count * self.d)
+        return total.reshape(self.count, self.d), missing
 
     def blind(self, now: int, go: int) -> Bools:
         """The agents that have been without any bearing for too long."""

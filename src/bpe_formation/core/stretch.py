@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -48,12 +48,20 @@ class Stretch:
     knots: Floats
     go: int
     rest: int
+    _latest: dict[int, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def flying(self, t: int) -> bool:
         return self.go <= t < self.rest
 
     def at(self, t: int) -> Floats:
-        """(2, n, d): the desired position and velocity."""
+        """(2, n, d): the desired position and velocity. Do not write to it."""
+        # One moment is asked for three times: as a period's end, a stamp and the next one's start.
+        if t not in self._latest:
+            self._latest.clear()
+            self._latest[t] = self._evaluate(t)
+        return self._latest[t]
+
+    def _evaluate(self, t: int) -> Floats:
         if not self.times[0] <= t < self.times[-1]:
             position = self.knots[0 if t < self.times[0] else -1, 0]
             return np.stack([position, np.zeros_like(position)])
