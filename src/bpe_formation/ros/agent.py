@@ -89,7 +89,7 @@ class Agent:
         controller, following = self._controller, self._following
         self._senses.feed(controller, now)
         commands, states = controller.command(now, until)
-        state = State(states[0])
+        state = State(states.item())
         if state is not State.NO_VELOCITY:
             self._publish(now, commands[0].tolist(), float(controller.yaw_rates[0]))
         following.joined_in_flight &= controller.flying(now)

@@ -1,8 +1,9 @@
 """A process's nodes, from their creation to a clean exit."""
 
+import os
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from importlib import import_module
 
 import rclpy
@@ -57,6 +58,8 @@ def spin(
         for node in nodes:
             executor.add_node(node)
         stack.callback(executor.shutdown)
+        if stepped:
+            _take_turns()
 
         statuses: list[int] = []
         for node in nodes:
@@ -80,6 +83,14 @@ def _namespaces(agents: Sequence[str], stack: ExitStack) -> list[str | None]:
     for name in agents:
         probe.agent_number(name)
     return [f"{probe.get_namespace().rstrip('/')}/{name}" for name in dict.fromkeys(agents)]
+
+
+def _take_turns() -> None:
+    """Ask Linux not to interrupt another process for each message that wakes this one."""
+    with suppress(AttributeError, OSError):
+        for thread in map(int, os.listdir("/proc/self/task")):
+            if os.sched_getscheduler(thread) == os.SCHED_OTHER:
+                os.sched_setscheduler(thread, os.SCHED_BATCH, os.sched_param(0))
 
 
 def _give_role(node: SwarmNode, executable: str) -> None:

@@ -49,7 +49,7 @@ def from_agent_status(
     status: AgentStatus, name: str, stamp: int, drops: Mapping[str, int] | None = None
 ) -> DiagnosticArray:
     drops = drops or {}
-    values = {**asdict(status), "alarm": status.alarm.name.lower(), "dropped": sum(drops.values())}
+    values = {**vars(status), "alarm": status.alarm.name.lower(), "dropped": sum(drops.values())}
     values.update({f"dropped.{cause}": count for cause, count in drops.items()})
     return _message(name, stamp, not status.ready, values)
 
