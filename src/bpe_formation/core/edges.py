@@ -77,7 +77,7 @@ class Edges:
             # A first bearing that is still on its way is not yet missed.
             missing = self.observer[unseen[now - go > self._timeout[unseen]]]
         total = np.bincount(self._cells, self._corrections.ravel(), self.count * self.d)
-        return total.reshape(self.count, self.d), missing
+        return total.astype(float, copy=False).reshape(self.count, self.d), missing
 
     def blind(self, now: int, go: int) -> Bools:
         """The agents that have been without any bearing for too long."""
