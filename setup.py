@@ -40,6 +40,7 @@ setup(
         NAME: ["py.typed"],
         f"{NAME}.config": ["*.yaml", "*.rviz"],
         f"{NAME}.report": ["page.html", "page.js"],
+        f"{NAME}.ros": ["lockstep.xml"],
     },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),

@@ -32,9 +32,35 @@ def swarm_of(data, **options):
     return Swarm(make_scenario(data), SwarmOptions(**options), {RANGE: "LOCALHOST"})
 
 
-@pytest.mark.parametrize(("n", "size", "processes"), [(24, None, 24), (100, None, 20), (7, 3, 3)])
-def test_every_agent_is_hosted_once(n, size, processes):
-    swarm = swarm_of(ring(n), agents_per_process=size, namespace="lab/one/")
+@pytest.mark.parametrize(
+    ("name", "lockstep", "tuned"),
+    [
+        ("OTHER", True, True),
+        ("OTHER", False, False),
+        ("FASTDDS_DEFAULT_PROFILES_FILE", True, False),
+    ],
+)
+def test_only_lockstep_tunes_dds_and_a_users_profile_goes_first(name, lockstep, tuned):
+    swarm = Swarm(make_scenario(triangle()), SwarmOptions(lockstep=lockstep), {name: "own.xml"})
+    swarm.release()
+    profiles = [Path(v) for k, v in swarm.added_environment.items() if "PROFILES" in k]
+    assert [profile.is_file() for profile in profiles] == [True, True] * tuned
+
+
+@pytest.mark.parametrize(
+    ("n", "size", "lockstep", "cores", "processes"),
+    [
+        (24, None, True, 2, 24),
+        (100, None, False, 2, 20),
+        (100, None, True, 64, 20),
+        (100, None, True, 4, 4),
+        (300, None, True, 2, 6),
+        (7, 3, True, 2, 3),
+    ],
+)
+def test_every_agent_is_hosted_once(monkeypatch, n, size, lockstep, cores, processes):
+    monkeypatch.setattr("os.cpu_count", lambda: cores)
+    swarm = swarm_of(ring(n), agents_per_process=size, lockstep=lockstep, namespace="lab/one/")
     swarm.release()
     hosts = [p for p in swarm.processes if p.executable == "bpe_agent"]
     hosted = [

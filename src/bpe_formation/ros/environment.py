@@ -5,12 +5,14 @@ import socket
 import sys
 from collections.abc import Mapping
 from importlib.util import find_spec
+from pathlib import Path
 
 from ..errors import InputError
 
 PARENT = "BPE_FORMATION_PARENT"
 
 _RANGE, _LOCALHOST_ONLY = "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY"
+_PROFILES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 _PACKAGES = (
     "rclpy",
     "diagnostic_msgs",
@@ -47,6 +49,13 @@ def kept_local(environment: Mapping[str, str]) -> dict[str, str]:
     elif not any(chosen.values()):
         env[_RANGE] = "LOCALHOST"
     return env
+
+
+def lockstep_profile(environment: Mapping[str, str]) -> dict[str, str]:
+    """Variables that tune Fast DDS, unless the user has a profile. It is untested on Humble."""
+    if any(map(environment.get, _PROFILES)) or environment.get("ROS_DISTRO") == "humble":
+        return {}
+    return dict.fromkeys(_PROFILES, str(Path(__file__).with_name("lockstep.xml")))
 
 
 def is_local(environment: Mapping[str, str]) -> bool:

@@ -12,10 +12,11 @@ from ..errors import InputError, listed
 from ..record.folder import RunFolder
 from ..record.summary import Outcome
 from ..scenario.model import Scenario
-from .environment import PARENT, claim_namespace, is_local
+from .environment import PARENT, claim_namespace, is_local, lockstep_profile
 
 MAX_AGENTS = 1000
 _UNGROUPED = 24
+_FULL_PROCESS = 50  # agents
 _LOCAL_PROCESSES = 32  # Fast DDS finds no more on localhost
 
 Setting = str | bool | int | float
@@ -82,7 +83,8 @@ class Swarm:
         gated = options.autostart and (options.rviz or options.record)
         others = 2 + options.observer + drawn + gated + options.rviz + options.record
         room = _LOCAL_PROCESSES - others if is_local(environment) else MAX_AGENTS
-        groups = _groups(scenario.names, options.agents_per_process, room)
+        usual = _group_size(len(scenario.names), options.lockstep)
+        groups = _groups(scenario.names, options.agents_per_process or usual, room)
         if options.lockstep and options.play != "both":
             raise InputError(f"play:={options.play} needs lockstep:=false.")
         self._claim = claim_namespace(namespace)
@@ -93,6 +95,8 @@ class Swarm:
             raise
         # `python -m` would otherwise import from the user's working folder.
         self.added_environment = {PARENT: str(os.getpid()), "PYTHONSAFEPATH": "1"}
+        if options.lockstep:
+            self.added_environment |= lockstep_profile(environment)
 
         # The copy, so that editing the original during start-up cannot split the swarm.
         shared: dict[str, Setting] = {
@@ -153,8 +157,15 @@ def _absolute(namespace: str) -> str:
     return "/" + "/".join(parts)
 
 
-def _groups(names: tuple[str, ...], size: int | None, room: int) -> list[tuple[str, ...]]:
-    size = size or math.ceil(len(names) / _UNGROUPED)
+def _group_size(n: int, lockstep: bool) -> int:
+    size = math.ceil(n / _UNGROUPED)
+    if lockstep and size > 1:
+        # Processes beyond the cores only cost switches, and discovery grows with their square.
+        return max(size, min(math.ceil(n / (os.cpu_count() or 1)), _FULL_PROCESS))
+    return size
+
+
+def _groups(names: tuple[str, ...], size: int, room: int) -> list[tuple[str, ...]]:
     groups = [names[k : k + size] for k in range(0, len(names), size)]
     if len(groups) > room:
         raise InputError(

@@ -29,6 +29,7 @@ from .world_topics import (
     log_result,
 )
 
+_SHORTEST_PAUSE = 1e-3
 _CATCH_UP = 0.5  # s of lateness that is made up for; more would be a visible rush
 
 
@@ -37,6 +38,8 @@ class SteppedSimulator:
         scenario = node.scenario
         declare_role(node)
         self._node = node
+        if not node.raw:
+            node.get_logger().info("stepping through rclpy's public API, which is slower")
         self._speed = node.quantity("speed", 1.0, "Simulated seconds a second at most, or max.")
         self._watchdog = Watchdog(node)
         self._recorder = declare_recorder(node)
@@ -66,7 +69,7 @@ class SteppedSimulator:
             node.receive(ticks.Signal, f"{name}/tock", partial(self._on_tock, k))
         node.listen(DiagnosticArray, "status", self._on_swarm_status)
         node.every(Watchdog.PERIOD, self._watch)
-        self._pause = node.every(1.0, self._after_pause)
+        self._pause = node.every(_SHORTEST_PAUSE, self._after_pause)
         self._pause.cancel()
         self._begin_step()
 
@@ -106,7 +109,7 @@ class SteppedSimulator:
 
     def _when_due(self) -> None:
         now = time.monotonic()
-        if self._due - now > 1e-3:
+        if self._due - now > _SHORTEST_PAUSE:
             self._pause.timer_period_ns = nanoseconds(min(self._due - now, 1e6))
             self._pause.reset()
         else:
@@ -125,7 +128,8 @@ class SteppedSimulator:
         self._nearby.publish(glimpses)
         self._vehicles.publish(now, world.vehicles)
         self._send_ticks(now, sightings, glimpses)
-        self._clock.publish(Clock(clock=messages.to_time(now)))
+        if self._clock.get_subscription_count():
+            self._clock.publish(Clock(clock=messages.to_time(now)))
         self._sent_at, self._awaiting_command = now, set(range(len(self._ticks)))
 
     def _send_ticks(self, now: int, sightings: list[Sighting], glimpses: list[Glimpse]) -> None:
@@ -145,7 +149,7 @@ class SteppedSimulator:
     def _on_command(self, agent: int, message: Stamped) -> None:
         stamp, _, numbers = message
         if agent in self._awaiting_command and stamp == self._sent_at:
-            self._commands[agent] = numbers[: self._commands.shape[1]]
+            self._commands[agent] = numbers[: self._node.scenario.dimension]
             self._yaw_rates[agent] = numbers[-1]
             self._answered(agent)
 

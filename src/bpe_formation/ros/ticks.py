@@ -29,6 +29,7 @@ class TickFollower:
         self._node = node
         self._on_tick = on_tick
         self._seen = False
+        self.stepped = False  # since the last look at the graph, which is dear in a large swarm
         self._absent = 0
         node.receive(Signal, "tick", self._take)
         node.every(1.0, self._watch)
@@ -42,7 +43,8 @@ class TickFollower:
             self._on_tick(step, values)
 
     def _watch(self) -> None:
-        self._absent = 0 if self._node.count_publishers("tick") else self._absent + 1
+        present, self.stepped = self.stepped or self._node.count_publishers("tick"), False
+        self._absent = 0 if present else self._absent + 1
         if self._seen and self._absent > 1:
             self._node.end("bpe_simulator was lost")
         elif self._absent == 10:

@@ -28,7 +28,7 @@ class Turns:
         self._told: tuple[State, Alarm] | None = None
         self._command: Stamped | None = None
         self._tock = node.sender(ticks.Signal, "tock")
-        ticks.TickFollower(node, self._on_tick)
+        self._ticks = ticks.TickFollower(node, self._on_tick)
         senses.on_input = self._on_input
 
     def keep(self, command: Stamped) -> None:
@@ -51,7 +51,7 @@ class Turns:
     def _take_turn(self) -> None:
         step, now = self._step, self._now
         self._step, self._now = step + 1, self._step_time(step + 1)
-        self._punctual, self._sent = 0, None
+        self._punctual, self._sent, self._ticks.stepped = 0, None, True
         health = self._control(now, self._now)
         if health == self._told and self._command:
             self._release()

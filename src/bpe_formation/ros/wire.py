@@ -29,7 +29,9 @@ _REFUSAL = "BPE_FORMATION_PUBLIC_RCLPY"
 _CDR = b"\0\1\0\0"
 _COUNT = struct.Struct("<I")
 _INTEGERS = struct.Struct("<4sIII4x")  # no dimensions, no offset, and how many
-_SERVICE_PERIOD = 0.1
+
+_ROUND = 0.1  # s
+_LARGE, _GAP = 40, 8e-6  # subscriptions, and s for each
 
 
 def knows(version: str) -> bool:
@@ -120,7 +122,9 @@ def to_trajectories(
         points["p"][..., 6] = 1.0  # the w of no rotation
         points["sec"], points["nanosec"] = offsets
         names = b"".join(_text(scenario.names[j]) for j in joints)
-        start = header + _COUNT.pack(len(joints)) + names + struct.pack("<II", len(points), len(joints))
+        start = (
+            header + _COUNT.pack(len(joints)) + names + struct.pack("<II", len(points), len(joints))
+        )
         # Only the first length's padding depends on what went before.
         yield start + bytes((len(start) - 4) % 8) + points.tobytes()[8:]
 
@@ -153,74 +157,93 @@ def _unpack_trajectory(data: bytes) -> plain.Trajectory | None:
     return plain.Trajectory(stamp, frame_id, joints, times.tolist(), knots)
 
 
+class _WaitSet:
+    def __init__(
+        self, context: Any, subscriptions: list[Any], timers: list[Any], services: list[Any]
+    ) -> None:
+        from rclpy.impl.implementation_singleton import rclpy_implementation as binding
+
+        sizes = len(subscriptions), 0, len(timers), 0, len(services), 0
+        self._set = kept = binding.WaitSet(*sizes, context.handle)
+        self._members = [(kept.add_subscription, s.handle) for s in subscriptions]
+        self._members += [(kept.add_timer, timer.handle) for timer in timers]
+        self._members += [(kept.add_service, service.handle) for service in services]
+        self._subscriptions, self._timers, self._services = (
+            {member.handle.pointer: member for member in members}
+            for members in (subscriptions, timers, services)
+        )
+        # A wait costs time for every member, so in a large set messages are left to gather.
+        self._gap = _GAP * len(subscriptions) if len(subscriptions) > _LARGE else 0.0
+        self._waited = 0.0
+
+    def destroy(self) -> None:
+        self._set.destroy_when_not_in_use()
+
+    def serve(self, timeout: float) -> bool:
+        """Wait, and call back for all that is ready. Says whether a service was called."""
+        if self._gap and (rest := self._waited + self._gap - time.monotonic()) > 0:
+            time.sleep(rest)
+        self._set.clear_entities()
+        for add, handle in self._members:
+            add(handle)
+        self._set.wait(int(timeout * SECOND))
+        self._waited, ready = time.monotonic(), self._set.get_ready_entities
+        for pointer in ready("subscription"):
+            subscription = self._subscriptions[pointer]
+            if taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
+                subscription.callback(taken[0])
+        for pointer in self._timers and ready("timer"):
+            timer = self._timers[pointer]
+            if timer.is_ready():  # a callback may have cancelled it since
+                timer.handle.call_timer()
+                timer.callback()
+        called = [self._services[pointer] for pointer in self._services and ready("service")]
+        for service in called:
+            request, header = service.handle.service_take_request(service.srv_type.Request)
+            if header is not None:
+                response = service.callback(request, service.srv_type.Response())
+                service.send_response(response, header)
+        return bool(called)
+
+
 class Executor:
     """Serves subscriptions, timers and services, whose callbacks are plain functions.
 
     rclpy's executor builds a wait set for every spin and a task for every message. This one keeps
-    its wait set, and looks at the services, seven a node, only ten times a second.
+    its wait sets, and leaves services, seven a node, and slow timers to ten rounds a second.
     """
 
     def __init__(self) -> None:
         self._nodes: list[Any] = []
-        self._sets: list[Any] = []
-        self._services_due = 0.0
+        self._sets: tuple[_WaitSet, _WaitSet] | None = None
+        self._round_due = 0.0
 
     def add_node(self, node: Any) -> None:
         self._nodes.append(node)
 
     def shutdown(self) -> None:
-        while self._sets:
-            self._sets.pop().destroy_when_not_in_use()
+        for waiting in self._sets or ():
+            waiting.destroy()
+        self._sets = None
 
-    def spin_once(self, timeout_sec: float = _SERVICE_PERIOD) -> None:
-        if not self._sets:
-            self._gather()
-        waiting = self._sets[0]
-        waiting.clear_entities()
-        for handle, _ in self._subscriptions.values():
-            waiting.add_subscription(handle)
-        for timer in self._timers.values():
-            waiting.add_timer(timer.handle)
-        waiting.wait(int(timeout_sec * SECOND))
-        for pointer in waiting.get_ready_entities("subscription"):
-            handle, subscription = self._subscriptions[pointer]
-            if taken := handle.take_message(subscription.msg_type, subscription.raw):
-                subscription.callback(taken[0])
-        for pointer in waiting.get_ready_entities("timer"):
-            timer = self._timers[pointer]
-            if timer.is_ready():  # a callback may have cancelled it since
-                timer.handle.call_timer()
-                timer.callback()
-        if (now := time.monotonic()) > self._services_due:
-            self._services_due = now + _SERVICE_PERIOD
-            self._serve()
+    def spin_once(self, timeout_sec: float = _ROUND) -> None:
+        prompt, patient = self._sets = self._sets or self._gather()
+        prompt.serve(min(max(self._round_due - time.monotonic(), 0), timeout_sec))
+        if (now := time.monotonic()) >= self._round_due:
+            self._round_due = now + _ROUND
+            if patient.serve(0):
+                # Setting use_sim_time adds or removes a subscription, and more requests may wait.
+                self.shutdown()
+                self._round_due = now
 
-    def _serve(self) -> None:
-        waiting = self._sets[1]
-        waiting.clear_entities()
-        for service in self._services.values():
-            waiting.add_service(service.handle)
-        waiting.wait(0)
-        for pointer in waiting.get_ready_entities("service"):
-            service = self._services[pointer]
-            request, header = service.handle.service_take_request(service.srv_type.Request)
-            if header is not None:
-                response = service.callback(request, service.srv_type.Response())
-                service.send_response(response, header)
-            # Setting use_sim_time adds or removes a subscription, and more requests may wait.
-            self.shutdown()
-            self._services_due = 0.0
-
-    def _gather(self) -> None:
-        from rclpy.impl.implementation_singleton import rclpy_implementation as binding
-
-        nodes, context = self._nodes, self._nodes[0].context.handle
-        self._subscriptions = {
-            s.handle.pointer: (s.handle, s) for node in nodes for s in node.subscriptions
-        }
-        self._timers = {t.handle.pointer: t for node in nodes for t in node.timers}
-        self._services = {s.handle.pointer: s for node in nodes for s in node.services}
-        self._sets = [
-            binding.WaitSet(len(self._subscriptions), 0, len(self._timers), 0, 0, 0, context),
-            binding.WaitSet(0, 0, 0, 0, len(self._services), 0, context),
-        ]
+    def _gather(self) -> tuple[_WaitSet, _WaitSet]:
+        nodes = self._nodes
+        timers = [timer for node in nodes for timer in node.timers]
+        slow = [timer for timer in timers if timer.timer_period_ns > _ROUND * SECOND]
+        quick = [timer for timer in timers if timer not in slow]
+        return (
+            _WaitSet(
+                nodes[0].context, [s for node in nodes for s in node.subscriptions], quick, []
+            ),
+            _WaitSet(nodes[0].context, [], slow, [s for node in nodes for s in node.services]),
+        )
