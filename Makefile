@@ -12,7 +12,7 @@ OVER_ROS := dds or launching
 # These mostly wait, so three fit on two cores. Without rclpy there are none, which is status 5.
 WALL_CLOCK := $(RUN) -m pytest -q -n 3 -m wall_clock $(REQUIRE_DDS)
 
-.PHONY: demo docs/cube.gif test static lint browser pytest test-core test-ros test-humble test-wheel clean
+.PHONY: demo docs/cube.gif test static lint browser pytest test-core test-ros test-humble test-kilted test-wheel clean
 
 demo: $(VENV)/.ready
 	@out=runs/demo-$$(date +%Y%m%d-%H%M%S); fly=run; \
@@ -61,6 +61,9 @@ test-ros: $(VENV)/.ready-test
 
 test-humble:
 	scripts/test-humble.sh
+
+test-kilted:
+	scripts/test-kilted.sh
 
 test-wheel:
 	scripts/test-wheel.sh

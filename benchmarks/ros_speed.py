@@ -30,10 +30,9 @@ def ring_in_space(n, **changes):
 
 # The scenario, and the agents in each process.
 CASES = {
-    "ring8": (ring_in_space(8, duration=16), 1),
-    "cube": (shipped("cube", duration=12), 1),
-    "ring100": (ring_in_space(100, duration=3), 5),
-    "ring100-by-50": (ring_in_space(100, duration=3), 50),
+    "ring8": (ring_in_space(8, duration=10), 1),
+    "cube": (shipped("cube", duration=8), 1),
+    "ring100": (ring_in_space(100, duration=4), 50),
 }
 
 
