@@ -40,7 +40,7 @@ def convergence(seeds=100):
 
 
 def over_dds():
-    print("run against simulate: largest difference in m, and steps a second of each")
+    print("run against simulate: largest difference in m")
     slower = {"sensor": {**IMPERFECT["sensor"], "rate_hz": 20}}
     for name in ("cube", "pyramid"):
         for label, world in (("ideal", None), ("late, lost and slower", slower)):
@@ -48,8 +48,7 @@ def over_dds():
             cli("run", scenario, "--speed", "max", "--out", "run", "--overwrite").check_returncode()
             runs = read_run("run"), simulate(scenario)
             gap = np.abs(runs[0].positions - runs[1].positions).max()
-            rates = [round(run.summary["steps"] / run.summary["loop_seconds"]) for run in runs]
-            print(f"  {name}, {label}: {gap:.1g}, {rates}")
+            print(f"  {name}, {label}: {gap:.1g}")
 
 
 if __name__ == "__main__":
