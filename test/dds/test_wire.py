@@ -111,12 +111,15 @@ def test_either_way_a_flight_is_the_same_and_can_be_watched(bench, probe, monkey
     world = {"sensor": {"dropout": 0.4}}
     data = triangle(duration=0.6, **DOUBLE, control={"bearing_timeout": 0.03}, simulation=world)
     shared = {"scenario": write(data), "lockstep": "true"}
-    simulator = bench.node("bpe_simulator", out="run", speed=3, **shared)
+    simulator = bench.node("bpe_simulator", out="run", **shared)
     bench.node("bpe_reference", **shared)
     agents = bench.node("bpe_agent", arguments=["--agents", "a1", "a2", "a3"], **shared)
     commands = probe.collect(AccelStamped, "a1/cmd_accel", LATCHED)
     poses = probe.collect(PoseStamped, "a1/pose", LATCHED)
-    assert "scenario" in probe.call("a2/bpe_agent/list_parameters", ListParameters).result.names
+    probe.until(lambda: all(map(probe.node.count_publishers, ("a1/cmd_accel", "a1/pose"))))
+    # An answer also shows that the node has found the probe, which so short a flight needs.
+    for name in ("a1/bpe_agent", "bpe_simulator"):
+        assert "scenario" in probe.call(f"{name}/list_parameters", ListParameters).result.names
     probe.until(lambda: probe.call("start").success)
     probe.until(lambda: commands and poses)
     assert simulator.wait() == 0, simulator.output
