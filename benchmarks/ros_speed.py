@@ -14,7 +14,7 @@ from statistics import median
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
 import numpy as np
-from helpers import cli, localhost_only, ring, shipped, write
+from helpers import cli, localhost_only, ring, write
 
 from bpe_formation import load_scenario, read_run
 
@@ -31,7 +31,6 @@ def ring_in_space(n, **changes):
 # The scenario, and the agents in each process.
 CASES = {
     "ring8": (ring_in_space(8, duration=10), 1),
-    "cube": (shipped("cube", duration=8), 1),
     "ring100": (ring_in_space(100, duration=4), 50),
 }
 
