@@ -1,6 +1,8 @@
 # Each target sets up what it needs in a local venv. PYTHON=... picks the interpreter.
 PYTHON ?= python3
 export PYTHON
+# The tests start hundreds of processes, each of which would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
 # The wheels' start-up hook must stay out of a sourced ROS 2, so each has a venv of its own.
 VENV := $(if $(AMENT_PREFIX_PATH),.venv-ros,.venv)
@@ -15,7 +17,7 @@ ALONE := $(RUN) -m pytest -q test/extras -m alone
 WALL_CLOCK := $(RUN) -m pytest -q -n 3 -m wall_clock $(REQUIRE_DDS)
 
 .PHONY: demo docs/cube.gif test other-venvs this-venv lint browser iproute pytest clean
-.PHONY: test-core test-ros test-in-step test-on-the-clock test-humble test-wheel
+.PHONY: test-core test-ros test-in-step test-on-the-clock test-humble test-kilted test-wheel
 
 demo: $(VENV)/.ready
 	@out=runs/demo-$$(date +%Y%m%d-%H%M%S); fly=run; \
@@ -80,6 +82,9 @@ test-on-the-clock: $(VENV)/.ready-test
 
 test-humble:
 	scripts/test-humble.sh
+
+test-kilted:
+	scripts/test-kilted.sh
 
 test-wheel:
 	scripts/test-wheel.sh

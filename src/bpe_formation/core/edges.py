@@ -77,7 +77,7 @@ class Edges:
 
     def unseen(self, now: int) -> Ints:
         """The arcs from which no usable bearing has come within the timeout."""
-        return np.flatnonzero(now - self._heard > self._timeout)
+        return (now - self._heard > self._timeout).nonzero()[0]
 
     def total(self, now: int, go: int) -> tuple[Floats, Ints]:
         """Each agent's sum of corrections, and those that miss an edge in a flight from `go`."""

@@ -16,7 +16,7 @@ from ..reference.conductor import Phase, Refusal
 from ..reference.roster import Roster
 from ..reference.sampling import sample_stretch
 from ..scenario.wiring import make_conductor
-from . import messages, ticks
+from . import messages, ticks, wire
 from .node import LATCHED, RELIABLE, SwarmNode
 from .status import SwarmStatus, from_swarm_status, to_agent_status
 
@@ -34,7 +34,7 @@ class Reference:
         self._autostart = node.setting("autostart", False, "Start once every agent is ready.")
         self._conductor = conductor = make_conductor(scenario, frozen_world=node.lockstep)
         self._roster = Roster(scenario.names, node.scenario_hash, _STATUS_LIFETIME)
-        self._offer: dict[str, MultiDOFJointTrajectory] = {}
+        self._offer: dict[str, MultiDOFJointTrajectory | bytes] = {}
         self._sent = 0
         edges = np.diff(scenario.points[scenario.graph.edges], axis=1)
         self._coarse = 0.0 if node.lockstep else float(np.linalg.norm(edges, axis=-1).min())
@@ -131,7 +131,8 @@ class Reference:
         node, scenario = self._node, self._node.scenario
         leg = self._conductor.beat(now)
         stretch = sample_stretch(scenario.motion, leg, now, coarse=self._coarse)
-        trajectories = messages.to_trajectories(scenario, stretch, now, node.frame_id)
+        build = wire.to_trajectories if node.raw else messages.to_trajectories
+        trajectories = build(scenario, stretch, now, node.frame_id)
         self._offer = dict(zip(scenario.names, trajectories, strict=True))
         self._send(now)
 

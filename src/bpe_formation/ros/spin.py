@@ -1,8 +1,9 @@
 """A process's nodes, from their creation to a clean exit."""
 
+import os
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from importlib import import_module
 
 import rclpy
@@ -10,9 +11,11 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ..errors import InputError
+from . import wire
 from .node import SwarmNode
 
 _LONGEST_FAREWELL = 4.0  # s; launch waits 5 before it ends a process harder
+_STEPPED = ("bpe_agent", "bpe_observer", "bpe_reference", "bpe_simulator")
 # What is called with each executable's node. Only the one in use is imported.
 _ROLES = {
     "bpe_adapter": ("adapters", "make_adapter"),
@@ -43,7 +46,6 @@ def spin(
                 "written -p name:=value."
             ) from None
         stack.callback(rclpy.try_shutdown)
-        executor = SingleThreadedExecutor()
         nodes = []
         for namespace in _namespaces(agents, stack):
             if interrupted():
@@ -52,9 +54,14 @@ def spin(
             stack.callback(node.destroy_node)
             stack.callback(node.close)
             _give_role(node, executable)
-            executor.add_node(node)
             nodes.append(node)
+        stepped = executable in _STEPPED and all(node.raw for node in nodes)
+        executor = wire.Executor() if stepped else SingleThreadedExecutor()
+        for node in nodes:
+            executor.add_node(node)
         stack.callback(executor.shutdown)
+        if stepped:
+            _take_turns()
 
         statuses: list[int] = []
         for node in nodes:
@@ -78,6 +85,14 @@ def _namespaces(agents: Sequence[str], stack: ExitStack) -> list[str | None]:
     for name in agents:
         probe.agent_number(name)
     return [f"{probe.get_namespace().rstrip('/')}/{name}" for name in dict.fromkeys(agents)]
+
+
+def _take_turns() -> None:
+    """Ask Linux not to interrupt another process for each message that wakes this one."""
+    with suppress(AttributeError, OSError):
+        for thread in map(int, os.listdir("/proc/self/task")):
+            if os.sched_getscheduler(thread) == os.SCHED_OTHER:
+                os.sched_setscheduler(thread, os.SCHED_BATCH, os.sched_param(0))
 
 
 def _give_role(node: SwarmNode, executable: str) -> None:

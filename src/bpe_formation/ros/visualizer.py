@@ -29,13 +29,27 @@ except ImportError:
 _NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _CPU_SHARE = 0.1  # of one core. A large swarm is drawn less often.
 _RATES = (0.1, 100.0)
+_GATHERING = 0.005  # s from opening the gate to drawing
+_QUIET = 0.05  # s without a message, after which the last picture is drawn
 
 
-class _Unserved(CallbackGroup):
-    """Keeps subscriptions from the executor, which would wake Python for every message."""
+class _Gate(CallbackGroup):
+    """Serves each `open` subscription once. Otherwise every message would wake Python."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.open: set[Any] = set()
 
     def can_execute(self, entity: Any) -> bool:
-        return False
+        return entity in self.open
+
+    def beginning_execution(self, entity: Any) -> bool:
+        allowed = entity in self.open
+        self.open.discard(entity)
+        return allowed
+
+    def ending_execution(self, entity: Any) -> None:
+        pass
 
 
 class Visualizer:
@@ -55,9 +69,12 @@ class Visualizer:
         self._writer = MarkerWriter()
         self._prefix = f"{node.get_namespace()}/".lstrip("/")
         self._stamps: dict[str, int] = {}  # of each frame's last transform
-        self._rested = 0.0
+        self._rested = self._used = self._heard = 0.0
+        self._closing = False
 
-        self._unserved = _Unserved()
+        self._gate = _Gate()
+        self._subscriptions: list[Any] = []
+        self._newest: dict[str, Any] = {}  # by topic
         self._poses = [self._inbox(PoseStamped, f"{name}/pose") for name in scenario.names]
         self._states = [self._inbox(DiagnosticArray, f"{name}/status") for name in scenario.names]
         self._swarm = self._inbox(DiagnosticArray, "status")
@@ -68,20 +85,42 @@ class Visualizer:
         elif with_tf:
             node.get_logger().info("tf2_msgs is not installed, so there are markers but no TF")
         node.every(1 / rate, self._on_timer)
-        node.on_close = self._draw  # so that the picture left in rviz is the flight's last
+        self._gathered = node.every(_GATHERING, self._on_gathered)
+        self._gathered.cancel()
+        # So that the picture left in rviz is the flight's last.
+        node.ready_to_close, node.on_close = self._has_read_all, self._draw
         if hasattr(os, "nice"):
             os.nice(10)  # on a busy machine the flight goes first
 
-    def _inbox(self, kind: Any, topic: str) -> Any:
-        return self._node.create_subscription(
-            kind, topic, lambda message: None, _NEWEST, callback_group=self._unserved
+    def _inbox(self, kind: Any, topic: str) -> str:
+        def keep(message: Any) -> None:
+            self._newest[topic], self._heard = message, time.monotonic()
+
+        self._subscriptions.append(
+            self._node.create_subscription(kind, topic, keep, _NEWEST, callback_group=self._gate)
         )
+        return topic
+
+    def _take(self, topic: str) -> Any:
+        """The message that has come since the last call, if any."""
+        return self._newest.pop(topic, None)
 
     def _on_timer(self) -> None:
-        began, used = time.monotonic(), time.thread_time()
-        if began >= self._rested:
-            self._draw()
-            self._rested = began + (time.thread_time() - used) / _CPU_SHARE
+        if time.monotonic() >= self._rested and not self._closing:
+            self._rested, self._used = math.inf, time.thread_time()
+            self._gate.open = set(self._subscriptions)
+            self._gathered.reset()
+
+    def _on_gathered(self) -> None:
+        self._gathered.cancel()
+        self._draw()
+        self._rested = time.monotonic() + (time.thread_time() - self._used) * (1 / _CPU_SHARE - 1)
+
+    def _has_read_all(self) -> bool:
+        if not self._closing:
+            self._closing, self._heard = True, time.monotonic()
+            self._gate.open = set(self._subscriptions)
+        return time.monotonic() - self._heard > _QUIET
 
     def _draw(self) -> None:
         node, now = self._node, time.monotonic()
@@ -96,7 +135,7 @@ class Visualizer:
 
     def _read_poses(self, now: float) -> dict[int, PoseStamped]:
         node, d = self._node, self._node.scenario.dimension
-        taken = {k: _take(inbox) for k, inbox in enumerate(self._poses)}
+        taken = {k: self._take(inbox) for k, inbox in enumerate(self._poses)}
         poses = {k: m for k, m in taken.items() if m and node.in_world_frame(m.header)}
         points = {
             k: (messages.from_time(m.header.stamp), messages.get(m.pose.position, d))
@@ -106,9 +145,9 @@ class Visualizer:
 
     def _read_statuses(self, now: float) -> None:
         for k, inbox in enumerate(self._states):
-            if (message := _take(inbox)) and (status := to_agent_status(message)):
+            if (message := self._take(inbox)) and (status := to_agent_status(message)):
                 self._watch.hear(k, status.state, now)
-        if (message := _take(self._swarm)) and (swarm := to_swarm_status(message)):
+        if (message := self._take(self._swarm)) and (swarm := to_swarm_status(message)):
             if swarm.scenario_hash == self._node.scenario_hash:
                 stamp = messages.from_time(message.header.stamp)
                 cause = swarm.reason if swarm.state in (Phase.BRAKING, Phase.HELD) else ""
@@ -138,10 +177,3 @@ class Visualizer:
         ]
         self._stamps.update((name, t) for name, t, _, _ in frames)
         tf.publish(TFMessage(transforms=transforms))
-
-
-def _take(subscription: Any) -> Any:
-    """The message that has come since the last call, if any. It is what an executor does."""
-    with subscription.handle:
-        taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-    return taken[0] if taken else None
