@@ -98,7 +98,9 @@ def install_laws(monkeypatch):
     record.mkdir(parents=True)
     shutil.copy(ROOT / "test" / "data" / "lab_laws.py", "site")
     (record / "METADATA").write_text("Metadata-Version: 2.1\nName: lab-laws\nVersion: 1\n")
-    laws = [f"{name.lower()} = lab_laws:{name}" for name in ("Again", "Broken", "Ramming")]
+    laws = [
+        f"{name.lower()} = lab_laws:{name}" for name in ("Again", "Broken", "Touchy", "Ramming")
+    ]
     lines = ["[bpe_formation.laws]", *laws, "missing = nowhere:Law", "no_law = lab_laws:np"]
     (record / "entry_points.txt").write_text("\n".join(lines))
     monkeypatch.syspath_prepend(record.parent)

@@ -12,6 +12,7 @@ from scipy.integrate import solve_ivp
 from bpe_formation import InputError, make_scenario, read_run, simulate
 from bpe_formation.analysis import check, design, tune
 from bpe_formation.scenario.dump import scenario_hash, to_data
+from bpe_formation.sweep.batch import fly_seeds
 
 BOTH = pytest.mark.parametrize("dynamics", [{}, DOUBLE], ids=["single", "double"])
 
@@ -71,7 +72,7 @@ def test_a_wild_law_stays_within_the_limits_and_the_safety_distance():
 
 def test_params_arrive_as_plain_values_and_count_for_the_hash():
     params = {"n": 3, "x": 1e-3, "on": True, "word": "no", "rows": [[1, 2.5]], "more": {"k": 0}}
-    scenario = make_scenario(triangle(law={"name": "again", "params": params}))
+    scenario = make_scenario(triangle(law={"name": "again", "params": {**params, "no": {"k": {}}}}))
     assert scenario.law.params == make_scenario(to_data(scenario)).law.params == params
     assert scenario_hash(scenario) != scenario_hash(make_scenario(triangle(law="again")))
 
@@ -104,6 +105,7 @@ def test_check_says_that_its_rates_do_not_apply():
     data = triangle(law="zhao_zelazo")
     fields = check(data)
     assert fields["bpe"] and fields["decay_rate"] is fields["safe_radius"] is None
+    assert cli("check", write({**data, "motion": None, "leaders": ["a1", "a2"]})).returncode == 1
     assert "do not apply" in " ".join(cli("check", write(data)).stdout.split())
     for command in (tune, design):
         with pytest.raises(InputError, match="not apply to zhao_zelazo"):
@@ -117,3 +119,10 @@ def test_a_sweep_varies_a_laws_params():
     last = list(csv.DictReader(Path("sweep/sweep.csv").read_text().splitlines()))[-1]
     alone = simulate({**data, "seed": 1, "law": {"name": "zhao_zelazo", "params": {"length": 3}}})
     assert float(last["shape_error"]) == pytest.approx(alone.summary["shape_error"], abs=1e-12)
+
+
+def test_a_law_that_raises_for_one_seed_does_not_hold_the_others_of_its_batch():
+    data = triangle(law="touchy", start={"random": 0.4}, duration=0.6)
+    rows = sorted(fly_seeds(make_scenario(data), range(6)), key=lambda row: row.seed)
+    held = [bool(simulate({**data, "seed": k}).summary["holds"]) for k in range(6)]
+    assert [bool(row.hold_reason) for row in rows] == held and len(set(held)) == 2

@@ -7,8 +7,9 @@ import pytest
 from helpers import ring, shipped, triangle
 from scipy.spatial.distance import pdist
 
-from bpe_formation import make_scenario, simulate
+from bpe_formation import SimilarityMotion, make_scenario, simulate
 from bpe_formation.core.units import nanoseconds as ns
+from bpe_formation.record.metrics import collision
 from bpe_formation.sim.sensors import Sensors
 from bpe_formation.sim.tracking import Tracker
 
@@ -121,3 +122,25 @@ def test_an_unstable_loop_stops_and_says_when_and_who(data):
     assert run.summary["outcome"] == "diverged" and run.t[-1] < data["duration"]
     assert re.search(rf"t = {run.t[-1]:g} s: a\d is", run.summary["reason"])
     assert np.isfinite(run.positions).all()
+
+
+def test_a_subclass_of_the_similarity_motion_is_flown_as_it_moves():
+    class Swaying(SimilarityMotion):
+        def at(self, t):
+            state, t = super().at(t), np.asarray(t)[..., None, None]
+            sway = np.sin(t), np.cos(t), -np.sin(t)
+            return type(state)(*(x + s * np.eye(3) for x, s in zip(state, sway, strict=True)))
+
+    scenario = make_scenario(triangle(start=None, duration=0.5))
+    motion = Swaying(scenario.points, angular_speed=0.5, axis=[0, 0, 1])
+    run = simulate(scenario, motion=motion)
+    np.testing.assert_allclose(run.positions[-1], motion.at(0.5).position, atol=1e-6)
+
+
+def test_a_leap_through_an_agent_of_a_large_swarm_is_a_collision():
+    before = np.array([[k % 50, k // 50, 0] for k in range(2500)], dtype=float)
+    before[0] = before[1275] + [-1, 0, 0.5]
+    after = before.copy()
+    after[0] += [10, 0, -5]
+    hit = collision(before, after, 1.0, 0.1)
+    assert (hit.first, hit.second, hit.fraction) == (0, 1275, pytest.approx(0.1))

@@ -27,6 +27,13 @@ class Broken(Law):
         return {"nan": known.desired_velocity, "shape": np.zeros(3)}[self.how]
 
 
+class Touchy(Again):
+    def command(self, known):
+        if np.abs(known.correction).max() > 0.5:
+            raise ValueError("too far off")
+        return super().command(known)
+
+
 class Ramming(Law):
     def command(self, known):
         return 100 * known.sum_over_neighbours(known.bearing)

@@ -28,7 +28,7 @@ def check(arguments: Namespace) -> int:
         path = Path(f"{scenario.name}-check.png") if arguments.plot is True else arguments.plot
         write_mode(scenario, fields, path.expanduser(), overwrite=arguments.overwrite)
         print(f"Wrote {path}.", file=sys.stderr if arguments.json else sys.stdout)
-    return 0 if fields["converges"] else 1
+    return 0 if fields["bpe" if scenario.law else "converges"] else 1
 
 
 def tune(arguments: Namespace) -> int:

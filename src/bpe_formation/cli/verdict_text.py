@@ -133,7 +133,8 @@ def _why(scenario: Scenario, f: Fields) -> Rows:
         pairs = zip(f["unseen_edges"], shares, strict=True)
         seen = listed(f"{a}-{b} {math.floor(100 * share)}%" for (a, b), share in pairs)
         yield "out of view", f"both ends see these for only part of the time: {seen}"
-        yield "mend", "widen or turn the cameras, or let `bpe-formation design` choose the edges"
+        chooser = "" if scenario.motion_spec.files else "let `bpe-formation design` "
+        yield "mend", f"widen or turn the cameras, or {chooser}choose edges that stay in view"
         return
     if f["mu"] >= WEAK or (f["converges"] and not f["bpe"]):
         return

@@ -173,7 +173,7 @@ class FunctionMotion:
 
 def position_at(motion: Motion, t: float) -> Floats:
     """`motion.at(t).position`, without the derivatives where that is cheaper."""
-    return motion._position(t) if isinstance(motion, SimilarityMotion) else motion.at(t).position
+    return motion._position(t) if type(motion) is SimilarityMotion else motion.at(t).position
 
 
 def _numbers(name: str, value: ArrayLike) -> Floats:

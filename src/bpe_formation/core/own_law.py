@@ -54,7 +54,7 @@ class Law:
 class GuardedLaw:
     def __init__(self, law: Law) -> None:
         self._law = law
-        self._has_failed = False
+        self.has_raised = False
 
     def command(self, known: Knowledge, fallback: Floats) -> tuple[Floats, Bools]:
         """The law's commands, and the agents for which it gave none, who get the `fallback`."""
@@ -63,9 +63,9 @@ class GuardedLaw:
             if command.shape != fallback.shape:
                 raise ValueError(f"it returned the shape {command.shape}, and not {fallback.shape}")
         except Exception:
-            if not self._has_failed:
+            if not self.has_raised:
                 logging.getLogger(__name__).exception("the law %s failed", type(self._law).__name__)
-            self._has_failed = True
+            self.has_raised = True
             return fallback, np.ones(len(fallback), dtype=bool)
         failed = ~(np.abs(command).max(axis=1) < _HUGE)
         return np.where(failed[:, None], fallback, command), failed

@@ -10,6 +10,8 @@ from ..core.units import Floats, Ints
 
 _ALL_PAIRS_UP_TO = 40  # agents; beyond that a tree is faster
 
+_MOST_PAIRS = 4_000_000
+
 
 class Approach(NamedTuple):
     distance: float
@@ -79,7 +81,7 @@ def _pairs_within(position: Floats, reach: float) -> Ints:
     from scipy.spatial import cKDTree
 
     tree = cKDTree(position)
-    if len(position) <= 2000:
+    if tree.count_neighbors(tree, reach) <= _MOST_PAIRS:
         return tree.query_pairs(reach, output_type="ndarray")
     # Bounded: when a large swarm is flying apart, every pair is within reach.
     _, nearest = tree.query(position, k=16, distance_upper_bound=reach)

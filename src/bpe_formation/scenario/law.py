@@ -31,9 +31,15 @@ def read_law(section: Field | None) -> LawSpec | None:
     if section.is_scalar:
         return LawSpec(section.text("a law's name"))
     keys = section.section("params", required={"name": "zhao_zelazo"})
-    params = keys["params"].entries("`key: value`") if "params" in keys else {}
-    values = {key: _plain(entry) for key, entry in sorted(params.items()) if not entry.is_empty}
-    return LawSpec(keys["name"].text("a law's name"), values)
+    params = _entries(keys["params"]) if "params" in keys else {}
+    return LawSpec(keys["name"].text("a law's name"), params)
+
+
+def _entries(section: Field) -> dict[str, Any]:
+    """Without what is null or `{}`, which a written scenario leaves out too."""
+    entries = sorted(section.entries("`key: value`").items())
+    values = {key: _plain(entry) for key, entry in entries if not entry.is_empty}
+    return {key: value for key, value in values.items() if value != {}}
 
 
 def _plain(entry: Field) -> Any:
@@ -41,8 +47,7 @@ def _plain(entry: Field) -> Any:
     if isinstance(content, list):
         return [_plain(item) for item in entry.items("a list")]
     if isinstance(content, dict):
-        items = entry.entries("`key: value`").items()
-        return {key: _plain(item) for key, item in items if not item.is_empty}
+        return _entries(entry)
     if re.fullmatch(r"[+-]?[0-9]{1,18}", content):
         return int(content)
     try:

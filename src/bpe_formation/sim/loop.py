@@ -81,7 +81,7 @@ class Loop:
         )
         self._motion: Motion = motion
         self._spread: Spread = unchanged
-        if isinstance(motion, SimilarityMotion):
+        if type(motion) is SimilarityMotion:  # a subclass may move otherwise
             self._motion, self._spread = motion.condensed()
         self._conductor, self._copies = conductor, scenario.copies
         self._beat = steps_per_beat(scenario)

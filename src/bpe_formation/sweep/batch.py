@@ -84,9 +84,10 @@ class _Flight:
 
     @property
     def entangled(self) -> bool:
-        """Only bearings are dropped one by one. Any other bad input was dropped for all copies."""
-        drops = self._loop.controller.drops
-        return len(self._seeds) > 1 and any(not key.startswith("bearing.") for key in drops)
+        """Only bearings are dropped one by one. Any other failure struck all copies."""
+        drops, law = self._loop.controller.drops, self._loop.controller.stages.law
+        shared = any(not key.startswith("bearing.") for key in drops) or (law and law.has_raised)
+        return len(self._seeds) > 1 and bool(shared)
 
     def step(self) -> None:
         world = self._loop.world
