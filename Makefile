@@ -13,8 +13,8 @@ REQUIRE_DDS := $(if $(filter Linux-x86_64,$(shell uname -s)-$(shell uname -m)),-
 OVER_ROS := dds or launching
 # These need both cores. Without rclpy there are none, which is status 5.
 ALONE := $(RUN) -m pytest -q test/extras -m alone
-# These mostly wait, so three fit on two cores. Without rclpy there are none, which is status 5.
-WALL_CLOCK := $(RUN) -m pytest -q -n 3 -m wall_clock $(REQUIRE_DDS)
+# These mostly wait, but a third at once can stall the others. Without rclpy there are none, which is status 5.
+WALL_CLOCK := $(RUN) -m pytest -q -n 2 -m wall_clock $(REQUIRE_DDS)
 
 .PHONY: demo docs/cube.gif test other-venvs this-venv lint browser iproute pytest clean
 .PHONY: test-core test-ros test-in-step test-on-the-clock test-humble test-kilted test-wheel
