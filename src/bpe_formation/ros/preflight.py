@@ -52,7 +52,7 @@ class Preflight:
         )
         self._survey = Survey(node.get_namespace())
         self._began = time.monotonic()
-        self._told: set[tuple[str, str]] = set()
+        self._told: set[tuple[object, ...]] = set()
         endpoints.listen(node, DiagnosticArray, "status", self._on_reference)
         for k, name in enumerate(node.scenario.names):
             endpoints.listen(node, DiagnosticArray, f"{name}/status", self._agent_reader(name))
@@ -127,10 +127,12 @@ class Preflight:
 
     def _tell(self, problems: list[Problem]) -> None:
         """Each once while it lasts, for someone who mends them as they come."""
-        for problem in problems:
-            if problem[:2] not in self._told:
+        # A node's name can reach the graph after its topics do, and is then worth a second line.
+        keys = [(*problem[:2], "_NODE_NAME_UNKNOWN_" in str(problem)) for problem in problems]
+        for key, problem in zip(keys, problems, strict=True):
+            if key not in self._told:
                 print(f"waiting: {problem}", file=sys.stderr, flush=True)
-        self._told = {problem[:2] for problem in problems}
+        self._told = set(keys)
 
     def _conclude(self, problems: list[Problem]) -> None:
         scenario = self._node.scenario
