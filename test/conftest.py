@@ -2,9 +2,11 @@
 
 import itertools
 import os
+import warnings
 from importlib.util import find_spec
 
 import pytest
+from _pytest.runner import runtestprotocol
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
@@ -47,6 +49,25 @@ def own_domain_and_folder(monkeypatch, tmp_path):
 
 def pytest_addoption(parser):
     parser.addoption("--require-dds", action="store_true", help="fail unless the DDS tests ran")
+
+
+def pytest_runtest_protocol(item, nextitem):
+    """A flight in real time that fails is flown once more, but only if the machine stood still."""
+    from pauses import TOO_LONG, PauseWatch
+
+    if not any(map(item.get_closest_marker, ("wall_clock", "alone"))):
+        return None
+    item.ihook.pytest_runtest_logstart(nodeid=item.nodeid, location=item.location)
+    with PauseWatch() as watch:
+        reports = runtestprotocol(item, log=False, nextitem=nextitem)
+    if watch.longest > TOO_LONG and any(report.failed for report in reports):
+        note = f"{item.name} failed as the machine paused for {watch.longest:.2f} s: flown again"
+        warnings.warn(note, stacklevel=1)
+        reports = runtestprotocol(item, log=False, nextitem=nextitem)
+    for report in reports:
+        item.ihook.pytest_runtest_logreport(report=report)
+    item.ihook.pytest_runtest_logfinish(nodeid=item.nodeid, location=item.location)
+    return True
 
 
 def pytest_runtest_logreport(report):

@@ -185,9 +185,9 @@ def test_the_simulator_plays_both_and_the_swarm_is_at_rest_at_the_duration(bench
     bench.node("bpe_simulator", scenario=scenario, out="run")
     bench.node("bpe_agent", arguments=["--agents", *NAMES], scenario=scenario)
     bench.node("bpe_reference", scenario=scenario, autostart="true")
-    probe.until(lambda: summary_of("run").get("outcome") == "completed")
+    probe.until(lambda: (s := summary_of("run")).get("outcome") == "completed" or s.get("holds"))
+    assert not summary_of("run")["holds"]
     run = read_run("run")
-    assert not run.summary["holds"]
     # The continuous loop with ideal sensors, from the default ramp until the braking.
     path = paper.ramped(DOUBLE, 2)
     ideal = np.sqrt((paper.positions(DOUBLE, [8.5], path)[0] - path(8.5)).var(axis=0).sum())
