@@ -52,7 +52,7 @@ def pytest_addoption(parser):
 
 
 def pytest_runtest_protocol(item, nextitem):
-    """A flight in real time that fails is flown once more, but only if the machine stood still."""
+    """A flight in real time that fails is flown once more, but only after a measured pause."""
     from pauses import TOO_LONG, PauseWatch
 
     if not any(map(item.get_closest_marker, ("wall_clock", "alone"))):
@@ -60,8 +60,10 @@ def pytest_runtest_protocol(item, nextitem):
     item.ihook.pytest_runtest_logstart(nodeid=item.nodeid, location=item.location)
     with PauseWatch() as watch:
         reports = runtestprotocol(item, log=False, nextitem=nextitem)
-    if watch.longest > TOO_LONG and any(report.failed for report in reports):
-        note = f"{item.name} failed as the machine paused for {watch.longest:.2f} s: flown again"
+    # A test may also report a pause that it measured in one of its own processes.
+    pause = max(watch.longest, dict(item.user_properties).get("pause", 0))
+    if pause > TOO_LONG and any(report.failed for report in reports):
+        note = f"{item.name} failed after a pause of {pause:.2f} s: flown again"
         warnings.warn(note, stacklevel=1)
         reports = runtestprotocol(item, log=False, nextitem=nextitem)
     for report in reports:

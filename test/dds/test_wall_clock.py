@@ -179,15 +179,18 @@ def test_the_simulator_plays_vehicles_that_stop_when_commands_do(bench, probe):
     assert poses[-1].pose == poses[-3].pose
 
 
-def test_the_simulator_plays_both_and_the_swarm_is_at_rest_at_the_duration(bench, probe):
+def test_the_simulator_plays_both_and_the_swarm_is_at_rest_at_the_duration(
+    bench, probe, record_property
+):
     sensor = {"dropout": 0.3}
     scenario = write({**DOUBLE, "duration": 10, "simulation": {"sensor": sensor}})
     bench.node("bpe_simulator", scenario=scenario, out="run")
     bench.node("bpe_agent", arguments=["--agents", *NAMES], scenario=scenario)
     bench.node("bpe_reference", scenario=scenario, autostart="true")
     probe.until(lambda: (s := summary_of("run")).get("outcome") == "completed" or s.get("holds"))
-    assert not summary_of("run")["holds"]
     run = read_run("run")
+    record_property("pause", float(np.diff(run.t).max()))
+    assert not run.summary["holds"]
     # The continuous loop with ideal sensors, from the default ramp until the braking.
     path = paper.ramped(DOUBLE, 2)
     ideal = np.sqrt((paper.positions(DOUBLE, [8.5], path)[0] - path(8.5)).var(axis=0).sum())
