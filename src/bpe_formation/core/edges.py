@@ -5,7 +5,7 @@ import numpy as np
 from .inputs import MAX_AGE, Drops, untimely
 from .laws import bearing_correction
 from .noise import BearingFilter
-from .rows import between, norm, pick, put, selection
+from .rows import between, norm, pick, put, selection, unit
 from .stretch import Stretch
 from .units import NEVER, SECOND, Bools, Floats, Ints
 
@@ -71,8 +71,8 @@ class Edges:
     def directions(self, now: int, offsets: Floats) -> Floats:
         """Where each neighbour is likely to be, given its desired offset."""
         arcs, bearings, then, _ = self.newest(now)
-        directions = _unit(offsets)
-        directions[arcs] += bearings - _unit(then)
+        directions = unit(offsets)
+        directions[arcs] += bearings - unit(then)
         return directions
 
     def unseen(self, now: int) -> Ints:
@@ -99,10 +99,6 @@ class Edges:
 
     def _on_all_arcs(self, so: Bools) -> Bools:
         return np.bincount(self.observer[~so], minlength=self.count) == 0
-
-
-def _unit(offsets: Floats) -> Floats:
-    return offsets / np.maximum(norm(offsets), 1e-300)[:, None]
 
 
 def given_up(now: int, go: int, heard: Ints, timeout: Ints) -> Bools:

@@ -9,7 +9,7 @@ from .units import SECOND, Floats
 MAX_AGE = 5 * SECOND
 CLOCK_SKEW = SECOND // 10  # how far in the future a stamp may lie
 STATE_TIMEOUT = 3 * SECOND // 10  # of own velocity and position
-_HUGE = 1e15  # counts as infinite, since arithmetic on it could overflow
+HUGE = 1e15  # counts as infinite, since arithmetic on it could overflow
 
 
 class Drops(Counter[str]):
@@ -22,7 +22,7 @@ class Drops(Counter[str]):
     def admit(self, source: str, now: int, stamp: int, newest: int, values: Floats) -> bool:
         """Whether a measurement is sound and later than the `newest`. If not, it is counted."""
         cause = untimely(now, stamp) or ("out_of_order" if stamp <= newest else "")
-        if not np.abs(values).max(initial=0.0) < _HUGE:
+        if not np.abs(values).max(initial=0.0) < HUGE:
             cause = "not_finite"
         self.add(source, cause, bool(cause))
         return not cause

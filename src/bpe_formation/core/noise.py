@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .rows import Selection, norm, pick, put
+from .rows import Selection, norm, pick, put, unit
 from .units import NEVER, SECOND, Bools, Floats
 
 _SIGMAS = 3.5  # of the difference between two measurements
@@ -28,7 +28,7 @@ class BearingFilter:
 
         Two that agree with each other are believed, so a real change is never locked out.
         """
-        errors = bearings - offsets / np.maximum(norm(offsets), 1e-300)[:, None]
+        errors = bearings - unit(offsets)
         good = self._agrees(0, stamp, arcs, errors)
         accepted, stamps = errors, np.full(len(good), stamp)
         if not good.all():

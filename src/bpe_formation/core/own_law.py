@@ -7,9 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from .bearings import lengths
+from .inputs import HUGE
 from .units import Bools, Floats, Ints
-
-_HUGE = 1e15  # counts as infinite, since the stages after the law square it
 
 
 @dataclass(frozen=True)
@@ -67,5 +66,5 @@ class GuardedLaw:
                 logging.getLogger(__name__).exception("the law %s failed", type(self._law).__name__)
             self.has_raised = True
             return fallback, np.ones(len(fallback), dtype=bool)
-        failed = ~(np.abs(command).max(axis=1) < _HUGE)
+        failed = ~(np.abs(command).max(axis=1) < HUGE)
         return np.where(failed[:, None], fallback, command), failed

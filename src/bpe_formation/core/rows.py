@@ -52,3 +52,8 @@ def dot(first: Floats, second: Floats) -> Floats:
 
 def norm(vectors: Floats) -> Floats:
     return np.sqrt(dot(vectors, vectors))
+
+
+def unit(vectors: Floats) -> Floats:
+    """A zero vector stays zero."""
+    return vectors / np.maximum(norm(vectors), 1e-300)[:, None]

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.inputs import HUGE
 from ..core.units import Floats
 
-_HUGE = 1e15  # counts as infinite, since arithmetic on it could overflow
 _TINY = 1e-9
 
 
@@ -20,7 +20,7 @@ class Unusable(ValueError):
 
 
 def finite(values: Sequence[float]) -> Floats:
-    if not math.hypot(*values) < _HUGE:
+    if not math.hypot(*values) < HUGE:
         raise Unusable("not_finite", f"it holds {tuple(values)}")
     return np.array(values, dtype=float)
 
