@@ -41,7 +41,8 @@ class Flight:
         return np.linalg.norm([[v.x, v.y, v.z] for v in last] or [[0, 0, 0]], axis=1)
 
     def until_flying(self):
-        self._probe.until(lambda: self.speeds.min() > 0.7)
+        # The probe may discover the reference seconds after the vehicles.
+        self._probe.until(lambda: self.status and all(self._twists) and self.speeds.min() > 0.7)
 
     def until_at_rest(self):
         self._probe.until(lambda: self.speeds.max() < 0.005, 15)
