@@ -60,10 +60,8 @@ def pytest_runtest_protocol(item, nextitem):
     item.ihook.pytest_runtest_logstart(nodeid=item.nodeid, location=item.location)
     with PauseWatch() as watch:
         reports = runtestprotocol(item, log=False, nextitem=nextitem)
-    # A test may also report a pause that it measured in one of its own processes.
-    pause = max(watch.longest, dict(item.user_properties).get("pause", 0))
-    if pause > TOO_LONG and any(report.failed for report in reports):
-        note = f"{item.name} failed after a pause of {pause:.2f} s: flown again"
+    if watch.longest > TOO_LONG and any(report.failed for report in reports):
+        note = f"{item.name} failed after a pause of {watch.longest:.2f} s: flown again"
         warnings.warn(note, stacklevel=1)
         reports = runtestprotocol(item, log=False, nextitem=nextitem)
     for report in reports:

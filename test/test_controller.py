@@ -5,6 +5,7 @@ import pytest
 from helpers import triangle
 
 from bpe_formation import make_scenario
+from bpe_formation.core.alarms import Alarm
 from bpe_formation.core.controller import State
 from bpe_formation.core.units import nanoseconds as ns
 from bpe_formation.reference.leg import Leg
@@ -84,6 +85,27 @@ def test_a_double_integrator_at_rest_brakes_and_without_velocity_does_not_comman
     np.testing.assert_allclose(acceleration, [-1, 0.5])
     assert state == State.REST
     assert command(controller, 1.5)[1] == State.NO_VELOCITY
+
+
+@pytest.mark.parametrize(
+    ("gaps", "alarmed"),
+    [
+        ([(2, 2.4)], None),
+        ([(2, 3)], 2.52),
+        ([(2, 2.4), (3, 3.4)], 3.32),
+        ([(2, 2.4), (5, 5.4)], None),
+    ],
+    ids=["brief", "long", "twice in a row", "twice, far apart"],
+)
+def test_one_brief_gap_in_the_velocity_stops_the_commands_but_not_the_swarm(gaps, alarmed):
+    controller, _ = controller_for(Leg(), dynamics="double_integrator")
+    silent, alarms = [], []
+    for t in np.arange(300) / 50:
+        if not any(begin < t < end for begin, end in gaps):
+            controller.observe_velocity(ns(t), ns(t), np.zeros((1, 2)))
+        silent += [t] * bool(command(controller, t)[1] == State.NO_VELOCITY)
+        alarms += [t] * bool(controller.alarms[0] == Alarm.NO_VELOCITY)
+    assert silent[0] == 2.32 and min(alarms, default=None) == alarmed
 
 
 @pytest.mark.parametrize(

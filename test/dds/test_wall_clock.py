@@ -9,7 +9,7 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from flights import seconds, values
 from geometry_msgs.msg import AccelStamped, PoseStamped, TwistStamped, Vector3Stamped
-from helpers import summary_of, triangle, write
+from helpers import summary_of, triangle, wait_until, write
 from rclpy.qos import qos_profile_sensor_data
 from scipy.spatial.distance import pdist
 from trajectory_msgs.msg import MultiDOFJointTrajectory
@@ -179,17 +179,14 @@ def test_the_simulator_plays_vehicles_that_stop_when_commands_do(bench, probe):
     assert poses[-1].pose == poses[-3].pose
 
 
-def test_the_simulator_plays_both_and_the_swarm_is_at_rest_at_the_duration(
-    bench, probe, record_property
-):
+def test_the_simulator_plays_both_and_the_swarm_is_at_rest_at_the_duration(bench):
     sensor = {"dropout": 0.3}
     scenario = write({**DOUBLE, "duration": 10, "simulation": {"sensor": sensor}})
     bench.node("bpe_simulator", scenario=scenario, out="run")
     bench.node("bpe_agent", arguments=["--agents", *NAMES], scenario=scenario)
     bench.node("bpe_reference", scenario=scenario, autostart="true")
-    probe.until(lambda: (s := summary_of("run")).get("outcome") == "completed" or s.get("holds"))
+    wait_until(lambda: (s := summary_of("run")).get("outcome") == "completed" or s.get("holds"))
     run = read_run("run")
-    record_property("pause", float(np.diff(run.t).max()))
     assert not run.summary["holds"]
     # The continuous loop with ideal sensors, from the default ramp until the braking.
     path = paper.ramped(DOUBLE, 2)

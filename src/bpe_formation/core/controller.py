@@ -15,7 +15,7 @@ from .bearings import lengths
 from .compensation import Compensation
 from .edges import Edges
 from .gaze import Gaze
-from .inputs import MAX_AGE, STATE_TIMEOUT, Drops
+from .inputs import MAX_AGE, STATE_TIMEOUT, Drops, Outages
 from .laws import double_integrator_law, single_integrator_law
 from .limits import Limits, capped
 from .own_law import GuardedLaw, Knowledge
@@ -85,7 +85,7 @@ class Controller:
         self._zeros = np.zeros((edges.count, edges.d), order="F")
         self._all_flying = np.full(edges.count, State.FLYING)
         self._velocity = self._velocity_error = self._zeros
-        self._velocity_stamp = NEVER
+        self._velocity_stamp, self._outages = NEVER, Outages()
         self._last = self._feed_forward = self._zeros
 
     def would_jump(self, now: int, stretch: Stretch) -> bool:
@@ -163,7 +163,8 @@ class Controller:
         if self.stages.gaze:
             self.yaw_rates = self._turning(self.stages.gaze, now, dt)
         if self._double and self.lacks_velocity(now):
-            self.alarms[:] = Alarm.NO_VELOCITY
+            if self._outages.serious(now, self._velocity_stamp):
+                self.alarms[:] = Alarm.NO_VELOCITY
             if compensation:
                 compensation.response.interrupt()
             return self._zeros, np.full(len(self.alarms), State.NO_VELOCITY)

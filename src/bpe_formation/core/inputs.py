@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from .units import SECOND, Floats
+from .units import NEVER, SECOND, Floats
 
 MAX_AGE = 5 * SECOND
 CLOCK_SKEW = SECOND // 10  # how far in the future a stamp may lie
@@ -26,6 +26,24 @@ class Drops(Counter[str]):
             cause = "not_finite"
         self.add(source, cause, bool(cause))
         return not cause
+
+
+class Outages:
+    """Tells an input that has failed from one that was delayed once.
+
+    Fast DDS blocks a process for a third of a second when it first writes to an idle one.
+    """
+
+    _LONGEST, _SPACING = SECOND // 2, 2 * SECOND
+
+    def __init__(self) -> None:
+        self._began = self._before = NEVER
+
+    def serious(self, now: int, newest: int) -> bool:
+        """Ask while the input is stale, with its `newest` stamp."""
+        if newest != self._began:
+            self._before, self._began = self._began, newest
+        return now - newest > self._LONGEST or newest - self._before < self._SPACING
 
 
 def untimely(now: int, stamp: int) -> str:
