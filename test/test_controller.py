@@ -108,6 +108,14 @@ def test_one_brief_gap_in_the_velocity_stops_the_commands_but_not_the_swarm(gaps
     assert silent[0] == 2.32 and min(alarms, default=None) == alarmed
 
 
+def test_the_backlog_after_a_stall_is_no_second_gap():
+    controller, _ = controller_for(Leg(), dynamics="double_integrator")
+    for now, stamp in [(2, 2), (2.38, 2.02), (2.39, 2.04), (2.4, 2.4)]:
+        controller.observe_velocity(ns(now), ns(stamp), np.zeros((1, 2)))
+        command(controller, now)
+        assert controller.alarms[0] == Alarm.NONE
+
+
 @pytest.mark.parametrize(
     ("leg", "now", "jumps"),
     [

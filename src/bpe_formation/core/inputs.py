@@ -37,13 +37,13 @@ class Outages:
     _LONGEST, _SPACING = SECOND // 2, 2 * SECOND
 
     def __init__(self) -> None:
-        self._began = self._before = NEVER
+        self._began = NEVER
 
     def serious(self, now: int, newest: int) -> bool:
         """Ask while the input is stale, with its `newest` stamp."""
-        if newest != self._began:
-            self._before, self._began = self._began, newest
-        return now - newest > self._LONGEST or newest - self._before < self._SPACING
+        if now - self._began > self._SPACING:
+            self._began = newest
+        return now - self._began > self._LONGEST
 
 
 def untimely(now: int, stamp: int) -> str:
