@@ -85,6 +85,16 @@ def test_poses_are_from_the_vehicles_centre_and_anyone_may_be_nearby(rig):
     assert not rig.bearings["a3"]
 
 
+def test_a_vehicle_that_brakes_slowly_is_told_of_things_further_away(rig):
+    # 10 x 0.5 m, and 4 m in which two vehicles at 2 m/s stop at 1 m/s^2.
+    rig.start(triangle(control={**AVOIDING, "max_speed": 2, "max_accel": 1}), input="mocap")
+    clouds = rig.collect(PointCloud2, "nearby")
+    for name, x in {"a2": 8.9, "a3": -9.1, "a1": 0}.items():
+        rig.send(f"/red/vrpn_mocap/{name}/pose", pose(T0, [x, 0, 0]))
+    rig.until(lambda: clouds)
+    assert_allclose(from_cloud(clouds[0], 3)[0], [[1, 0, 0]])
+
+
 def test_one_of_two_cameras_does_not_say_what_is_nearby(rig):
     rig.start(triangle(control={"cameras": CAMERAS, **AVOIDING}), input="pose")
     assert "/red/a1/nearby" not in [output.topic_name for output in rig.adapter.publishers]

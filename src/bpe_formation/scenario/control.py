@@ -1,5 +1,6 @@
 """The section `control`: what agents are told."""
 
+import math
 from dataclasses import dataclass
 
 from ..core.cameras import Camera
@@ -22,6 +23,12 @@ class Control:
     body_radius: float = 0.1
     cameras: tuple[Camera, ...] = ()
     max_yaw_rate: float = 1.5
+
+
+def nearby_reach(control: Control) -> float:
+    """How far avoidance must see. Two agents that meet head-on at full speed must both stop."""
+    clear = control.vertical_distance or control.safety_distance or 0.0
+    return 10 * clear + (control.max_speed or 0.0) ** 2 / (control.max_accel or math.inf)
 
 
 def read_control(field: Field | None, d: int) -> Values:

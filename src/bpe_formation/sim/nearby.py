@@ -6,12 +6,11 @@ import numpy as np
 
 from ..core.surroundings import Glimpse
 from ..core.units import Floats
+from ..scenario.control import nearby_reach
 from ..scenario.model import Scenario
 from .channels import Channel, sensor_kinds
 from .luck import Luck, steady_draws
 from .optics import Optics
-
-_REACH = 10  # times the distance that is kept, unless `nearby_range` says otherwise
 
 
 class NearbySensors:
@@ -20,15 +19,13 @@ class NearbySensors:
     def __init__(self, scenario: Scenario) -> None:
         sensors, kind = sensor_kinds(scenario)
         controls = [scenario.control_of(k) for k in range(len(kind))]
-        clear = np.array([c.vertical_distance or c.safety_distance or 0.0 for c in controls])
+        avoiding = np.array([bool(c.safety_distance) for c in controls])
         given = np.array([sensor.nearby_range or 0.0 for sensor in sensors])[kind]
-        # Two agents that meet head-on at full speed must both be able to stop.
-        braking = [(c.max_speed or 0.0) ** 2 / (c.max_accel or np.inf) for c in controls]
-        self._reach = np.where(given > 0, given, _REACH * clear + braking)
+        self._reach = np.where(given > 0, given, [nearby_reach(c) for c in controls])
         self._channels: list[Channel[Glimpse]] = [
             Channel(sensor, members)
             for k, sensor in enumerate(sensors)
-            if len(members := np.flatnonzero((kind == k) & (clear > 0)))
+            if len(members := np.flatnonzero((kind == k) & avoiding))
         ]
         if not self._channels:
             return

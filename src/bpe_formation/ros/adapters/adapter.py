@@ -9,6 +9,7 @@ from sensor_msgs.msg import PointCloud2
 from ...core.inputs import MAX_AGE, untimely
 from ...core.units import SECOND, Floats, nanoseconds
 from ...errors import InputError
+from ...scenario.control import nearby_reach
 from ...scenario.wiring import joints_of
 from ...sensing.checks import Unusable, unit
 from ...sensing.nearby import apparent
@@ -18,8 +19,6 @@ from ..clouds import to_cloud
 from ..node import SwarmNode
 from . import endpoints
 from .health import Health
-
-_REACH = 10  # of `nearby`, times the distance that is kept
 
 
 class Adapter:
@@ -126,8 +125,7 @@ class Adapter:
         return [k for k in range(len(self.names)) if k != self.number]
 
     def publish_nearby(self, stamp: int, offsets: Floats) -> None:
-        control = self.control
-        reach = _REACH * (control.vertical_distance or control.safety_distance or 0.0)
+        control, reach = self.control, nearby_reach(self.control)
         try:
             near = apparent(offsets[:, : self.node.scenario.dimension], control.body_radius, reach)
         except Unusable as error:
