@@ -16,7 +16,7 @@ ALONE := $(RUN) -m pytest -q test/extras -m alone
 # These mostly wait, but a third at once can stall the others. Without rclpy there are none, which is status 5.
 WALL_CLOCK := $(RUN) -m pytest -q -n 2 -m wall_clock $(REQUIRE_DDS)
 
-.PHONY: demo docs/cube.gif test other-venvs this-venv lint browser iproute pytest clean
+.PHONY: demo docs/cube.gif test other-venvs this-venv lint programs pytest clean
 .PHONY: test-core test-ros test-in-step test-on-the-clock test-humble test-kilted test-wheel
 
 demo: $(VENV)/.ready
@@ -40,7 +40,7 @@ docs/cube.gif: $(VENV)/.ready
 test: export PIP_COMPILE = 0
 test: export OPENBLAS_NUM_THREADS = 1
 test:
-	@$(MAKE) --no-print-directory -j2 iproute $(VENV)/.ready-test
+	@$(MAKE) --no-print-directory -j2 programs $(VENV)/.ready-test
 	@$(MAKE) --no-print-directory -j2 other-venvs this-venv
 	@$(MAKE) --no-print-directory test-on-the-clock
 
@@ -51,12 +51,8 @@ other-venvs:
 this-venv:
 	@$(MAKE) --no-print-directory -j1 test-core test-in-step
 
-browser:
-	@scripts/get-browser.sh
-
-# After the browser, since only one apt-get can run at a time.
-iproute: browser
-	@scripts/get-iproute.sh
+programs:
+	@scripts/get-programs.sh
 
 lint: .venv-lint/.ready
 	.venv-lint/bin/ruff check

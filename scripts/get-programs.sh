@@ -1,17 +1,21 @@
 #!/usr/bin/env bash
-# Installs Debian's Chromium for the tests of the report's page, where that takes no password.
+# Installs the programs that some tests need from Debian, where that takes no password.
 set -euo pipefail
 
-for browser in "${BPE_BROWSER:-}" chromium chromium-browser google-chrome; do
-  command -v "$browser" >/dev/null && exit
-done
+has() { command -v "$1" >/dev/null; }
+
+missing=()
+has "${BPE_BROWSER:-}" || has chromium || has chromium-browser || has google-chrome || missing+=(chromium)
+has ip && has tc || missing+=(iproute2)
+[ ${#missing[@]} = 0 ] && exit
+
 if [ "$(id -u)" != 0 ] || ! grep -qs '^ID=debian' /etc/os-release; then
-  echo "NOT TESTED in a browser: install Chromium or Chrome, or name one in BPE_BROWSER." >&2
+  echo "NOT TESTED: what needs ${missing[*]}. BPE_BROWSER can name another Chromium or Chrome." >&2
   exit
 fi
-echo "Installing Chromium, to test the report's page" >&2
+echo "Installing ${missing[*]}, for the tests" >&2
 export DEBIAN_FRONTEND=noninteractive
-if ! log=$({ apt-get update && apt-get install --yes --no-install-recommends chromium; } 2>&1); then
+if ! log=$({ apt-get update && apt-get install --yes --no-install-recommends "${missing[@]}"; } 2>&1); then
   echo "$log" >&2
   exit 1
 fi
