@@ -11,6 +11,7 @@ from ..core.graph import Graph
 from ..errors import Impossible, InputError
 from ..scenario.load import Source, as_scenario
 from ..scenario.model import MotionSpec, Scenario
+from ..scenario.wiring import start_lengths
 from .annealing import Budget, Search
 from .bounds import gains_ok
 from .envelope import edge_lengths, peaks
@@ -66,8 +67,7 @@ def design(
         max_angular_speed = abs(spec.angular_speed) or _DEFAULT_ANGULAR_SPEED
 
     own = Formation(scenario.graph, scenario.motion, duration=scenario.duration)
-    sides = lengths(np.diff(scenario.points[scenario.graph.edges], axis=1))
-    scale = edge_lengths(own)[1] / sides.max()  # the largest that is flown
+    scale = edge_lengths(own)[1] / start_lengths(scenario).max()  # the largest that is flown
     distance = scale * lengths(scenario.points[:, None] - scenario.points)
     allowed = (distance > 1e-9 * distance.max()) & (
         distance <= (max_range or math.inf) * (1 + 1e-9)

@@ -15,7 +15,7 @@ from ..errors import listed
 from ..reference.conductor import Phase, Refusal
 from ..reference.roster import Roster
 from ..reference.sampling import sample_stretch
-from ..scenario.wiring import make_conductor
+from ..scenario.wiring import make_conductor, start_lengths
 from . import messages, ticks, wire
 from .node import LATCHED, RELIABLE, SwarmNode
 from .status import SwarmStatus, from_swarm_status, to_agent_status
@@ -36,8 +36,7 @@ class Reference:
         self._roster = Roster(scenario.names, node.scenario_hash, _STATUS_LIFETIME)
         self._offer: dict[str, MultiDOFJointTrajectory | bytes] = {}
         self._sent = 0
-        edges = np.diff(scenario.points[scenario.graph.edges], axis=1)
-        self._coarse = 0.0 if node.lockstep else float(np.linalg.norm(edges, axis=-1).min())
+        self._coarse = 0.0 if node.lockstep else float(start_lengths(scenario).min())
         self._alarms = np.zeros(len(scenario.names), dtype=np.int64)
         self._tick: int | None = None  # the time that the frozen world waits at
         self._logged: tuple[Phase, str] | None = None

@@ -34,6 +34,11 @@ class Needs(NamedTuple):
     attitude: Bools
 
 
+def start_lengths(scenario: Scenario) -> Floats:
+    """Of the edges, between the scenario's points."""
+    return lengths(np.diff(scenario.points[scenario.graph.edges], axis=1))
+
+
 def joints_of(scenario: Scenario, agent: int) -> list[int]:
     """Whose desired motion an agent is sent: its own, then its neighbours'."""
     return [agent, *scenario.graph.neighbours(agent)]
@@ -88,8 +93,8 @@ def make_controller(
 
     anchors = compensation = limits = avoidance = gaze = law = None
     if (weights := anchor_weights(scenario, agents)).any():
-        sides = lengths(np.diff(scenario.points[scenario.graph.edges], axis=1))
-        anchors = Anchors(weights, _each(controls, "hold_height") > 0, float(sides.min()))
+        shortest = float(start_lengths(scenario).min())
+        anchors = Anchors(weights, _each(controls, "hold_height") > 0, shortest)
     if (learn := _each(controls, "compensate_lag") > 0).any():
         response = Response(learn, d, double_integrator=double, period=1 / scenario.rate_hz)
         compensation = Compensation(response, d, double_integrator=double)
