@@ -196,3 +196,15 @@ def test_the_roster_names_who_is_not_ready_and_why():
         "b: fell silent; c: has another scenario; d: no fresh velocity; e: did not appear; "
         "f: its clock is 4.0 s behind"
     )
+
+
+def test_a_resume_that_fails_after_the_clock_jumped_back_leaves_the_swarm_held():
+    network = Network().flying()
+    network.conductor.rewind(network.now)
+    network.now -= ns(100)
+    network.run(1)
+    network.deaf = {"a2"}
+    network.conductor.resume()
+    network.run(2)
+    # One that is waiting would leave by itself under autostart.
+    assert network.phase is Phase.HELD and "a2" in network.conductor.reason

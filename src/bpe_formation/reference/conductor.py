@@ -243,7 +243,7 @@ class Conductor:
         """Drop any wish to fly, so that the swarm never leaves by itself when a link returns."""
         self._braking = True
         reason = f"{listed(silent)} did not acknowledge the reference"
-        if self._agreed.rest == 0:
+        if self._agreed == Leg():
             self.began = None
         if self._wish is Phase.FLYING:
             self._want(Phase.WAITING if self.began is None else Phase.HELD, reason)
