@@ -4,9 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..core.alarms import Alarm
+from ..core.units import SECOND
 from ..errors import listed
 
 _MAX_SKEW = 0.25  # s, with the time in transit
+# How far ahead a stretch or its acknowledgement may be stamped, in ns. It is looser than the skew
+# at which the reference refuses to start, which then names the cause.
+MAX_LEAD = SECOND // 2
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,10 @@
 from collections.abc import Sequence
 
 from ..core.controller import Controller
-from ..core.units import SECOND
 from ..reference.conductor import CLOCK_JUMPED, HORIZON, REFERENCE_SILENT
+from ..reference.roster import MAX_LEAD
 from .node import SwarmNode
 from .plain import Trajectory
-
-# Looser than the skew at which the reference refuses to start, which then names the cause.
-_FUTURE = SECOND // 2
 
 
 class Following:
@@ -32,7 +29,7 @@ class Following:
             drops.add("reference", "out_of_order", stamp < self.stamp)
         elif not node.is_world_frame(message.frame_id):
             drops.add("reference", "wrong_frame")
-        elif not node.lockstep and stamp > now + _FUTURE:
+        elif not node.lockstep and stamp > now + MAX_LEAD:
             drops.add("reference", "future_stamp")
         else:
             try:

@@ -13,7 +13,7 @@ from ..analysis.precheck import warnings_for
 from ..core.units import SECOND
 from ..errors import listed
 from ..reference.conductor import Phase, Refusal
-from ..reference.roster import Roster
+from ..reference.roster import MAX_LEAD, Roster
 from ..reference.sampling import sample_stretch
 from ..scenario.wiring import make_conductor, start_lengths
 from . import messages, ticks, wire
@@ -82,7 +82,8 @@ class Reference:
             return
         skew = 0 if node.lockstep else messages.from_time(message.header.stamp) - node.ros_time()
         self._roster.report(name, status, time.monotonic(), skew / SECOND)
-        if status.scenario_hash == node.scenario_hash:
+        # An agent whose clock is ahead holds the stretch, but flies another part of it.
+        if status.scenario_hash == node.scenario_hash and skew <= MAX_LEAD:
             conductor.acknowledge(name, status.stretch)
         # In lock-step alarms come with the tick, so that their moment does not depend on load.
         if not node.lockstep and (status.alarm or self._alarms[agent]):
