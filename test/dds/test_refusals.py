@@ -1,12 +1,17 @@
 """What keeps a swarm at rest, with the test playing all but the nodes in question."""
 
+import numpy as np
 import pytest
+from bridging import put
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from flights import values
+from geometry_msgs.msg import Vector3Stamped
 from helpers import triangle, write
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from bpe_formation import make_scenario
+from bpe_formation.reference.leg import Leg
+from bpe_formation.reference.sampling import sample_stretch
 from bpe_formation.ros import messages
 from bpe_formation.scenario.dump import scenario_hash
 
@@ -24,6 +29,36 @@ def status(probe, ahead=0, **pairs):
     message.header.stamp = probe.node.get_clock().now().to_msg()
     message.header.stamp.sec += ahead
     return message
+
+
+def test_a_vehicle_that_is_not_where_the_reference_rests_is_not_ready(bench, probe):
+    world, scenario = {"tau": 0.0, "degrees": 50}, make_scenario(PAIR)
+    vehicle = probe.node.create_publisher(DiagnosticArray, "a1/vehicle", 10)
+    sensor = probe.node.create_publisher(Vector3Stamped, "a1/bearings/a2", 10)
+    reference = probe.node.create_publisher(MultiDOFJointTrajectory, "a1/reference", 10)
+
+    def play():
+        now, angle = probe.node.get_clock().now().nanoseconds, np.radians(world["degrees"])
+        stretch = sample_stretch(scenario.motion, Leg(world["tau"]), now)
+        reference.publish(next(messages.to_trajectories(scenario, stretch, now, "map")))
+        bearing = Vector3Stamped(header=messages.header(now, "map"))
+        put(bearing.vector, [np.cos(angle), np.sin(angle), 0])
+        sensor.publish(bearing)
+        vehicle.publish(status(probe, alarm="none"))
+
+    def until(ready, words):
+        probe.until(lambda: words in values(agent).get("reason", ""), 20)
+        assert values(agent)["ready"] == ready
+
+    probe.node.create_timer(0.05, play)
+    agent = probe.collect(DiagnosticArray, "a1/status")
+    bench.node("bpe_agent", "/a1", scenario=write(PAIR), bridge=True)
+    until("false", "sees a2 over 45 degrees from the desired bearing")
+    world["degrees"] = 40
+    until("true", "ready")
+    # Half a turn from where it has been resting, as a restarted reference can be.
+    world["tau"] = np.pi
+    until("false", "bring the vehicles back to the start")
 
 
 def test_an_agent_whose_clock_steps_ahead_in_flight_holds_the_swarm(bench, probe):

@@ -5,7 +5,7 @@ import numpy as np
 from .inputs import MAX_AGE, Drops, untimely
 from .laws import bearing_correction
 from .noise import BearingFilter
-from .rows import between, norm, pick, put, selection, unit
+from .rows import between, dot, norm, pick, put, selection, unit
 from .stretch import Stretch
 from .units import NEVER, SECOND, Bools, Floats, Ints
 
@@ -74,6 +74,11 @@ class Edges:
         directions = unit(offsets)
         directions[arcs] += bearings - unit(then)
         return directions
+
+    def astray(self, now: int, angle: float) -> Ints:
+        """The arcs that are seen more than `angle` rad from their desired bearings."""
+        arcs, bearings, offsets, _ = self.newest(now)
+        return arcs[dot(bearings, unit(offsets)) < np.cos(angle)]
 
     def unseen(self, now: int) -> Ints:
         """The arcs from which no usable bearing has come within the timeout."""

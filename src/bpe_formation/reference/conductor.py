@@ -253,7 +253,10 @@ class Conductor:
 
     def _refuse_if_over(self) -> None:
         if self._wish in (Phase.STOPPED, Phase.FINISHED):
-            raise Refusal(f"the flight is over ({self.reason}); restart the nodes to fly again")
+            raise Refusal(
+                f"the flight is over ({self.reason}); to fly again, bring the vehicles back to "
+                "the start and restart the nodes"
+            )
 
     def _refuse_unless_started(self) -> None:
         self._refuse_if_over()

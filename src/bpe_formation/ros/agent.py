@@ -1,5 +1,6 @@
 """The agent: its senses and its reference in, one command and a status out."""
 
+import math
 import time
 from collections.abc import Callable
 
@@ -24,6 +25,7 @@ from .turns import Turns
 _STATUS_PERIOD = 0.2
 _LINGER = 0.1  # s for the last messages to leave
 _STOPPED = 0.01  # m/s
+_MOST_ASTRAY = 45  # degrees
 _ALL_IS_WELL = {State.REST: "ready", State.AVOIDING: "keeping its distance"}
 
 
@@ -36,6 +38,7 @@ class Agent:
         self._joints = [scenario.names[k] for k in joints_of(scenario, self._number)]
         self._drops = Drops()
         self._drops_logged: set[str] = set()
+        self._bridge = BridgeLink(node)
         self._begin(rewound=False)
         self._leaving = False
         self._stopped_at: float | None = None
@@ -46,7 +49,6 @@ class Agent:
         self._status = node.output(DiagnosticArray, "status")
         self._diagnostics = node.output(DiagnosticArray, "/diagnostics", RELIABLE)
         self._senses = Senses(node, self._number, self._joints[1:], self._drops)
-        self._bridge = BridgeLink(node)
         node.receive(MultiDOFJointTrajectory, "reference", self._on_reference)
         if node.lockstep:
             self._command = Turns(node, self._senses, self._on_turn, self._command).keep
@@ -59,7 +61,9 @@ class Agent:
         self._report()
 
     def _begin(self, *, rewound: bool) -> None:
-        self._controller = make_controller(self._scenario, self._number)
+        self._controller = make_controller(
+            self._scenario, self._number, keep_bearings=self._bridge.used
+        )
         self._controller.drops = self._drops
         self._following = Following(self._node, self._joints, self._controller, rewound=rewound)
         self._now = -1  # of the last command
@@ -97,7 +101,8 @@ class Agent:
             self._publish(now, commands[0].tolist(), float(controller.yaw_rates[0]))
         following.joined_in_flight &= controller.flying(now)
         alarm = Alarm.RESTARTED if following.joined_in_flight else Alarm(controller.alarms[0])
-        health = state, alarm or fault.alarm, fault.reason or self._missing(now, state)
+        lacks = fault.reason or self._missing(now, state) or self._misplaced(now, state)
+        health = state, alarm or fault.alarm, lacks
         changed = health != (self._state, self._alarm, self._lacks)
         self._now, (self._state, self._alarm, self._lacks) = now, health
         if changed:
@@ -117,6 +122,18 @@ class Agent:
             "view of what is nearby": stages.avoidance and stages.avoidance.stale(now)[0],
         }
         return ", ".join(f"no fresh {what}" for what, lacking in lacks.items() if lacking)
+
+    def _misplaced(self, now: int, state: State) -> str:
+        """A vehicle stays where it was left, and from there the law may lead through the swarm."""
+        if state is not State.REST or not self._bridge.used or self._controller.stages.avoidance:
+            return ""
+        arcs = self._controller.edges.astray(now, math.radians(_MOST_ASTRAY))
+        if not len(arcs):
+            return ""
+        return (
+            f"sees {listed(self._joints[arc + 1] for arc in arcs)} over {_MOST_ASTRAY} degrees "
+            "from the desired bearing, so a vehicle is out of place or its heading is wrong"
+        )
 
     def _publish(self, now: int, command: list[float], yaw_rate: float = 0.0) -> None:
         self._command((now, self._node.frame_id, (*plain.in_space(command), 0.0, 0.0, yaw_rate)))

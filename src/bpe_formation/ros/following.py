@@ -8,6 +8,11 @@ from ..reference.roster import MAX_LEAD
 from .node import SwarmNode
 from .plain import Trajectory
 
+_JUMPS = (
+    "it jumps from the one held. If the reference was restarted, bring the vehicles back to the "
+    "start, and then restart the agents"
+)
+
 
 class Following:
     """`rewound` says that the clock has jumped back, which voids what was in flight."""
@@ -48,7 +53,7 @@ class Following:
         stretch = message.stretch(self._joints, self._node.scenario.dimension)
         if not self._node.lockstep:
             if self._controller.would_jump(now, stretch):
-                raise ValueError("it jumps from the one held")
+                raise ValueError(_JUMPS)
             if self._rewound and stretch.flying(stamp):
                 raise ValueError(f"it is in flight, and {CLOCK_JUMPED}")
             self.joined_in_flight |= self.stamp < 0 and stretch.flying(stamp)

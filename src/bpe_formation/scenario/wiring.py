@@ -77,7 +77,11 @@ def views_of(scenario: Scenario, agents: Sequence[int] | None = None) -> Views |
 
 
 def make_controller(
-    scenario: Scenario, agent: int | None = None, memory: int = MAX_AGE
+    scenario: Scenario,
+    agent: int | None = None,
+    memory: int = MAX_AGE,
+    *,
+    keep_bearings: bool = False,
 ) -> Controller:
     """One agent's controller, over its joints, or the whole swarm's."""
     if agent is None:
@@ -113,7 +117,7 @@ def make_controller(
     if scenario.law:
         law = GuardedLaw(make_law(scenario.law, scenario.dynamics, scenario.name))
     return Controller(
-        Edges(arcs, d, timeout, noise, keep=bool(gaze or law)),
+        Edges(arcs, d, timeout, noise, keep=bool(keep_bearings or gaze or law)),
         scenario.gains,
         Stages(anchors, compensation, limits, avoidance, gaze, law),
         double_integrator=double,

@@ -36,19 +36,19 @@ class BridgeLink:
     """The agent's end. It subscribes only if the parameter `bridge` is set."""
 
     def __init__(self, node: SwarmNode) -> None:
-        self._used = node.setting(
+        self.used = node.setting(
             "bridge", False, "Hold the swarm unless bpe_bridge says that the vehicle follows."
         )
         self._fault, self._heard = ALL_IS_WELL, -math.inf
         self._learning: Learning | None = None
-        if self._used and node.lockstep:
+        if self.used and node.lockstep:
             raise InputError("a bridge runs on the ROS clock. Set bridge or lockstep, not both.")
-        if self._used:
+        if self.used:
             node.listen(DiagnosticArray, "vehicle", self._on_status)
 
     def check(self, controller: Controller, now: int) -> Fault:
         """What is wrong with the vehicle. The controller learns only while nothing is."""
-        if not self._used:
+        if not self.used:
             return ALL_IS_WELL
         if time.monotonic() - self._heard > STATUS_LIFETIME:
             what = "did not appear" if self._heard == -math.inf else "fell silent"
