@@ -147,3 +147,14 @@ def test_the_radio_profile_gives_way_to_the_users_and_to_localhost():
     assert radio_profile({"ROS_LOCALHOST_ONLY": "1"}) == {}
     Path("DEFAULT_FASTRTPS_PROFILES.xml").touch()
     assert radio_profile({}) == {}
+
+
+def test_a_shipped_name_does_not_hide_the_users_scenario_of_that_name():
+    write(shipped("lab", duration=7), "lab.yaml")
+    with pytest.raises(InputError, match=r"^site.yaml:1: scenario: .*Write lab\.yaml"):
+        load("")
+    assert load("", "lab.yaml").scenario.duration == 7
+    # A copy of the example keeps its name, and is no scenario.
+    Path("site.yaml").unlink()
+    Path("lab.yaml").write_text("scenario: lab")
+    assert load_deployment("lab.yaml").scenario.duration == shipped("lab")["duration"]

@@ -2,7 +2,7 @@
 # `bridge` and `adapter` take the parameters of bpe_bridge and bpe_adapter: see docs/vehicles.md and
 # docs/sensors.md. A topic is relative to its agent's namespace unless it begins with a slash.
 version: 1
-scenario: lab                    # a shipped name, or a path from this file's folder
+scenario: lab                    # a shipped name, or your file's path from this folder: mine.yaml
 namespace: swarm                 # a1's topics are then under /swarm/a1
 frame_id: map                    # the world frame, with z up
 

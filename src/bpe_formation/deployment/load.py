@@ -87,6 +87,12 @@ def _scenario_path(field: Field, deployment: Path) -> Path:
     text = field.text("a path, or a shipped name").strip()
     beside, shipped = deployment.parent / os.path.expanduser(text), shipped_scenarios()
     if not os.path.isfile(beside) and text.lower() in shipped:
+        for own in (beside.with_name(text + suffix) for suffix in (".yaml", ".yml")):
+            if own.is_file() and not own.samefile(deployment):
+                raise field.error(
+                    f"{field} is a shipped scenario, but {own.name} is in this folder too. Write "
+                    f"{own.name} to fly that file, or rename it."
+                )
         return shipped[text.lower()]
     try:
         return find_scenario(beside.absolute())
