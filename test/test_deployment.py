@@ -131,7 +131,7 @@ def test_the_keys_are_the_parameters_that_the_nodes_document():
 
 def test_a_rehearsal_cannot_reach_a_real_vehicle_and_keeps_the_origins():
     site = load(
-        "bridge: {vehicle: crazyswarm2, vehicle_namespace: /cf1, origin: [1, 2, 3]}\n"
+        "bridge: {vehicle: crazyswarm2, vehicle_namespace: '/cf1/{agent}', origin: [1, 2, 3]}\n"
         "adapter: {input: mocap, mocap_topic: '/vicon/{agent}'}"
     )
     for process in rehearsed(site).on_drone("a1"):
@@ -158,3 +158,19 @@ def test_a_shipped_name_does_not_hide_the_users_scenario_of_that_name():
     Path("site.yaml").unlink()
     Path("lab.yaml").write_text("scenario: lab")
     assert load_deployment("lab.yaml").scenario.duration == shipped("lab")["duration"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "bridge: {vehicle: mavros, vehicle_namespace: /mavros%s}",
+        "bridge: {vehicle: generic, twist_topic: /cmd_vel%s}",
+        "bridge: {vehicle: generic, odometry_topic: /odom%s}",
+        "adapter: {input: apriltag, topic: /detections%s}",
+        "adapter: {input: pixel, attitude_topic: /attitude%s}",
+    ],
+)
+def test_two_drones_cannot_share_a_vehicle_or_a_sensor(text):
+    with pytest.raises(InputError, match=r"^site.yaml:2: .*a1 and a2 would both use /"):
+        load(text % "")
+    assert load(re.sub(r"(/\w+)%s", r"'\1/{agent}'", text)).drones

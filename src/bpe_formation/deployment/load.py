@@ -10,7 +10,7 @@ from ..ros.processes import absolute_namespace, check_flyable
 from ..scenario.fields import Field
 from ..scenario.load import find_scenario, load_scenario, read_document, shipped_scenarios
 from .model import Deployment, Drone
-from .nodes import read_adapters, read_bridge
+from .nodes import Owners, read_adapters, read_bridge
 
 EXAMPLE = "lab"
 _VERSION = 1
@@ -46,11 +46,12 @@ def load_deployment(source: str) -> Deployment:
         for name, entry in entries.items()
     }
     drones = {}
+    owners: Owners = {}
     for name, k in index.items():
         sections = own.get(k, {})
-        bridge = read_bridge(keys.get("bridge"), sections.get("bridge"), scenario)
+        bridge = read_bridge(keys.get("bridge"), sections.get("bridge"), scenario, k, owners)
         adapters = read_adapters(
-            keys.get("adapter"), sections.get("adapter"), scenario, k, bridged=bool(bridge)
+            keys.get("adapter"), sections.get("adapter"), scenario, k, owners, bridged=bool(bridge)
         )
         drones[name] = Drone(bridge, adapters)
 

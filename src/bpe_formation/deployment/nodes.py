@@ -10,8 +10,10 @@ from ..scenario.model import Scenario
 
 Readers = Mapping[str, Callable[[Field], Setting]]
 Keys = dict[str, Field]
+Owners = dict[str, str]  # the drone that uses each absolute name
 
 _PART = r"[A-Za-z_]\w*"
+_EXCLUSIVE = ("vehicle_namespace", "odometry_topic", "twist_topic", "topic", "attitude_topic")
 
 
 def _triple(field: Field) -> list[float]:
@@ -105,8 +107,11 @@ INPUTS: Mapping[str, Readers] = {
 }
 
 
-def read_bridge(shared: Field | None, own: Field | None, scenario: Scenario) -> dict[str, Setting]:
+def read_bridge(
+    shared: Field | None, own: Field | None, scenario: Scenario, agent: int, owners: Owners
+) -> dict[str, Setting]:
     keys, values = _merged("vehicle", VEHICLES, shared, own)
+    _claim(keys, values, scenario.names[agent], owners)
     if "fence_min" in keys and "fence_max" in keys:
         low, high = _triple(keys["fence_min"]), _triple(keys["fence_max"])
         if any(a >= b for a, b in zip(low, high, strict=True)):
@@ -119,12 +124,19 @@ def read_bridge(shared: Field | None, own: Field | None, scenario: Scenario) -> 
 
 
 def read_adapters(
-    shared: Field | None, own: Field | None, scenario: Scenario, agent: int, *, bridged: bool
+    shared: Field | None,
+    own: Field | None,
+    scenario: Scenario,
+    agent: int,
+    owners: Owners,
+    *,
+    bridged: bool,
 ) -> tuple[dict[str, Setting], ...]:
     """One for each of the agent's cameras, if the input is a camera's."""
     keys, values = _merged("input", INPUTS, shared, own)
     if not values:
         return ()
+    _claim(keys, values, scenario.names[agent], owners)
     if bridged and values.get("publish_pose"):
         raise keys["publish_pose"].error("the bridge publishes the pose already. Remove it.")
     if values["input"] == "apriltag":
@@ -169,6 +181,17 @@ def _merged(
         keys = {key: field for key, field in {**keys, **given}.items() if key in kinds[kind]}
     values = {key: kinds[kind][key](field) for key, field in keys.items()}
     return keys, {selector: kind, **values} if kind else {}
+
+
+def _claim(keys: Keys, values: Mapping[str, Setting], drone: str, owners: Owners) -> None:
+    """All drones are on one network, so a vehicle would take the setpoints of every bridge."""
+    for key in _EXCLUSIVE:
+        name = str(values.get(key, "")).replace("{agent}", drone)
+        if name.startswith("/") and owners.setdefault(name, drone) != drone:
+            raise keys[key].error(
+                f"{owners[name]} and {drone} would both use {name}. Give each drone's driver a "
+                "namespace of its own, and put {agent} where its name goes."
+            )
 
 
 def _check_tags(keys: Keys, scenario: Scenario) -> None:
