@@ -61,6 +61,7 @@ def test_a_vehicle_that_is_not_where_the_reference_rests_is_not_ready(bench, pro
     until("false", "bring the vehicles back to the start")
 
 
+@pytest.mark.wall_clock
 def test_an_agent_whose_clock_steps_ahead_in_flight_holds_the_swarm(bench, probe):
     offers, known = set(), {"scenario_hash": scenario_hash(make_scenario(PAIR))}
     outputs = {
