@@ -209,3 +209,17 @@ def test_check_draws_a_change_that_still_bearings_never_see():
     p, x = mode.weakest_mode(make_scenario(data), fields)
     assert np.abs(paper.bearing_laplacian(paper.edge_list(data), p) @ x.ravel()).max() < 1e-9
     assert np.ptp(x, axis=0).max() > 0.1
+
+
+@pytest.mark.parametrize(("fov", "seen"), [(130, [(0, 1), (0, 2)]), (100, [(0, 1)])])
+def test_the_weakest_mode_counts_only_the_edges_that_the_cameras_see(fov, seen):
+    # a3 is 60 degrees above a1, and 74 above a2. An edge at 60 has the level cos(60)^2.
+    agents = {"a1": [0, 0, 0], "a2": [1, 0.5, 0], "a3": [1, 0, 3**0.5]}
+    data = triangle(agents=agents, control={"cameras": [{"fov_deg": [360, fov]}]})
+    scenario = make_scenario(data)
+    _, x = mode.weakest_mode(scenario, analysis.check(scenario))
+    turn = [paper.desired(data, k * np.pi / 6) for k in range(12)]
+    felt = np.mean([x.ravel() @ paper.bearing_laplacian(seen, p) @ x.ravel() for p in turn])
+    level = 0.25 if len(seen) == 2 else 0.0
+    assert felt == pytest.approx(level * sum(np.sum((x[j] - x[i]) ** 2) for i, j in seen))
+    assert np.ptp(x, axis=0).max() > 0.1

@@ -12,6 +12,7 @@ from ..analysis.excitation import least_excited
 from ..analysis.formation import Formation
 from ..analysis.verdict import Fields
 from ..core.bearings import lengths
+from ..core.graph import Graph
 from ..core.units import Floats
 from ..scenario.model import Scenario
 from .output import drawing, encoded, refuse_foreign, write
@@ -33,13 +34,24 @@ def write_mode(scenario: Scenario, fields: Fields, path: Path, *, overwrite: boo
 def weakest_mode(scenario: Scenario, fields: Fields) -> tuple[Floats, Floats]:
     """The points at t = 0, and the displacement that `check` finds, at a size to draw."""
     window = fields["window"] if fields["covers"] else None
-    formation = Formation(scenario.graph, scenario.motion, window, fields["covers"])
-    flex = None if formation.period else simplest_flex(formation)
-    p, mode = formation.points, least_excited(formation)[1] if flex is None else flex
+    whole = Formation(scenario.graph, scenario.motion, window, fields["covers"])
+    seen = Graph(whole.graph.n, whole.graph.edges[np.array(fields["edge_visibility"]) == 1])
+    p, mode = whole.points, _least_seen(whole, seen)
     # A translation changes nothing. Take off the one that leaves most agents still, if any does.
     still = lengths(mode - np.median(mode, axis=0)) < 1e-6 * lengths(mode).max()
     mode = mode - (mode[still] if 2 * still.sum() >= len(p) else mode).mean(axis=0)
     return p, mode * _REACH * lengths(p - p.mean(axis=0)).max() / lengths(mode).max()
+
+
+def _least_seen(whole: Formation, seen: Graph) -> Floats:
+    if len(parts := seen.components()) > 1:
+        # No bearing ties one part to the others, so it may move anywhere.
+        mode = np.zeros(whole.points.shape)
+        mode[min(parts, key=len), 0] = 1
+        return mode
+    formation = replace(whole, graph=seen)
+    flex = None if formation.period else simplest_flex(formation)
+    return least_excited(formation)[1] if flex is None else flex
 
 
 def mode_figure(scenario: Scenario, fields: Fields) -> Figure:
@@ -50,6 +62,8 @@ def mode_figure(scenario: Scenario, fields: Fields) -> Figure:
         f"It is {verdict}, with mu = {fields['mu']:.3g}. The arrows are a change of shape that "
         f"the bearings {seen}, drawn at t = 0."
     ]
+    if fields["unseen_edges"]:
+        notes.append("Edges that the cameras lose sight of do not count, and are drawn as not PE.")
     if fields["converges"] and not fields["bpe"]:
         notes.append("It converges all the same, through its leaders or hold_height.")
     if (d := scenario.dimension) > 3:
