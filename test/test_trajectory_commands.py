@@ -1,5 +1,6 @@
 """The commands, and a run's folder, with trajectory files and fleet files."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -147,3 +148,21 @@ def test_init_refuses_a_bad_fleet_and_leaves_it_alone(text, more, message, capsy
     assert main(["init", "--from", "fleet.yaml", *more]) == 2
     assert message in capsys.readouterr().err
     assert Path("fleet.yaml").read_text() == text
+
+
+@pytest.mark.parametrize("last", [[1, 1, 0, 0], [1, 0, 1, 0]], ids=["copies", "different"])
+def test_init_names_files_that_begin_at_one_point(last, capsys):
+    ends = {"cf1.csv": [1, 1, 0, 0], "cf2.csv": last}
+    files = folder({name: table([[0, 0, 0, 0], end]) for name, end in ends.items()})
+    assert main(["init", "--from", files, "--out", "mine.yaml"]) == 2
+    error = capsys.readouterr().err
+    assert "paths/cf2.csv:2: begins where" in error and "cf1" in error and "world frame" in error
+    assert not Path("mine.yaml").exists()
+
+
+def test_init_keeps_the_earlier_file_if_it_cannot_write_the_path(capsys):
+    files = turning(name=os.fsdecode(b"caf\xe9"))
+    Path("mine.yaml").write_text("earlier")
+    assert main(["init", "--from", files, "--loop", "--out", "mine.yaml", "--overwrite"]) == 2
+    assert "is not UTF-8" in capsys.readouterr().err
+    assert Path("mine.yaml").read_text() == "earlier"

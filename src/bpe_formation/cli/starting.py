@@ -16,6 +16,7 @@ from ..analysis.verdict import SETTLED
 from ..core.bearings import lengths
 from ..core.motion import SimilarityMotion
 from ..errors import InputError, suggest
+from ..record.metrics import closest_pair
 from ..scenario.document import from_python
 from ..scenario.fields import Field
 from ..scenario.files import read_files_section
@@ -109,6 +110,8 @@ def _from_source(source: Path, out: Path | None, arguments: Namespace) -> str:
 def _from_files(source: Path, out: Path | None, options: dict[str, str]) -> str:
     section = Field(from_python({"files": str(source), **options}, "init"), "init")
     files = read_files_section(section.entries("keys"), None, Path())
+    if not (pair := closest_pair(files.points)).distance:
+        raise files.same_beginning(pair.first, pair.second)
     motion = files.motion
     formation, mu = propose_edges(motion, motion.length)
     for caution in files.cautions():

@@ -57,12 +57,22 @@ class Files:
 
     def seen_from(self, folder: Path) -> str:
         """The value of `motion.files` for a scenario in `folder`."""
-        folder = folder.resolve()
-        if folder.parts[:2] != self.path.parts[:2]:  # they would hardly be copied together
-            return str(self.path)
-        path = os.path.relpath(self.path, folder)
-        # Without the dot, a name such as `null` or `~a` would be read as something else.
-        return path if path.startswith(os.curdir) else os.path.join(os.curdir, path)
+        folder, path = folder.resolve(), str(self.path)
+        if folder.parts[:2] == self.path.parts[:2]:  # else they would hardly be copied together
+            path = os.path.relpath(self.path, folder)
+            # Without the dot, a name such as `null` or `~a` would be read as something else.
+            path = path if path.startswith(os.curdir) else os.path.join(os.curdir, path)
+        if path.encode(errors="replace").decode() != path:
+            raise InputError(f"the path {path!r} is not UTF-8, as a scenario must be. Rename it.")
+        return path
+
+    def same_beginning(self, first: int, second: int) -> InputError:
+        track = self.tracks[second]
+        return InputError(
+            f"{track.source}:{track.lines[0]}: begins where its neighbour {self.names[first]} "
+            "does, so there is no bearing between them. All files must be in one world frame, and "
+            "not relative to each agent's start."
+        )
 
     def cautions(self) -> Iterator[str]:
         yield from departures(self.tracks, self.motion)

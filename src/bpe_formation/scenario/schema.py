@@ -3,11 +3,10 @@
 from pathlib import Path
 
 from ..core.controller import Gains
-from ..errors import InputError
 from . import limits
 from .control import Control, check_control, read_control
 from .fields import Field
-from .files import Files, read_files_section
+from .files import read_files_section
 from .formation import coinciding_neighbours, read_agents, read_edges
 from .law import read_law
 from .model import FORMAT_VERSION, Scenario, Start
@@ -58,7 +57,7 @@ def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
     graph, pattern = read_edges(keys.get("edges"), index, shape)
     if pair := coinciding_neighbours(graph, points):
         if files:
-            raise _same_beginning(files, *pair)
+            raise files.same_beginning(*pair)
         if shape:
             raise keys["agents"].error("the spacing is lost in rounding so far from the origin.")
         first, second = names[min(pair)], agents[names[max(pair)]]
@@ -103,15 +102,6 @@ def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
     if "start" in keys:
         _check_start(scenario, keys["start"])
     return scenario
-
-
-def _same_beginning(files: Files, first: int, second: int) -> InputError:
-    track = files.tracks[second]
-    return InputError(
-        f"{track.source}:{track.lines[0]}: begins where its neighbour {files.names[first]} does, "
-        "so there is no bearing between them. All files must be in one world frame, and not "
-        "relative to each agent's start."
-    )
 
 
 def _check_version(root: Field) -> None:
