@@ -13,6 +13,7 @@ from bpe_formation import InputError, make_scenario, read_run, simulate
 from bpe_formation.analysis import check, design, tune
 from bpe_formation.scenario.dump import scenario_hash, to_data
 from bpe_formation.sweep.batch import fly_seeds
+from bpe_formation.sweep.plan import Plan
 
 BOTH = pytest.mark.parametrize("dynamics", [{}, DOUBLE], ids=["single", "double"])
 
@@ -126,3 +127,23 @@ def test_a_law_that_raises_for_one_seed_does_not_hold_the_others_of_its_batch():
     rows = sorted(fly_seeds(make_scenario(data), range(6)), key=lambda row: row.seed)
     held = [bool(simulate({**data, "seed": k}).summary["holds"]) for k in range(6)]
     assert [bool(row.hold_reason) for row in rows] == held and len(set(held)) == 2
+
+
+def test_a_param_that_is_the_word_none_is_not_replaced_by_the_laws_default():
+    params = {"saturation": "none", "unset": None, "tilde": "~", "word": "NULL"}
+    scenario = make_scenario(triangle(law={"name": "again", "params": params}))
+    assert scenario.law.params == {"saturation": "none"}
+
+
+def test_a_sweep_tells_params_apart_by_their_letter_case():
+    file = write(triangle(law={"name": "again", "params": {"K": 3}}))
+    (case,) = Plan(file, ["LAW.Params.k=5"], None).cases
+    assert case.read().law.params == {"K": 3, "k": 5}
+    (case,) = Plan(file, ["law.params.k=5", "law.params.K=7"], None).cases
+    assert case.read().law.params == {"K": 7, "k": 5}
+
+
+def test_a_law_may_name_its_one_dynamics_without_a_tuple(monkeypatch):
+    monkeypatch.setattr("bpe_formation.zhao_zelazo.ZhaoZelazo.dynamics", "single_integrator")
+    with pytest.raises(InputError, match="is for single_integrator, not double_integrator"):
+        simulate(triangle(law="zhao_zelazo", **DOUBLE))

@@ -38,8 +38,9 @@ def read_law(section: Field | None) -> LawSpec | None:
 def _entries(section: Field) -> dict[str, Any]:
     """Without what is null or `{}`, which a written scenario leaves out too."""
     entries = sorted(section.entries("`key: value`").items())
-    values = {key: _plain(entry) for key, entry in entries if not entry.is_empty}
-    return {key: value for key, value in values.items() if value != {}}
+    # Not `is_empty`, which takes the word none for null. To a law it may be a choice.
+    values = {key: _plain(entry) for key, entry in entries}
+    return {key: value for key, value in values.items() if value not in (None, "", {})}
 
 
 def _plain(entry: Field) -> Any:
@@ -71,8 +72,7 @@ def make_law(spec: LawSpec, dynamics: str, scenario_name: str) -> Law:
         law = kind(**copy.deepcopy(dict(spec.params)))
     except Exception as error:
         raise InputError(f"{where}: {spec.name} cannot be made: {error}.") from error
-    if dynamics not in law.dynamics:
-        raise InputError(
-            f"{where}: {spec.name} is for {' or '.join(law.dynamics)}, not {dynamics}."
-        )
+    kinds = [law.dynamics] if isinstance(law.dynamics, str) else law.dynamics
+    if dynamics not in kinds:
+        raise InputError(f"{where}: {spec.name} is for {' or '.join(kinds)}, not {dynamics}.")
     return law

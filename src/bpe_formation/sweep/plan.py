@@ -75,7 +75,7 @@ class Plan:
         root = read_document(path)
         self.scenario = Case((), root, path).read()
         axes = [Axis.parse(text) for text in varied]
-        _check_apart(axes)
+        _check_apart(axes, self.scenario.names)
         listed = next((axis for axis in axes if keyword(axis.key) == "seed"), None)
         self.axes = [axis for axis in axes if axis is not listed]
         self.seeds = _seeds(self.scenario.seed, seeds, listed)
@@ -101,15 +101,26 @@ class Plan:
         value, settings = root.value, []
         for axis, label in zip(self.axes, labels, strict=True):
             parts = axis.key.split(".")
-            value = _changed(value, parts, axis.values[label], self.scenario.names, axis.key)
+            exact = _case_sensitive(parts, self.scenario.names)
+            value = _changed(value, parts, axis.values[label], exact, axis.key)
             settings.append(f"{axis.key}={label[:70]}")
         source = f"with {', '.join(settings)}, {root.source}" if settings else root.source
         return Case(labels, Field(value, source), path)
 
 
-def _check_apart(axes: Sequence[Axis]) -> None:
+def _case_sensitive(parts: Sequence[str], names: Collection[str]) -> Collection[str]:
+    """Keys may be in any letter case, but agents' names and a law's parameters may not."""
+    return parts[2:] if [keyword(part) for part in parts[:2]] == ["law", "params"] else names
+
+
+def _check_apart(axes: Sequence[Axis], names: Collection[str]) -> None:
+    def path(axis: Axis) -> str:
+        parts = axis.key.split(".")
+        exact = _case_sensitive(parts, names)
+        return "".join(f"{part if part in exact else keyword(part)}." for part in parts)
+
     for first, second in combinations(sorted(axes, key=lambda axis: len(axis.key)), 2):
-        if keyword(second.key + ".").startswith(keyword(first.key + ".")):
+        if path(second).startswith(path(first)):
             raise InputError(
                 f"--vary {first.key} and --vary {second.key} set the same key. Keep one of them."
             )
@@ -127,7 +138,7 @@ def _seeds(first: int, count: int | None, listed: Axis | None) -> Sequence[int]:
 
 
 def _changed(
-    node: Value, parts: Sequence[str], value: Value, names: Collection[str], key: str
+    node: Value, parts: Sequence[str], value: Value, exact: Collection[str], key: str
 ) -> Value:
     """A copy with `value` at the path. The original stays, since YAML's aliases share it."""
     if not parts:
@@ -139,16 +150,15 @@ def _changed(
                 f"--vary {key}: {part!r} is no place in a list of {len(content)}. Count from 0."
             )
         items = list(content)
-        items[int(part)] = _changed(items[int(part)], parts[1:], value, names, key)
+        items[int(part)] = _changed(items[int(part)], parts[1:], value, exact, key)
         return Value(items, node.line)
     if isinstance(content, str):
         if part.isdecimal() or not Field(node, key).is_empty:
             raise InputError(f"--vary {key}: the scenario has no part {part!r} there.")
         content = {}
-    # Keys may be in any letter case, but agents' names may not.
-    if part not in content and part not in names:
+    if part not in content and part not in exact:
         part = next((own for own in content if keyword(own) == keyword(part)), part)
-    inner = _changed(content.get(part, Value("")), parts[1:], value, names, key)
+    inner = _changed(content.get(part, Value("")), parts[1:], value, exact, key)
     return Value({**content, part: inner}, node.line)
 
 
