@@ -60,6 +60,7 @@ def test_a_flight_is_drawn_from_its_start_through_a_hold(bench, probe):
     assert programs["bpe_starter"].wait(5) == 0
 
     node = probe.node
+    probe.until(lambda: all(node.count_publishers(f"/lab/a1/{t}") for t in ("tick", "tock")))
     heard = dict(node.get_subscriber_names_and_types_by_node("bpe_visualizer", "/lab"))
     readers = [reader for topic in heard for reader in node.get_subscriptions_info_by_topic(topic)]
     kinds = [r.qos_profile.reliability for r in readers if r.node_name == "bpe_visualizer"]
