@@ -76,7 +76,11 @@ def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how:
     print(f"The run is in {folder}", flush=True)
     if summary["outcome"] == Outcome.COMPLETED:
         if history[-1][1] > 1.5 * history[0][1] + 1e-3 * summary["min_distance"]:
-            print("warning: the shape error grew. Are the gains too high?", file=sys.stderr)
+            print(
+                "warning: the shape error grew. Unless the sensors or the vehicles account for "
+                "that much, the gains are too high.",
+                file=sys.stderr,
+            )
     else:
         label = "error" if summary["outcome"] in FAILURES else "ended early"
         print(f"{label}: {summary['reason']}.", file=sys.stderr)
