@@ -166,3 +166,16 @@ def test_init_keeps_the_earlier_file_if_it_cannot_write_the_path(capsys):
     assert main(["init", "--from", files, "--loop", "--out", "mine.yaml", "--overwrite"]) == 2
     assert "is not UTF-8" in capsys.readouterr().err
     assert Path("mine.yaml").read_text() == "earlier"
+
+
+@pytest.mark.parametrize(("gap", "warned"), [(0.01, True), (0.03, False)])
+def test_check_warns_of_paths_that_cross_within_the_default_collision_distance(gap, warned, capsys):
+    # Both edges are some 2 m long, so that distance is 2 cm.
+    def line(x, y, speed):
+        return table([[t, x + speed * t, y, 0] for t in np.arange(21) / 10])
+
+    lines = {"a.csv": line(-1, 0, 1), "b.csv": line(0, 1.8, 0), "c.csv": line(1, gap, -1)}
+    main(["check", write(flying(folder(lines), {"edges": "path"}))])
+    said = " ".join(capsys.readouterr().out.split())
+    assert "a and c are asked to come within" in said
+    assert ("a and c are on a COLLISION course" in said) == warned

@@ -7,7 +7,9 @@ from collections.abc import Iterator
 from ..analysis.excitation import WEAK
 from ..analysis.verdict import Fields
 from ..errors import listed
+from ..record.referee import COLLISION_SHARE
 from ..scenario.model import Scenario
+from ..scenario.wiring import start_lengths
 from .printing import headline, length
 
 Rows = Iterator[tuple[str, str]]
@@ -59,7 +61,8 @@ def _verdict(scenario: Scenario, f: Fields) -> str:
             "With this scenario's sensors, though, it is LIKELY UNSTABLE: bearings are "
             f"{f['sensor_delay']:.2g} s old, and these gains tolerate {f['delay_margin']:.2g} s."
         )
-    if f["closest_approach"] <= (scenario.collision_distance or 0):
+    touching = scenario.collision_distance or COLLISION_SHARE * start_lengths(scenario).min()
+    if f["closest_approach"] <= touching:
         sentences.append(f"{' and '.join(f['closest_pair'])} are on a COLLISION course.")
     return " ".join(sentences)
 

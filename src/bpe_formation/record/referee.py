@@ -13,7 +13,7 @@ from .spacing import ALL_PAIRS_UP_TO, AllPairs, NearPairs, squares
 from .summary import Outcome
 from .trace import Frame
 
-_COLLISION_SHARE = 0.01  # of the shortest desired edge
+COLLISION_SHARE = 0.01  # of the shortest desired edge
 
 Verdict = tuple[Outcome, str]
 
@@ -104,10 +104,10 @@ class Referee:
     def _most_limit(self, desired: Floats) -> float:
         """No less than the collision distance, from one edge in place of all."""
         tail, head = desired[self._short_edge].tolist()
-        return self._scenario.collision_distance or _COLLISION_SHARE * math.dist(tail, head)
+        return self._scenario.collision_distance or COLLISION_SHARE * math.dist(tail, head)
 
     def _default_limit(self, desired: Floats) -> float:
         edges = self._scenario.graph.edges
         length = norm(between(desired, *edges.T))
         self._short_edge = edges[length.argmin()]
-        return _COLLISION_SHARE * float(length.min())
+        return COLLISION_SHARE * float(length.min())
