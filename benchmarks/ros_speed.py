@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from statistics import median
 
@@ -53,7 +54,10 @@ def stock(scenario, hosted):
         for process in others:
             process.terminate()
         for process in others:
-            process.wait(LIMIT)
+            # rclpy's own handler can miss the signal.
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(5)
+            process.kill()
     return result["loop_seconds"], np.array(result["positions"])
 
 
