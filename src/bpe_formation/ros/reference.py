@@ -24,6 +24,8 @@ _POLL = 0.05
 _RESEND = SECOND // 10
 _QUICK_RESEND = SECOND // 40  # so at every poll, while there is a flight to lose
 _STATUS_LIFETIME = 3.0
+# Fast DDS overwrites what lies unread in its 512 kB of shared memory, and repairs that 3 s later.
+_BURST, _PAUSE = 40_000, 5e-4  # bytes, and s for the readers to run
 _REMINDER = 5  # s between warnings that the start is waiting
 
 
@@ -137,9 +139,14 @@ class Reference:
         self._send(now)
 
     def _send(self, now: int) -> None:
-        self._sent = now
+        self._sent, burst = now, 0
         for name in self._conductor.behind():
-            self._outputs[name].publish(self._offer[name])
+            self._outputs[name].publish(offer := self._offer[name])
+            # Message objects take long enough to serialise.
+            burst += len(offer) if isinstance(offer, bytes) else 0
+            if burst > _BURST:
+                burst = 0
+                time.sleep(_PAUSE)
 
     def _not_ready(self) -> str:
         deaf = self._conductor.unreachable()
