@@ -1,6 +1,7 @@
 """`simulate` and `init` as a user runs them, and the run's folder."""
 
 import csv
+import shutil
 import signal
 import subprocess
 from pathlib import Path
@@ -10,7 +11,7 @@ import paper
 import pytest
 from helpers import CLI, ROOT, cli, ring, shipped, summary_of, triangle, wait_until, write
 
-from bpe_formation import InputError, __version__, make_scenario, read_run, simulate
+from bpe_formation import InputError, __version__, load_scenario, make_scenario, read_run, simulate
 
 
 def rows_of(folder):
@@ -156,3 +157,9 @@ def test_a_folder_of_format_1_opens_and_flies_the_same():
     run = read_run(folder)
     assert run.positions.shape == (6, 3, 3) and run.positions[0, 0].tolist() == [1.2, -0.1, 0.3]
     np.testing.assert_allclose(simulate(folder, trace_every=10).positions, run.positions, atol=1e-9)
+
+
+@pytest.mark.parametrize(("name", "agents"), [("lab", 3), ("cube", 8), ("./cube", 3)])
+def test_only_the_first_shipped_names_go_before_a_runs_folder(name, agents):
+    shutil.copytree(ROOT / "test" / "data" / "run_format_1", name)
+    assert len(load_scenario(name).names) == agents

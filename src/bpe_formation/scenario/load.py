@@ -15,6 +15,9 @@ from .schema import read_scenario
 
 Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
+# Closed: a scenario that is shipped later must not hide a run that a user gave its name.
+_BEFORE_FOLDERS = ("cube", "pyramid", "square")
+
 
 def shipped_scenarios() -> dict[str, Path]:
     package = Path(__file__).resolve().parents[1]
@@ -24,15 +27,16 @@ def shipped_scenarios() -> dict[str, Path]:
 
 
 def find_scenario(source: str | os.PathLike[str]) -> Path:
-    """A file, a shipped name or a run folder, in that order."""
+    """A file, a run folder or a shipped name, in that order but for _BEFORE_FOLDERS."""
     text = os.path.expanduser(source)
     shipped = shipped_scenarios()
     if os.path.exists(text) and not os.path.isdir(text):
         return Path(text)
+    flown = os.path.join(text, "scenario.yaml")
+    if text and text.lower() not in _BEFORE_FOLDERS and os.path.isfile(flown):
+        return Path(flown)
     if text.lower() in shipped:
         return shipped[text.lower()]
-    if text and os.path.isfile(flown := os.path.join(text, "scenario.yaml")):
-        return Path(flown)
     problem = "a folder with no scenario.yaml" if os.path.isdir(text) else "no such file"
     raise InputError(
         f"{text or repr(text)}: {problem}, and no shipped scenario has this name. "
