@@ -113,6 +113,13 @@ def test_check_says_that_its_rates_do_not_apply():
             command(data)
 
 
+def test_check_warns_of_a_misspelt_law_and_still_gives_its_verdict():
+    result = cli("check", write(triangle(law="zhao_zelaso")))
+    assert result.returncode == 0 and "is BPE" in result.stdout
+    assert result.stderr.startswith("warning: ") and "zhao_zelazo" in result.stderr
+    assert cli("check", write(triangle(law="zhao_zelazo"))).stderr == ""
+
+
 def test_a_sweep_varies_a_laws_params():
     data = triangle(law={"name": "zhao_zelazo"}, start={"random": 0.3}, duration=1)
     line = ["--seeds", "2", "--vary", "law.params.length=1,3", "--out", "sweep", "--workers", "1"]

@@ -10,7 +10,9 @@ from tqdm import tqdm
 from .. import analysis
 from ..analysis.loop import Loop
 from ..analysis.rates import Rates
+from ..errors import InputError
 from ..scenario.dump import to_yaml
+from ..scenario.law import make_law
 from ..scenario.load import load_scenario
 from ..scenario.model import Scenario
 from ..scenario.wiring import anchor_weights
@@ -22,6 +24,12 @@ def check(arguments: Namespace) -> int:
     scenario = load_scenario(arguments.scenario)
     fields = analysis.check(scenario)
     print(json.dumps(fields, allow_nan=False) if arguments.json else describe(scenario, fields))
+    if scenario.law:
+        try:
+            make_law(scenario.law, scenario.dynamics, scenario.name)
+        except InputError as error:
+            # The verdict holds on a computer that lacks the law's package too.
+            print(f"warning: {error}", file=sys.stderr)
     if arguments.plot:
         from ..report.mode import write_mode  # only now, since matplotlib is slow to import
 
