@@ -65,7 +65,11 @@ class HostedSwarm:
 @contextmanager
 def hosted_swarm(loss, duration, out):
     with ExitStack() as stack:
-        yield HostedSwarm(stack, loss, duration, out)
+        swarm = HostedSwarm(stack, loss, duration, out)
+        yield swarm
+        # The record ends first, or its last row may show a bridge that brakes as it shuts down.
+        swarm.stage.process.terminate()
+        swarm.stage.wait(10)
 
 
 if __name__ == "__main__":
