@@ -8,13 +8,13 @@ import os
 import subprocess
 import sys
 import tempfile
-from contextlib import suppress
 from pathlib import Path
 from statistics import median
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
 import numpy as np
+from flights import Bench
 from helpers import cli, localhost_only, ring, write
 
 from bpe_formation import load_scenario, read_run
@@ -47,17 +47,10 @@ def ours(scenario, hosted):
 def stock(scenario, hosted):
     names = load_scenario(scenario).names
     roles = [["reference"], *(names[k : k + hosted] for k in range(0, len(names), hosted))]
-    others = [subprocess.Popen([*STOCK, scenario, *role]) for role in roles]
-    try:
+    with Bench() as bench:
+        for role in roles:
+            bench.start(*STOCK, scenario, *role)
         result = json.loads(subprocess.check_output([*STOCK, scenario, "simulator"], timeout=LIMIT))
-    finally:
-        for process in others:
-            process.terminate()
-        for process in others:
-            # rclpy's own handler can miss the signal.
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(5)
-            process.kill()
     return result["loop_seconds"], np.array(result["positions"])
 
 
