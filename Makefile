@@ -58,6 +58,7 @@ lint: .venv-lint/.ready
 	.venv-lint/bin/ruff check
 	.venv-lint/bin/ruff format --check
 	env -u PYTHONPATH .venv-lint/bin/mypy
+	env -u PYTHONPATH .venv-lint/bin/lint-imports --no-cache
 
 pytest: $(VENV)/.ready-test
 	$(RUN) -m pytest $(ARGS)

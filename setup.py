@@ -39,8 +39,8 @@ setup(
     package_data={
         NAME: ["py.typed"],
         f"{NAME}.config": ["*.yaml", "*.rviz", "deployment/*"],
-        f"{NAME}.report": ["page.html", "page.js"],
-        f"{NAME}.ros": ["lockstep.xml"],
+        f"{NAME}.viz.report": ["page.html", "page.js"],
+        f"{NAME}.deploy": ["lockstep.xml"],
     },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
@@ -65,7 +65,13 @@ setup(
         "rotorpy": ["rotorpy>=3.0,<4"],
         # Older releases of launch_testing's plugin stop pytest 9.1 from starting.
         "test": ["pytest>=6.2,<9", "pytest-timeout", "hypothesis", "psutil"],
-        "lint": ["ruff==0.17.8", "mypy==2.5.0", "types-PyYAML", "types-tqdm"],
+        "lint": [
+            "ruff==0.17.8",
+            "mypy==2.5.0",
+            "import-linter==2.18",
+            "types-PyYAML",
+            "types-tqdm",
+        ],
     },
     entry_points={
         "console_scripts": [

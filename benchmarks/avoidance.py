@@ -6,8 +6,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
-from crowd import fly_wild_starts
-from helpers import steady
+from support.helpers import steady
+from support.wild_starts import fly_wild_starts
 
 DISTANCE = 0.3
 CONVERGED = 0.01  # m of shape error at 60 s

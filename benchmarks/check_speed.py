@@ -10,9 +10,9 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
-import paper
-from formations import FAMILIES, large_formation
-from helpers import CLI, write
+from support import paper
+from support.formations import FAMILIES, large_formation
+from support.helpers import CLI, write
 
 
 def measure(data):

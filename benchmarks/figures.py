@@ -9,8 +9,8 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
-from helpers import cli, localhost_only, shipped, write
-from test_against_paper import CASES, gaps
+from sim.test_against_paper import CASES, gaps
+from support.helpers import cli, localhost_only, shipped, write
 
 from bpe_formation import make_scenario, read_run, simulate
 

@@ -12,7 +12,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
 import numpy as np
 from baselines import bare_law, bare_law_tuned
-from helpers import CLI, summary_of, triangle, write
+from support.helpers import CLI, summary_of, triangle, write
 
 from bpe_formation import make_scenario
 

@@ -9,11 +9,10 @@ import tempfile
 import time
 from pathlib import Path
 
-TESTS = Path(__file__).resolve().parents[1] / "test"
-sys.path[:0] = [str(TESTS), str(TESTS / "extras")]
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
-from helpers import summary_of, wait_until  # noqa: E402
-from hosted import hosted_swarm  # noqa: E402
+from support.helpers import summary_of, wait_until
+from support.hosted import hosted_swarm
 
 
 def main(loss=0.2, seconds=180.0):

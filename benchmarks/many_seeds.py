@@ -14,9 +14,9 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
 import numpy as np
 from baselines import dense_run
-from helpers import cli, steady, write
+from support.helpers import cli, steady, write
 
-from bpe_formation.sweep.workers import cores
+from bpe_formation.sim.sweep.workers import cores
 
 SEEDS = 1000
 NOISY = steady("cube", duration=30, start={"random": 0.3}, simulation={"sensor": {"noise_deg": 2}})

@@ -11,7 +11,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
-from helpers import steady
+from support.helpers import steady
 
 from bpe_formation import make_scenario, simulate
 from bpe_formation.sim.sensors import Sensors

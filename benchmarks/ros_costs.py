@@ -13,10 +13,10 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
 import numpy as np
 import psutil
-from flights import Bench, Probe, seconds
 from geometry_msgs.msg import TwistStamped, Vector3Stamped
-from helpers import localhost_only, ring, summary_of, triangle, wait_until, write
 from rclpy.qos import qos_profile_sensor_data
+from support.helpers import localhost_only, ring, summary_of, triangle, wait_until, write
+from support.processes import Bench, Probe, seconds
 
 WATCHED = 15  # s
 MEASURED = ("/a1", "bpe_reference", "bpe_simulator")

@@ -14,8 +14,8 @@ from statistics import median
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
 import numpy as np
-from flights import Bench
-from helpers import cli, localhost_only, ring, write
+from support.helpers import cli, localhost_only, ring, write
+from support.processes import Bench
 
 from bpe_formation import load_scenario, read_run
 

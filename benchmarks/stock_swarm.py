@@ -1,6 +1,6 @@
 """The baseline for ros_speed.py: a lock-step swarm written the way rclpy's tutorials teach.
 
-It has message objects, queues of 10 and the default executor. The topics, the stretches and the
+It has message objects, queues of 10 and the default executor. The topics, the segments and the
 law are the package's, for single integrators with ideal sensors, so it flies the same flight. It
 is spared all else: ticks, acknowledgements, checks on inputs, safety stages and the run's folder.
 
@@ -24,9 +24,12 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from bpe_formation import load_scenario
 from bpe_formation.core.laws import bearing_correction, single_integrator_law
-from bpe_formation.reference.sampling import sample_stretch
-from bpe_formation.ros import messages, plain
-from bpe_formation.scenario.wiring import joints_of, make_conductor, steps_per_beat
+from bpe_formation.flight.decoding import time_of
+from bpe_formation.flight.factory import make_coordinator, steps_per_update
+from bpe_formation.flight.reference.sampling import sample_segment
+from bpe_formation.ros.conversions import messages
+from bpe_formation.ros.conversions import values as plain
+from bpe_formation.scenario.agents import joints_of
 from bpe_formation.sim.vehicles import Vehicles
 
 # For the topics that open a step's exchange, so that discovery cannot lose the first.
@@ -39,7 +42,7 @@ class Agent(Node):
         self.scenario = scenario
         self.joints = [scenario.names[k] for k in joints_of(scenario, scenario.names.index(name))]
         self.step, self.bearings = 0, {}
-        self.stretch, self.stretch_step = None, None
+        self.segment, self.segment_step = None, None
         self.publisher = self.create_publisher(TwistStamped, "cmd_vel", 10)
         self.create_subscription(MultiDOFJointTrajectory, "reference", self.on_reference, LATCHED)
         for other in self.joints[1:]:
@@ -47,8 +50,8 @@ class Agent(Node):
             self.create_subscription(Vector3Stamped, f"bearings/{other}", callback, 10)
 
     def on_reference(self, message):
-        self.stretch = plain.from_message(message).stretch(self.joints, 3)
-        self.stretch_step = round(self.stretch.times[0] / self.scenario.step_time(1))
+        self.segment = plain.from_message(message).segment(self.joints, 3)
+        self.segment_step = round(self.segment.times[0] / self.scenario.step_time(1))
         self.command()
 
     def on_bearing(self, other, message):
@@ -56,14 +59,14 @@ class Agent(Node):
         self.command()
 
     def command(self):
-        beat = self.step - self.step % steps_per_beat(self.scenario)
-        if len(self.bearings) < len(self.joints) - 1 or self.stretch_step != beat:
+        update = self.step - self.step % steps_per_update(self.scenario)
+        if len(self.bearings) < len(self.joints) - 1 or self.segment_step != update:
             return
         now, until = self.scenario.step_time(self.step), self.scenario.step_time(self.step + 1)
-        desired = self.stretch.at(now)[0]
+        desired = self.segment.at(now)[0]
         bearings = np.array([self.bearings[other] for other in self.joints[1:]])
         correction = bearing_correction(bearings, desired[1:] - desired[0]).sum(axis=0)
-        velocity = (self.stretch.at(until)[0, 0] - desired[0]) * (1e9 / (until - now))
+        velocity = (self.segment.at(until)[0, 0] - desired[0]) * (1e9 / (until - now))
         command = single_integrator_law(correction, velocity, kp=self.scenario.gains.kp)
         message = TwistStamped(header=messages.header(now, "map"))
         messages.put(message.twist.linear, command.tolist())
@@ -75,8 +78,8 @@ class Reference(Node):
     def __init__(self, scenario):
         super().__init__("reference")
         self.scenario = scenario
-        self.conductor = make_conductor(scenario, frozen_world=True)
-        self.conductor.start()
+        self.coordinator = make_coordinator(scenario, lockstep=True)
+        self.coordinator.start()
         self.outputs = [
             self.create_publisher(MultiDOFJointTrajectory, f"{name}/reference", LATCHED)
             for name in scenario.names
@@ -84,16 +87,16 @@ class Reference(Node):
         self.create_subscription(Clock, "clock", self.on_clock, 10)
 
     def on_clock(self, message):
-        scenario, now = self.scenario, messages.from_time(message.clock)
-        if now % scenario.step_time(steps_per_beat(scenario)):
+        scenario, now = self.scenario, time_of(message.clock)
+        if now % scenario.step_time(steps_per_update(scenario)):
             return
-        stretch = sample_stretch(scenario.motion, self.conductor.beat(now), now)
-        trajectories = messages.to_trajectories(scenario, stretch, now, "map")
+        segment = sample_segment(scenario.motion, self.coordinator.update(now), now)
+        trajectories = messages.to_trajectories(scenario, segment, now, "map")
         for name, output, trajectory in zip(
             scenario.names, self.outputs, trajectories, strict=True
         ):
             output.publish(trajectory)
-            self.conductor.acknowledge(name, now)
+            self.coordinator.acknowledge(name, now)
 
 
 class Simulator(Node):

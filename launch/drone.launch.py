@@ -5,10 +5,10 @@ import os
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction
 
-from bpe_formation.deployment.load import EXAMPLE, load_deployment
-from bpe_formation.deployment.network import deployed_environment
-from bpe_formation.ros.processes import describe_exit
-from bpe_formation.ros.supervisor import command_line
+from bpe_formation.deploy.deployment.load import EXAMPLE, load_deployment
+from bpe_formation.deploy.network import deployed_environment
+from bpe_formation.deploy.processes import describe_exit
+from bpe_formation.deploy.supervisor import command_line
 
 
 def generate_launch_description():

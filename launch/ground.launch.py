@@ -8,11 +8,11 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction
 
 from bpe_formation import InputError, options
-from bpe_formation.deployment.load import EXAMPLE, load_deployment
-from bpe_formation.deployment.network import deployed_environment
+from bpe_formation.deploy import tools
+from bpe_formation.deploy.deployment.load import EXAMPLE, load_deployment
+from bpe_formation.deploy.network import deployed_environment
+from bpe_formation.deploy.supervisor import command_line
 from bpe_formation.record.folder import RunFolder
-from bpe_formation.ros import tools
-from bpe_formation.ros.supervisor import command_line
 
 # name: (default, description)
 ARGUMENTS = {

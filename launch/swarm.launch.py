@@ -21,8 +21,8 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from bpe_formation import InputError, load_scenario, options
-from bpe_formation.ros import tools
-from bpe_formation.ros.processes import Swarm, SwarmOptions, describe_exit
+from bpe_formation.deploy import tools
+from bpe_formation.deploy.processes import Swarm, SwarmOptions, describe_exit
 
 # name: (default, how to read it, description)
 ARGUMENTS = {
@@ -89,7 +89,7 @@ class Flight:
 
     def __init__(self, scenario, chosen, swarm):
         self.swarm, self.lockstep = swarm, chosen.lockstep
-        self.flying = {process.label for process in swarm.processes if not process.onlooker}
+        self.flying = {process.label for process in swarm.processes if not process.optional}
         self.loss = self.bag_failure = ""
         self.running = {}
         self.leftovers = ExitStack()
@@ -130,7 +130,7 @@ class Flight:
             # In lock-step the nodes end together by themselves, unless one dies. On the clock the
             # swarm outlives any node but its world.
             needed = (
-                not process.onlooker if self.lockstep else process.executable == "bpe_simulator"
+                not process.optional if self.lockstep else process.executable == "bpe_simulator"
             )
             failed = event.returncode != 0 and needed and not context.is_shutdown
             if failed and not self.loss:

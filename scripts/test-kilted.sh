@@ -11,5 +11,5 @@ if [ ! "$venv/.ready" -nt setup.py ] || [ "$0" -nt "$venv/.ready" ]; then
     --editable '.[test]'
   touch "$venv/.ready"
 fi
-"$venv/bin/python" -c 'from bpe_formation.ros import wire; assert wire.usable()'
-"$venv/bin/python" -m pytest -q -p no:cacheprovider --require-dds test/dds/test_wire.py
+"$venv/bin/python" -c 'from bpe_formation.ros.private_rclpy.executor import usable; assert usable()'
+"$venv/bin/python" -m pytest -q -p no:cacheprovider --require-dds test/ros/lockstep/test_cdr_and_executor.py

@@ -22,7 +22,7 @@ venv/bin/bpe-formation init mine.yaml
 venv/bin/bpe-formation check mine.yaml | grep '^BPE'
 venv/bin/bpe-formation report runs/square-* 2>stderr | grep 'diagnostics.png'
 grep -q 'pip install plotly' stderr
-ls venv/lib/python*/site-packages/bpe_formation/report/page.{html,js} >/dev/null
+ls venv/lib/python*/site-packages/bpe_formation/viz/report/page.{html,js} >/dev/null
 venv/bin/python -c '
 import bpe_formation
 assert bpe_formation.simulate("mine.yaml").summary["outcome"] == "completed"

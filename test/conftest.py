@@ -14,16 +14,16 @@ settings.load_profile("seeded")
 
 # Not importorskip in each file: with launch_testing's plugin, one of those skips its whole folder.
 # And not find_spec("launch"), which finds this project's launch/ folder.
-NEEDS = {"dds": "rclpy", "launching": "launch_testing"}
+NEEDS = {"ros": "rclpy", "launching": "launch_testing"}
 UNAVAILABLE = {folder: name for folder, name in NEEDS.items() if find_spec(name) is None}
 EXTRAS = {
-    "extras/test_page.py": ("plotly", "playwright"),
-    "extras/test_bags.py": ("rosbags", "plotly"),
-    "extras/test_dds_recording.py": ("rosbags", "rclpy"),
-    "extras/test_airframe.py": ("rotorpy",),
-    "extras/test_jammed_radio.py": ("rclpy",),
-    "extras/test_rehearsal.py": ("rotorpy", "rclpy"),
-    "extras/test_separate_hosts.py": ("rotorpy", "rclpy"),
+    "viz/test_page.py": ("plotly", "playwright"),
+    "record/test_bags.py": ("rosbags", "plotly"),
+    "ros/lockstep/test_recording.py": ("rosbags", "rclpy"),
+    "sim/test_airframe.py": ("rotorpy",),
+    "ros/deployed/test_jammed_radio.py": ("rclpy",),
+    "ros/deployed/test_rehearsal.py": ("rotorpy", "rclpy"),
+    "ros/deployed/test_separate_hosts.py": ("rotorpy", "rclpy"),
 }
 LACKING = {f: name for f, names in EXTRAS.items() for name in names if find_spec(name) is None}
 collect_ignore = [*UNAVAILABLE, *LACKING]
@@ -39,7 +39,7 @@ _dds = {"passed": 0, "skipped": 0}
 
 @pytest.fixture(autouse=True)
 def own_domain_and_folder(monkeypatch, tmp_path):
-    from helpers import localhost_only
+    from support.helpers import localhost_only
 
     for name, value in localhost_only(next(_domains)).items():
         monkeypatch.setenv(name, value)
@@ -53,7 +53,7 @@ def pytest_addoption(parser):
 
 def pytest_runtest_protocol(item, nextitem):
     """A flight in real time that fails is flown once more, but only after a measured pause."""
-    from pauses import TOO_LONG, PauseWatch
+    from support.pauses import TOO_LONG, PauseWatch
 
     if not any(map(item.get_closest_marker, ("wall_clock", "alone"))):
         return None
@@ -98,7 +98,7 @@ def pytest_terminal_summary(terminalreporter, config):
 
 @pytest.fixture
 def bench(own_domain_and_folder):
-    from flights import Bench
+    from support.processes import Bench
 
     with Bench() as bench:
         yield bench
@@ -106,7 +106,7 @@ def bench(own_domain_and_folder):
 
 @pytest.fixture
 def probe(own_domain_and_folder):
-    from flights import Probe
+    from support.processes import Probe
 
     with Probe() as probe:
         yield probe

@@ -8,8 +8,8 @@ import pytest
 
 FILES = [
     (path.relative_to(Path(__file__).parent).as_posix(), package)
-    for folder, package in (("dds", "rclpy"), ("launching", "launch_testing"))
-    for path in sorted((Path(__file__).parent / folder).glob("test_*.py"))
+    for folder, package in (("ros", "rclpy"), ("launching", "launch_testing"))
+    for path in sorted((Path(__file__).parent / folder).rglob("test_*.py"))
 ]
 
 

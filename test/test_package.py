@@ -7,7 +7,7 @@ import sys
 from xml.etree import ElementTree
 
 import pytest
-from helpers import ROOT
+from support.helpers import ROOT
 
 import bpe_formation
 from bpe_formation import analysis
@@ -35,7 +35,7 @@ def test_the_manifest_has_the_version_and_every_import():
 
 def test_only_the_nodes_import_ros():
     code = (
-        "import sys; from bpe_formation import *; import bpe_formation.cli.commands;"
+        "import sys; from bpe_formation import *; import bpe_formation.cli.flight;"
         "sys.exit(any(name.startswith('rclpy') or '_msgs' in name for name in sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0

@@ -10,11 +10,11 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from .core.bearings import bearing_laplacian, edge_bearings, projector
+    from .core.custom_law import Knowledge, Law
     from .core.graph import Graph
     from .core.laws import bearing_correction, double_integrator_law, single_integrator_law
     from .core.motion import FunctionMotion, SimilarityMotion
     from .core.observer import Observer
-    from .core.own_law import Knowledge, Law
     from .errors import Impossible, InputError
     from .record.run import Run, read_run
     from .scenario.dump import to_yaml
@@ -54,7 +54,7 @@ _HOMES = (
     "core.laws",
     "core.motion",
     "core.observer",
-    "core.own_law",
+    "core.custom_law",
     "scenario.model",
     "scenario.load",
     "scenario.dump",

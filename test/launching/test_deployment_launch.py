@@ -8,13 +8,13 @@ from pathlib import Path
 import psutil
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
-from flights import values
-from helpers import ROOT, shipped, wait_until, write
+from support.helpers import ROOT, shipped, wait_until, write
+from support.processes import values
 
-from bpe_formation.deployment.load import load_deployment
+from bpe_formation.deploy.deployment.load import load_deployment
+from bpe_formation.deploy.rehearsal.plan import simulator_of
+from bpe_formation.deploy.supervisor import command_line
 from bpe_formation.record.folder import RunFolder
-from bpe_formation.rehearsal.plan import stage_of
-from bpe_formation.ros.supervisor import command_line
 
 pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="needs the ros2 command")
 
@@ -44,7 +44,7 @@ def site():
 def test_launched_drones_pass_the_preflight_check_and_start(bench, probe, site):
     deployment = load_deployment(site)
     folder = RunFolder.create(Path("run"), deployment.scenario)
-    stage = stage_of(deployment, folder)
+    stage = simulator_of(deployment, folder)
     stage.parameters["scenario"] = str(folder.scenario.absolute())
     bench.start(*command_line(stage))
     drones = [launch(bench, "drone", f"agent:={n}", f"deployment:={site}") for n in ("a1", "a2")]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from helpers import ROOT, triangle, wait_until, write
+from support.helpers import ROOT, triangle, wait_until, write
 
 from bpe_formation import read_run, simulate
 

@@ -1,6 +1,5 @@
 """The paper's theory as functions. The names in `__all__` are public; submodules are not."""
 
-from .addition import add_agent
 from .bounds import gains_ok, guaranteed_rate, safe_radius
 from .designing import design
 from .excitation import bpe_level, direction_pe_level, edge_pe_levels, pe_level
@@ -10,6 +9,7 @@ from .rigidity import bearing_rank, is_ibr, is_rbr, least_pe_edges, minimal_edge
 from .theorems import theorem_cases
 from .tuning import best_kp, tune
 from .verdict import check
+from .vertex_addition import add_agent
 
 __all__ = [
     "Formation",

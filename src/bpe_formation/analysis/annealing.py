@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.bearings import lengths, projector
-from ..core.graph import Graph
-from ..core.motion import SimilarityMotion, quarter_turn
-from ..core.units import Floats
-from ..errors import Impossible
-from ..scenario.model import Scenario
+from bpe_formation.core.bearings import lengths, projector
+from bpe_formation.core.graph import Graph
+from bpe_formation.core.motion import SimilarityMotion, quarter_turn
+from bpe_formation.core.units import Floats
+from bpe_formation.errors import Impossible
+from bpe_formation.scenario.model import Scenario
+
 from .bounds import least_kd
 from .formation import Formation
-from .loop import Loop, shape_basis
+from .loop import LinearLoop, shape_basis
 from .rates import steady_rate
-from .sight import edge_visibility, has_cameras
+from .visibility import edge_visibility, has_cameras
 
 Edge = tuple[int, int]
 
@@ -54,7 +55,7 @@ class Candidate:
 
 
 class Search:
-    def __init__(self, scenario: Scenario, loop: Loop, budget: Budget) -> None:
+    def __init__(self, scenario: Scenario, loop: LinearLoop, budget: Budget) -> None:
         self._scenario, self._loop, self._budget = scenario, loop, budget
         self._n, self._d = scenario.points.shape
         self._random = scenario.random_stream("design")

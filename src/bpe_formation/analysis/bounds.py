@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy import linalg
 
-from ..core.graph import Graph
+from bpe_formation.core.graph import Graph
+
 from .envelope import edge_lengths
 from .excitation import bpe_level
 from .formation import Formation

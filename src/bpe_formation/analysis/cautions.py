@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core.avoidance import EARLY_MARGIN
-from ..core.motion import Motion
-from ..scenario.model import Scenario
+from bpe_formation.core.motion import Motion
+from bpe_formation.flight.control.stages.avoidance import EARLY_MARGIN
+from bpe_formation.scenario.model import Scenario
+
 from .envelope import closest_approach, peaks
 from .formation import Formation
 

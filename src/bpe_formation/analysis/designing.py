@@ -6,21 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.bearings import lengths
-from ..core.graph import Graph
-from ..errors import Impossible, InputError
-from ..scenario.load import Source, as_scenario
-from ..scenario.model import MotionSpec, Scenario
-from ..scenario.wiring import start_lengths
+from bpe_formation.core.bearings import lengths
+from bpe_formation.core.graph import Graph
+from bpe_formation.errors import Impossible, InputError
+from bpe_formation.scenario.agents import start_lengths
+from bpe_formation.scenario.load import Source, as_scenario
+from bpe_formation.scenario.model import MotionSpec, Scenario
+
 from .annealing import Budget, Search
 from .bounds import gains_ok
 from .envelope import edge_lengths, peaks
 from .excitation import bpe_level
 from .formation import Formation
-from .loop import Loop
+from .loop import LinearLoop
 from .rates import Rates
-from .sight import edge_visibility, has_cameras
 from .tuning import refuse_other_law
+from .visibility import edge_visibility, has_cameras
 
 MAX_STATES = 300
 _DEFAULT_ANGULAR_SPEED = 1.0
@@ -54,7 +55,7 @@ def design(
     limits = (max_edges, max_degree, max_range, max_speed, max_angular_speed)
     if any(limit is not None and not limit > 0 for limit in limits):
         raise InputError(f"Every limit of a design must be above 0; got {limits}.")
-    loop = Loop(scenario.gains.kp, scenario.kd, 1 / scenario.rate_hz)
+    loop = LinearLoop(scenario.gains.kp, scenario.kd, 1 / scenario.rate_hz)
     if loop.order * scenario.points.size > MAX_STATES:
         most = MAX_STATES // (loop.order * scenario.dimension)
         raise InputError(

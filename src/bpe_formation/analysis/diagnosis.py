@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ..core.bearings import bearing_laplacian, lengths
-from ..core.graph import Graph
-from ..core.motion import SimilarityMotion
-from ..core.units import Floats
+from bpe_formation.core.bearings import bearing_laplacian, lengths
+from bpe_formation.core.graph import Graph
+from bpe_formation.core.motion import SimilarityMotion
+from bpe_formation.core.units import Floats
+
 from .excitation import WEAK, ZERO, bpe_level, edge_pe_levels
 from .formation import Formation, angular_speed
 

@@ -5,11 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..core.bearings import lengths
-from ..core.motion import Motion, SimilarityMotion
-from ..core.units import SECOND, Floats, nanoseconds
-from ..record.metrics import Approach, closest_pair
-from ..reference.leg import Leg
+from bpe_formation.core.bearings import lengths
+from bpe_formation.core.motion import Motion, SimilarityMotion
+from bpe_formation.core.time_scaling import TimeScaling
+from bpe_formation.core.units import SECOND, Floats, nanoseconds
+from bpe_formation.record.metrics import Approach, closest_pair
+
 from .formation import Formation, angular_speed
 
 _CHUNK = 500_000  # agent-times evaluated at once
@@ -49,15 +50,15 @@ def closest_approach(formation: Formation) -> tuple[Approach, float]:
     return closest_pair(formation.motion.at(t).position), t
 
 
-def whole_flight(duration: float, ramp: float) -> Leg:
+def whole_flight(duration: float, ramp: float) -> TimeScaling:
     """The pace of a lock-step run, which does not brake at its end."""
     end = nanoseconds(duration) + SECOND
-    return Leg(ramp=nanoseconds(ramp), brake=end, rest=end + SECOND)
+    return TimeScaling(ramp=nanoseconds(ramp), brake=end, rest=end + SECOND)
 
 
 def peaks(motion: Motion, duration: float, ramp: float) -> tuple[float, float]:
     """The highest desired speed and acceleration of any agent."""
-    # Each stretch in which something changes gets its own samples, however long the run is.
+    # Each segment in which something changes gets its own samples, however long the run is.
     knots = np.concatenate([[0, ramp, duration], motion.corners + ramp / 2])
     count = min(max(math.ceil(duration / 0.02), 200), 20_000)
     if isinstance(motion, SimilarityMotion):
@@ -66,9 +67,12 @@ def peaks(motion: Motion, duration: float, ramp: float) -> tuple[float, float]:
     knots = np.unique(np.clip(knots, 0, duration))
     parts = np.linspace(knots[:-1], knots[1:], 129).ravel()
     times = np.unique(np.concatenate([parts, np.linspace(0, duration, count)]) * SECOND)
-    leg, chunks = whole_flight(duration, ramp), len(times) * len(motion.at(0.0).position) // _CHUNK
+    scaling, chunks = (
+        whole_flight(duration, ramp),
+        len(times) * len(motion.at(0.0).position) // _CHUNK,
+    )
     speed = acceleration = 0.0
     for chunk in np.array_split(times.astype(np.int64), min(chunks + 1, len(times))):
-        _, v, a = leg.desired(motion, chunk)
+        _, v, a = scaling.desired(motion, chunk)
         speed, acceleration = max(speed, lengths(v).max()), max(acceleration, lengths(a).max())
     return float(speed), float(acceleration)

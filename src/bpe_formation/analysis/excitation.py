@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.bearings import projector
-from ..core.units import Floats
+from bpe_formation.core.bearings import projector
+from bpe_formation.core.units import Floats
+
 from .formation import Formation, check_window
 from .spectra import weakest_mode
 

@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.bearings import edge_bearings
-from ..core.graph import Graph
-from ..core.motion import Motion, SimilarityMotion
-from ..core.piecewise import PiecewiseMotion
-from ..core.units import Floats
-from ..errors import InputError
+from bpe_formation.core.bearings import edge_bearings
+from bpe_formation.core.graph import Graph
+from bpe_formation.core.motion import Motion, SimilarityMotion
+from bpe_formation.core.piecewise import PiecewiseMotion
+from bpe_formation.core.units import Floats
+from bpe_formation.errors import InputError
 
 MAX_WINDOWS = 500
 _MOST_WORK = 1.2e10  # matrices times their rows cubed: a few seconds

@@ -16,18 +16,18 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ..core.units import Floats
-from ..errors import InputError
+from bpe_formation.core.units import Floats
+from bpe_formation.errors import InputError
 
 
 @dataclass(frozen=True)
-class Loop:
+class LinearLoop:
     kp: float
     kd: float | None  # None for the single integrator
     dt: float = 0.0  # 0 for the continuous loop
 
     @classmethod
-    def of(cls, kp: float, kd: float | None, rate_hz: float | None) -> Loop:
+    def of(cls, kp: float, kd: float | None, rate_hz: float | None) -> LinearLoop:
         numbers = (kp, kd or 0.0, rate_hz or 0.0)
         if not all(0 <= x < math.inf for x in numbers) or rate_hz == 0:
             raise InputError(

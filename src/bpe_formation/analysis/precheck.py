@@ -1,17 +1,18 @@
 """Warnings before a flight. Only what is cheap at any size: `check` does the rest."""
 
-from ..errors import listed
-from ..scenario.model import Scenario
-from ..scenario.wiring import anchor_weights
-from .anchoring import pins_shape
+from bpe_formation.errors import listed
+from bpe_formation.scenario.agents import position_weights
+from bpe_formation.scenario.model import Scenario
+
 from .bounds import least_kd
 from .cautions import cautions
 from .excitation import WEAK, bpe_level, edge_pe_levels
 from .formation import Formation
-from .loop import Loop
+from .loop import LinearLoop
+from .position_feedback import pins_shape
 from .rates import Rates
-from .sight import edge_visibility
 from .theorems import pe_edges_span
+from .visibility import edge_visibility
 
 _SMALL = 150  # states
 
@@ -20,7 +21,7 @@ def warnings_for(scenario: Scenario) -> list[str]:
     formation = Formation(scenario.graph, scenario.motion)
     if scenario.law:
         return [*filter(None, [_sight(formation, scenario)]), *cautions(scenario, scenario.motion)]
-    anchors, weakness = anchor_weights(scenario), _excitation(formation, scenario)
+    anchors, weakness = position_weights(scenario), _excitation(formation, scenario)
     if weakness and anchors.any() and anchors.size <= _SMALL and pins_shape(formation, anchors):
         weakness = ""
     found = [
@@ -72,7 +73,7 @@ def _sight(formation: Formation, scenario: Scenario) -> str:
 
 def _stability(rates: Rates, scenario: Scenario) -> str:
     kp, kd = scenario.gains.kp, scenario.kd
-    loop = Loop(kp, kd, 1 / scenario.rate_hz)
+    loop = LinearLoop(kp, kd, 1 / scenario.rate_hz)
     if kp == 0:
         return "kp is 0, so no error is corrected."
     small = rates.states(loop) <= _SMALL and rates.can_find(loop)

@@ -4,12 +4,13 @@ import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import pdist, squareform
 
-from ..core.graph import Graph
-from ..core.motion import Motion
-from ..core.units import Floats
+from bpe_formation.core.graph import Graph
+from bpe_formation.core.motion import Motion
+from bpe_formation.core.units import Floats
+
 from .excitation import bpe_level
 from .formation import Formation
-from .loop import Loop
+from .loop import LinearLoop
 from .rates import Rates
 
 _GOOD_MU = 0.1
@@ -47,7 +48,7 @@ def _nearest(cost: Floats, count: int) -> Floats:
 
 def propose_kp(formation: Formation, rate_hz: float) -> tuple[float, float | None]:
     """A single integrator's modest gain, and its decay rate if that is cheap to find."""
-    rates, loops = Rates(formation, 0.05), [Loop(kp, None, 1 / rate_hz) for kp in _GAINS]
+    rates, loops = Rates(formation, 0.05), [LinearLoop(kp, None, 1 / rate_hz) for kp in _GAINS]
     if rates.states(loops[0]) > _RATES_UP_TO or not rates.can_find(loops[0]):
         return 1.0, None
     rate, kp = max((rates(loop), loop.kp) for loop in loops)

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.bearings import bearing_laplacian
-from ..core.units import Floats
-from ..errors import InputError
-from . import anchoring
+from bpe_formation.core.bearings import bearing_laplacian
+from bpe_formation.core.units import Floats
+from bpe_formation.errors import InputError
+
+from . import position_feedback as anchoring
 from .formation import Formation
-from .loop import Loop, shape_basis
+from .loop import LinearLoop, shape_basis
 from .slow_modes import slowest_rate
 from .spectra import largest_eigenvalue
 from .transition import reduced_laplacians, transition_rate, transition_steps
@@ -23,7 +24,7 @@ _MOST_STEPS = 50_000
 _ROUNDING = 1e-13
 
 
-def steady_rate(loop: Loop, reduced_laplacian: Floats, spin: Floats) -> float:
+def steady_rate(loop: LinearLoop, reduced_laplacian: Floats, spin: Floats) -> float:
     """Exact: in the turning frame the loop is time-invariant, and the rate an eigenvalue."""
     matrix = loop.dense(reduced_laplacian, spin)
     rate = float(loop.rates(np.linalg.eigvals(matrix)).min())
@@ -44,10 +45,10 @@ class Rates:
         self.formation = formation
         self._laplacian = bearing_laplacian(formation.graph, formation.points)
 
-    def states(self, loop: Loop) -> int:
+    def states(self, loop: LinearLoop) -> int:
         return loop.order * self.formation.points.size
 
-    def can_find(self, loop: Loop) -> bool:
+    def can_find(self, loop: LinearLoop) -> bool:
         if self.formation.steady:
             return True
         states, steps = self.states(loop), transition_steps(self.formation, loop)[1]
@@ -87,7 +88,7 @@ class Rates:
             return anchoring.history(self.formation, self._anchors, self.stiffness)
         return reduced_laplacians(self.formation)
 
-    def __call__(self, loop: Loop, *, searching: bool = False) -> float:
+    def __call__(self, loop: LinearLoop, *, searching: bool = False) -> float:
         formation = self.formation
         if not self.can_find(loop):
             raise InputError(
@@ -116,4 +117,4 @@ def decay_rate(
 
     `kd` selects the double integrator, and `rate_hz` the sampled loop.
     """
-    return Rates(formation)(Loop.of(kp, kd, rate_hz))
+    return Rates(formation)(LinearLoop.of(kp, kd, rate_hz))

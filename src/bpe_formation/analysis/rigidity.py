@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from ..core.bearings import bearing_laplacian
-from ..core.graph import Graph
-from ..core.units import Floats
-from ..errors import InputError
+from bpe_formation.core.bearings import bearing_laplacian
+from bpe_formation.core.graph import Graph
+from bpe_formation.core.units import Floats
+from bpe_formation.errors import InputError
+
 from .envelope import lowest
 from .excitation import ZERO, bpe_level
 from .formation import Formation

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..core.units import Bools, Floats
+from bpe_formation.core.units import Bools, Floats
+
 from .formation import angular_speed
-from .loop import Loop
+from .loop import LinearLoop
 from .spectra import factorise, start_vector
 
 _WORK = 6e5  # entries of LU factors that one probe is budgeted for
@@ -22,7 +23,7 @@ _WORK = 6e5  # entries of LU factors that one probe is budgeted for
 class _ShiftedInverse:
     """x -> (A - shift)^-1 x. Each agent's velocity is eliminated first, which halves the LU."""
 
-    def __init__(self, loop: Loop, laplacian: Any, spin: Floats, shift: complex) -> None:
+    def __init__(self, loop: LinearLoop, laplacian: Any, spin: Floats, shift: complex) -> None:
         own, push = loop.blocks(spin)
         (states, d), n = push.shape, laplacian.shape[0] // len(spin)
         shifted = own - shift * np.eye(states)
@@ -41,7 +42,9 @@ class _ShiftedInverse:
         return np.hstack([p.reshape(first.shape), v]).ravel()
 
 
-def slowest_rate(loop: Loop, laplacian: Any, spin: Floats, free: Bools, *, quick: bool) -> float:
+def slowest_rate(
+    loop: LinearLoop, laplacian: Any, spin: Floats, free: Bools, *, quick: bool
+) -> float:
     """Leaving out translations along the `free` axes."""
     probes, steps = (2, 20) if quick else (16, 36)
     band = angular_speed(spin)

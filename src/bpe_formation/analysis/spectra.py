@@ -7,9 +7,9 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
-from ..core.bearings import weighted_laplacian
-from ..core.graph import Graph
-from ..core.units import Floats
+from bpe_formation.core.bearings import weighted_laplacian
+from bpe_formation.core.graph import Graph
+from bpe_formation.core.units import Floats
 
 _DENSE = 400  # rows
 

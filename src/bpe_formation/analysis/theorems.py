@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.graph import Graph
-from ..core.motion import Kinematics, Motion, SimilarityMotion
-from ..core.units import Floats, Ints
+from bpe_formation.core.graph import Graph
+from bpe_formation.core.motion import Kinematics, Motion, SimilarityMotion
+from bpe_formation.core.units import Floats, Ints
+
 from .excitation import bpe_level, edge_pe_levels
 from .formation import Formation
 from .rigidity import is_similarity, rigidity_margin

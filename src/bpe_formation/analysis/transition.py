@@ -6,10 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..core.bearings import projector
-from ..core.units import Floats
+from bpe_formation.core.bearings import projector
+from bpe_formation.core.units import Floats
+
 from .formation import Formation
-from .loop import Loop, shape_basis
+from .loop import LinearLoop, shape_basis
 from .spectra import laplacian_norm
 
 _MOTION_STEP = 0.04  # s; the longest step, for motions that change quickly
@@ -29,7 +30,7 @@ def reduced_laplacians(formation: Formation) -> Callable[[float], Floats]:
     return at
 
 
-def transition_steps(formation: Formation, loop: Loop) -> tuple[float, int]:
+def transition_steps(formation: Formation, loop: LinearLoop) -> tuple[float, int]:
     """The time to step through, and in how many steps."""
     span = formation.span
     if loop.dt:
@@ -42,12 +43,12 @@ def transition_steps(formation: Formation, loop: Loop) -> tuple[float, int]:
 
 
 def transition_rate(
-    formation: Formation, loop: Loop, laplacian: Callable[[float], Floats]
+    formation: Formation, loop: LinearLoop, laplacian: Callable[[float], Floats]
 ) -> float:
     """Over a period, the slowest Floquet mode's. Over a duration, the worst start's mean."""
     d, (span, steps) = formation.d, transition_steps(formation, loop)
     if loop.dt:
-        loop = Loop(loop.kp, loop.kd, span / steps)
+        loop = LinearLoop(loop.kp, loop.kd, span / steps)
     h, (own, push) = span / steps, loop.blocks(np.zeros((d, d)))
     agents = len(laplacian(0.0)) // d
     size = agents * len(own)

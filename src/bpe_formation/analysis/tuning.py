@@ -6,15 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.controller import Gains
-from ..errors import Impossible, InputError
-from ..scenario.load import Source, as_scenario
-from ..scenario.model import Scenario
-from ..scenario.wiring import anchor_weights
-from .anchoring import pins_shape
+from bpe_formation.core.laws import Gains
+from bpe_formation.errors import Impossible, InputError
+from bpe_formation.scenario.agents import position_weights
+from bpe_formation.scenario.load import Source, as_scenario
+from bpe_formation.scenario.model import Scenario
+
 from .excitation import bpe_level
 from .formation import Formation
-from .loop import Loop
+from .loop import LinearLoop
+from .position_feedback import pins_shape
 from .rates import SEARCH_EXACT_UP_TO, Rates
 from .spectra import laplacian_norm
 
@@ -53,15 +54,17 @@ def fastest_kp(rates: Rates, kd: float | None, dt: float) -> tuple[float, float]
     # Far below the rotation's own pace, a higher gain is always faster.
     pace = 2 * math.pi / (formation.period or 1.0) * (kd or 1.0) / rates.stiffness
     top *= 0.999
-    cheap = formation.steady and rates.states(Loop(0, kd)) <= SEARCH_EXACT_UP_TO
+    cheap = formation.steady and rates.states(LinearLoop(0, kd)) <= SEARCH_EXACT_UP_TO
     grid = np.geomspace(min(pace, top) / (8 if cheap else 2), top, 24 if cheap else 5).tolist()
-    rate, kp = _climb(lambda kp: rates(Loop(kp, kd, dt), searching=True), grid, 25 if cheap else 6)
+    rate, kp = _climb(
+        lambda kp: rates(LinearLoop(kp, kd, dt), searching=True), grid, 25 if cheap else 6
+    )
     return (rate, _rounded_down(kp)) if rate > 0 else None
 
 
 def best_kp(formation: Formation, kd: float | None = None, *, rate_hz: float) -> float | None:
     """The fastest kp at this kd. None if the formation is not BPE, or no kp will do."""
-    dt = Loop.of(0, kd, rate_hz).dt
+    dt = LinearLoop.of(0, kd, rate_hz).dt
     found = fastest_kp(Rates(formation), kd, dt) if bpe_level(formation) else None
     return found and found[1]
 
@@ -82,7 +85,7 @@ def tune(scenario: Source) -> Scenario:
     scenario = as_scenario(scenario)
     refuse_other_law(scenario, "tune")
     formation = Formation(scenario.graph, scenario.motion)
-    anchors = anchor_weights(scenario)
+    anchors = position_weights(scenario)
     if not (bpe_level(formation) or (anchors.any() and pins_shape(formation, anchors))):
         mend = ", and `design` chooses edges and a rotation" * formation.steady
         raise Impossible(
@@ -94,7 +97,7 @@ def tune(scenario: Source) -> Scenario:
         if formation.duration and scenario.double_integrator and dt < 1:
             raise Impossible(
                 f"no gains shrink every error in the {formation.duration:.3g} s that the files "
-                "last. Loop them, or add edges."
+                "last. LinearLoop them, or add edges."
             )
         raise Impossible(f"no gains are stable at {scenario.rate_hz:g} Hz. Raise rate_hz.")
     return replace(scenario, gains=Gains(found[1], kd or scenario.gains.kd))

@@ -7,25 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from ..core.graph import Graph
-from ..core.motion import Motion, SimilarityMotion
-from ..core.piecewise import PiecewiseMotion
-from ..core.units import Bools, Floats, nanoseconds
-from ..errors import InputError
-from ..scenario.load import Source, as_scenario, motion_of
-from ..scenario.model import Scenario
-from ..scenario.wiring import anchor_weights
-from . import anchoring, bounds, diagnosis, envelope, rigidity
+from bpe_formation.core.graph import Graph
+from bpe_formation.core.motion import Motion, SimilarityMotion
+from bpe_formation.core.piecewise import PiecewiseMotion
+from bpe_formation.core.units import Bools, Floats, nanoseconds
+from bpe_formation.errors import InputError
+from bpe_formation.scenario.agents import position_weights
+from bpe_formation.scenario.load import Source, as_scenario, motion_of
+from bpe_formation.scenario.model import Scenario
+
+from . import bounds, diagnosis, envelope, rigidity
+from . import position_feedback as anchoring
 from .cautions import cautions
 from .excitation import WEAK, edge_pe_levels, least_excited
 from .formation import Formation
-from .loop import Loop
+from .loop import LinearLoop
 from .precheck import sensor_delay
 from .rates import EXACT_UP_TO, Rates
-from .sight import edge_visibility
 from .spectra import laplacian_norm, largest_eigenvalue
 from .theorems import theorem_cases
 from .tuning import fastest_kp
+from .visibility import edge_visibility
 
 FULL_UP_TO = 4500  # agents times dimension; beyond it, ranks and rates are left out
 SETTLED = 0.02
@@ -112,7 +114,7 @@ def _analysed(scenario: Scenario, formation: Formation, span: float) -> Fields:
     mu, mode = least_excited(formation)
     fields = _excitation(formation, scenario.names, mu, edge_pe_levels(formation))
     fields |= _rigidity(formation, mu)
-    anchors = anchor_weights(scenario)
+    anchors = position_weights(scenario)
     fields |= _anchoring(formation, anchors, mu)
     rates = Rates(formation, anchors=anchors)
     fields |= _rates(rates, scenario, fields["converges"], fields["rigidity_margin"])
@@ -167,7 +169,7 @@ def _anchoring(formation: Formation, anchors: Floats, mu: float) -> Fields:
 
 def _rates(rates: Rates, scenario: Scenario, converges: bool, margin: float | None) -> Fields:
     kp, kd, formation = scenario.gains.kp, scenario.kd, rates.formation
-    continuous, sampled = Loop(kp, kd), Loop(kp, kd, 1 / scenario.rate_hz)
+    continuous, sampled = LinearLoop(kp, kd), LinearLoop(kp, kd, 1 / scenario.rate_hz)
     least_rate = sampled.least_rate_hz(rates.stiffness)
     delay_margin = max(sampled.delay_margin(rates.bearing_stiffness) - sampled.dt / 2, 0.0)
     fields: Fields = {
@@ -219,7 +221,7 @@ def _safety(formation: Formation, scenario: Scenario, fields: Fields) -> Fields:
     proved = fields["bpe"] and fields["gains_ok"]
     if kd is not None and fields["pinned_axes"]:
         # The proof carries over with L + W in place of L.
-        most = anchor_weights(scenario).max(axis=1)
+        most = position_weights(scenario).max(axis=1)
         norm = largest_eigenvalue(anchoring.anchored(formation.graph.laplacian(), most))
         proved = proved and kd > bounds.least_kd(scenario.gains.kp, norm)
     radius = bounds.safe_radius(formation, kd) if proved else None

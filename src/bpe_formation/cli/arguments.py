@@ -4,8 +4,8 @@ import argparse
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from .. import __version__, options
-from ..errors import InputError
+from bpe_formation import __version__, options
+from bpe_formation.errors import InputError
 
 _FORMATS = ("png", "pdf")
 

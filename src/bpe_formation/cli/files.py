@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..errors import InputError
+from bpe_formation.errors import InputError
 
 
 def refuse_to_replace(path: Path, overwrite: bool) -> None:

@@ -5,18 +5,19 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from ..errors import Impossible, InputError
+from bpe_formation.errors import Impossible, InputError
+
 from .arguments import parse
 
 _HOMES = {
-    "init": "starting",
-    "check": "advice",
-    "tune": "advice",
-    "design": "advice",
-    "report": "reporting",
-    "sweep": "sweeping",
-    "preflight": "deploying",
-    "rehearse": "deploying",
+    "init": "init",
+    "check": "analysis",
+    "tune": "analysis",
+    "design": "analysis",
+    "report": "report",
+    "sweep": "sweep",
+    "preflight": "deployment",
+    "rehearse": "deployment",
 }
 
 
@@ -24,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = parse(argv)
         # Imported only now, so that --help is quick and Ctrl-C during the imports is caught.
-        home = _HOMES.get(arguments.command, "commands")
+        home = _HOMES.get(arguments.command, "flight")
         status: int = getattr(import_module(f".{home}", __package__), arguments.command)(arguments)
         sys.stdout.flush()
         return status

@@ -9,8 +9,8 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..record.summary import FAILURES, Outcome
-from ..scenario.model import Scenario
+from bpe_formation.record.summary import FAILURES, Outcome
+from bpe_formation.scenario.model import Scenario
 
 _BAR = 40
 

@@ -4,12 +4,13 @@ import math
 import textwrap
 from collections.abc import Iterator
 
-from ..analysis.excitation import WEAK
-from ..analysis.verdict import Fields
-from ..errors import listed
-from ..record.referee import COLLISION_SHARE
-from ..scenario.model import Scenario
-from ..scenario.wiring import start_lengths
+from bpe_formation.analysis.excitation import WEAK
+from bpe_formation.analysis.verdict import Fields
+from bpe_formation.errors import listed
+from bpe_formation.record.termination import COLLISION_SHARE
+from bpe_formation.scenario.agents import start_lengths
+from bpe_formation.scenario.model import Scenario
+
 from .printing import headline, length
 
 Rows = Iterator[tuple[str, str]]

@@ -6,7 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .units import Floats
+from .units import Bools, Floats, Ints
+
+EDGE = 1e-9  # rad; what is this near the edge of a view is outside, whatever the rounding
+_TURNS = np.radians(np.arange(-175, 181, 5))
+_ROOMY = 0.5  # rad of margin, beyond which more is worth nothing
+# Enough to prefer the nearer of two equal views, and the left of two equally near.
+_EFFORT = 0.02 * np.abs(_TURNS) - 1e-5 * _TURNS
 
 
 @dataclass(frozen=True)
@@ -41,3 +47,34 @@ def view_margin(cameras: Sequence[Camera], offsets: Floats, heading: Floats) -> 
     up = np.broadcast_to(offsets[..., 2] if offsets.shape[-1] > 2 else 0.0, forward.shape)
     body = np.stack([forward, left, up], axis=-1)
     return np.max([camera.margin(body) for camera in cameras], axis=0)
+
+
+class FieldsOfView:
+    """Each agent's cameras. An agent with none sees all around."""
+
+    def __init__(self, cameras: Sequence[tuple[Camera, ...]]) -> None:
+        kinds: dict[tuple[Camera, ...], int] = {}
+        self._kind = np.array([kinds.setdefault(own, len(kinds)) for own in cameras])
+        self._kinds = [(k, own) for own, k in kinds.items() if own]
+        self.agents: Bools = np.array([bool(own) for own in cameras])
+
+    def margins(self, observer: Ints, offsets: Floats, headings: Floats) -> Floats:
+        """(arcs, k): how well within view each offset is, at each of its observer's k headings."""
+        margins = np.full(headings.shape, np.pi)
+        for k, cameras in self._kinds:
+            own = self._kind[observer] == k
+            margins[own] = view_margin(cameras, offsets[own, None], headings[own])
+        return margins
+
+    def best_turn(self, observer: Ints, offsets: Floats, heading: Floats) -> tuple[Floats, Floats]:
+        """The turn that sees the most neighbours, and each arc's weight in following them.
+
+        Of two such turns it takes the one that leaves more room. `observer` is in rising order.
+        """
+        margins = self.margins(observer, offsets, heading[observer, None] + _TURNS)
+        first, seen = np.searchsorted(observer, np.arange(len(heading))), margins > EDGE
+        count = np.add.reduceat(seen.astype(float), first)
+        room = np.add.reduceat(np.sqrt(np.clip(margins / _ROOMY, 0, 1)) * seen, first)
+        best = (count + 0.8 * room / np.maximum(count, 1) - _EFFORT).argmax(axis=1)
+        matters = count.min(axis=1) < count.max(axis=1)
+        return _TURNS[best], seen[np.arange(len(observer)), best[observer]] * matters[observer]

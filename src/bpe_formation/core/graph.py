@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from bpe_formation.errors import InputError
+
 from .units import Ints
 
 if TYPE_CHECKING:

@@ -3,6 +3,8 @@
 Each function takes one vector of length d or a stack of them.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -34,3 +36,9 @@ def double_integrator_law(
     """u_i = -kp sum_j pi_g p*_ij - kd (v_i - v*_i) + u*_i in m/s^2."""
     feedback = kp * np.asarray(correction) + kd * np.asarray(velocity_error)
     return np.asarray(desired_acceleration) - feedback
+
+
+@dataclass(frozen=True)
+class Gains:
+    kp: float
+    kd: float = 0.0

@@ -8,7 +8,8 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from bpe_formation.errors import InputError
+
 from .smooth import smooth_step
 from .units import Floats
 

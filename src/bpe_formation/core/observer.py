@@ -10,11 +10,12 @@ from collections import deque
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from bpe_formation.errors import InputError
+
 from .bearings import lengths
 from .graph import Graph
-from .inputs import MAX_AGE
 from .laws import bearing_correction
+from .measurements import MAX_AGE
 from .units import SECOND, Floats
 
 

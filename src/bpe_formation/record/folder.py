@@ -10,10 +10,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..scenario.dump import to_yaml
-from ..scenario.model import Scenario
-from ..trajectories.archive import write_zip
+from bpe_formation.errors import InputError
+from bpe_formation.scenario.dump import to_yaml
+from bpe_formation.scenario.model import Scenario
+from bpe_formation.scenario.trajectories.archive import write_zip
+
 from .summary import FORMAT_VERSION, Outcome, Summary
 from .trace import TraceWriter
 

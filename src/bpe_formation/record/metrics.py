@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.bearings import lengths
-from ..core.units import Floats, Ints
+from bpe_formation.core.bearings import lengths
+from bpe_formation.core.units import Floats, Ints
 
 _ALL_PAIRS_UP_TO = 40  # agents; beyond that a tree is faster
 

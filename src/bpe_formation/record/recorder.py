@@ -4,11 +4,12 @@ import math
 import time
 from collections.abc import Callable
 
-from ..scenario.model import Scenario
+from bpe_formation.scenario.model import Scenario
+
 from .folder import RunFolder
 from .metrics import rms_errors
-from .referee import Referee
 from .summary import Outcome, Summary
+from .termination import TerminationCheck
 from .trace import Frame, TraceWriter
 
 _ROWS_PER_STEP = 100  # on average, beyond which a large swarm's trace is thinned
@@ -31,7 +32,7 @@ class Recorder:
         self._folder = folder
         self._writer = TraceWriter(folder.trace, names, scenario.dimension) if folder else None
         self._keep = keep
-        self._referee = Referee(scenario)
+        self._termination = TerminationCheck(scenario)
         self._interval = _round_interval(scenario.duration / 8)
         self._next_sample = 0.0
         self._frames = 0
@@ -67,8 +68,8 @@ class Recorder:
 
     def add(self, frame: Frame) -> None:
         summary = self.summary
-        verdict = self._referee.judge(frame).get(0)
-        closest = self._referee.spacing.closest(0)
+        verdict = self._termination.judge(frame).get(0)
+        closest = self._termination.spacing.closest(0)
         summary.steps, summary.time = self._frames, frame.t
         summary.shape_error, summary.position_error = rms_errors(frame.position, frame.desired)
         summary.min_distance = closest.distance

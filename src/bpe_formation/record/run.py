@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.controller import STATE_NAMES
-from ..core.units import Floats
-from ..errors import InputError
-from ..scenario.load import load_scenario
-from ..scenario.model import Scenario
+from bpe_formation.core.health import STATE_NAMES
+from bpe_formation.core.units import Floats
+from bpe_formation.errors import InputError
+from bpe_formation.scenario.load import load_scenario
+from bpe_formation.scenario.model import Scenario
+
 from . import metrics
 from .folder import RunFolder
 from .trace import Frame, read_trace

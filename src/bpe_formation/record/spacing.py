@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.units import Bools, Floats
+from bpe_formation.core.units import Bools, Floats
+
 from .metrics import Approach
 
 ALL_PAIRS_UP_TO = 100  # agents

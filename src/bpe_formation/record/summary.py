@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field
 from enum import Enum
 from typing import Any
 
-from .. import __version__
+from bpe_formation import __version__
 
 FORMAT_VERSION = 1
 

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.controller import STATE_NAMES
-from ..core.units import Floats, Ints
-from ..errors import InputError
+from bpe_formation.core.health import STATE_NAMES
+from bpe_formation.core.units import Floats, Ints
+from bpe_formation.errors import InputError
+
 from .table import Table
 
 BEARING_ERROR = "bearing_error"  # a last column, in runs made from recordings

@@ -3,9 +3,9 @@
 import argparse
 import sys
 
-from ..errors import InputError
-from ..signals import StopRequest, ignore_signals
-from .environment import ParentWatch, require_ros
+from bpe_formation.deploy.environment import ParentWatch, require_ros
+from bpe_formation.errors import InputError
+from bpe_formation.signals import StopRequest, ignore_signals
 
 _ALSO_NEEDS = {"bpe_bridge": ["nav_msgs"], "bpe_visualizer": ["visualization_msgs"]}
 

@@ -13,22 +13,21 @@ from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from ..core.inputs import CLOCK_SKEW
-from ..core.units import SECOND, Floats
-from ..errors import InputError, suggest
-from ..scenario.dump import scenario_hash
-from ..scenario.load import load_scenario
-from ..scenario.model import Scenario
-from . import plain, wire
-from .processes import check_flyable
+from bpe_formation.core.measurements import CLOCK_SKEW
+from bpe_formation.core.units import SECOND, Floats
+from bpe_formation.deploy.processes import check_flyable
+from bpe_formation.errors import InputError, suggest
+from bpe_formation.scenario.dump import scenario_hash
+from bpe_formation.scenario.load import load_scenario
+from bpe_formation.scenario.model import Scenario
+
+from .conversions import cdr, tuples
+from .private_rclpy.executor import usable
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 except ImportError:  # Humble
-    from rclpy.qos_event import (  # type: ignore[no-redef, unused-ignore]
-        PublisherEventCallbacks,
-        SubscriptionEventCallbacks,
-    )
+    from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks  # type: ignore[no-redef, unused-ignore]
 
 T = TypeVar("T", bool, str)
 
@@ -60,15 +59,15 @@ class SwarmNode(Node):
         # A node's own remapping goes before the process's.
         remap = ["--ros-args", "-r", f"__ns:={namespace}"] if namespace else None
         super().__init__(name, cli_args=remap, **options)
-        self.source = self.setting("scenario", "", "A scenario file, or a shipped name.")
+        self.source = self.parameter("scenario", "", "A scenario file, or a shipped name.")
         if not self.source:
             raise InputError("the parameter scenario is missing. Add --ros-args -p scenario:=cube.")
         self.scenario, self.scenario_hash = _load(self.source)
-        self.lockstep = self.setting(
+        self.lockstep = self.parameter(
             "lockstep", False, "Step with bpe_simulator, and not on the ROS clock."
         )
-        self.raw = self.lockstep and wire.usable()
-        self.frame_id = self.setting("frame_id", "map", "The name of the world frame (ENU).")
+        self.raw = self.lockstep and usable()
+        self.frame_id = self.parameter("frame_id", "map", "The name of the world frame (ENU).")
         self.on_end: Callable[[int], None] = lambda status: None
         self.on_close: Callable[[], None] = lambda: None
         # Asked until it is true, while the node still spins.
@@ -78,7 +77,7 @@ class SwarmNode(Node):
         self._latest = 0
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
 
-    def setting(self, name: str, default: T, description: str) -> T:
+    def parameter(self, name: str, default: T, description: str) -> T:
         descriptor = ParameterDescriptor(description=description, read_only=True)
         try:
             return self.declare_parameter(name, default, descriptor).value
@@ -132,7 +131,7 @@ class SwarmNode(Node):
         )
         return False
 
-    def output(self, kind: Any, topic: str, qos: Any = None) -> Any:
+    def publisher(self, kind: Any, topic: str, qos: Any = None) -> Any:
         return self.create_publisher(
             kind,
             topic,
@@ -141,18 +140,20 @@ class SwarmNode(Node):
             event_callbacks=PublisherEventCallbacks(use_default_callbacks=not self.lockstep),
         )
 
-    def listen(self, kind: Any, topic: str, take: Callable[[Any], None], qos: Any = None) -> None:
+    def subscribe(
+        self, kind: Any, topic: str, take: Callable[[Any], None], qos: Any = None
+    ) -> None:
         # rclpy counts a callback's parameters, and misreads those of a partial.
         self._subscribe(kind, topic, lambda message: take(message), qos)
 
     def sender(self, kind: Any, topic: str) -> Sender:
-        """An output that is called with the values of plain.py."""
-        pack = wire.packer(kind) if self.raw else partial(plain.to_message, kind)
-        return Sender(self.output(kind, topic), pack)
+        """An output that is called with the values of conversions/tuples.py."""
+        pack = cdr.packer(kind) if self.raw else partial(tuples.to_message, kind)
+        return Sender(self.publisher(kind, topic), pack)
 
     def receive(self, kind: Any, topic: str, take: Callable[[Any], None]) -> None:
-        """Listen for the values of plain.py."""
-        unpack = wire.unpacker(kind) if self.raw else plain.from_message
+        """Listen for the values of conversions/tuples.py."""
+        unpack = cdr.unpacker(kind) if self.raw else tuples.from_message
         self._subscribe(kind, topic, lambda message: take(unpack(message)), raw=self.raw)
 
     def _subscribe(
@@ -167,7 +168,7 @@ class SwarmNode(Node):
             raw=raw,
         )
 
-    def every(self, seconds: float, action: Callable[[], object]) -> Any:
+    def steady_timer(self, seconds: float, action: Callable[[], object]) -> Any:
         """A timer on the steady clock, which runs on while simulated time is paused."""
         return self.create_timer(seconds, action, clock=self._steady)
 

@@ -10,24 +10,25 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
-from ..errors import InputError
-from . import wire
+from bpe_formation.errors import InputError
+
 from .node import SwarmNode
+from .private_rclpy.executor import LockstepExecutor
 
 _LONGEST_FAREWELL = 4.0  # s; launch waits 5 before it ends a process harder
 _STEPPED = ("bpe_agent", "bpe_observer", "bpe_reference", "bpe_simulator")
 # What is called with each executable's node. Only the one in use is imported.
 _ROLES = {
     "bpe_adapter": ("adapters", "make_adapter"),
-    "bpe_agent": ("agent", "Agent"),
+    "bpe_agent": ("nodes.agent", "AgentNode"),
     "bpe_bridge": ("bridges", "make_bridge"),
-    "bpe_observer": ("observer", "ObserverNode"),
-    "bpe_preflight": ("preflight", "Preflight"),
-    "bpe_reference": ("reference", "Reference"),
-    "bpe_simulator": ("free_simulator", "FreeSimulator"),
-    "bpe_stage": ("stage", "Stage"),
-    "bpe_starter": ("starter", "Starter"),
-    "bpe_visualizer": ("visualizer", "Visualizer"),
+    "bpe_observer": ("nodes.observer", "ObserverNode"),
+    "bpe_preflight": ("nodes.preflight", "PreflightNode"),
+    "bpe_reference": ("nodes.reference", "ReferenceNode"),
+    "bpe_simulator": ("nodes.real_time_simulator", "RealTimeSimulator"),
+    "bpe_rehearsal_simulator": ("nodes.rehearsal_simulator", "RehearsalSimulator"),
+    "bpe_starter": ("nodes.autostart", "AutostartNode"),
+    "bpe_visualizer": ("nodes.visualizer", "VisualizerNode"),
 }
 
 
@@ -56,7 +57,7 @@ def spin(
             _give_role(node, executable)
             nodes.append(node)
         stepped = executable in _STEPPED and all(node.raw for node in nodes)
-        executor = wire.Executor() if stepped else SingleThreadedExecutor()
+        executor = LockstepExecutor() if stepped else SingleThreadedExecutor()
         for node in nodes:
             executor.add_node(node)
         stack.callback(executor.shutdown)
@@ -67,7 +68,7 @@ def spin(
         for node in nodes:
             node.on_end = statuses.append
         # Also wakes the executor, which would otherwise sleep through a signal.
-        nodes[0].every(0.1, lambda: statuses.append(0) if interrupted() else None)
+        nodes[0].steady_timer(0.1, lambda: statuses.append(0) if interrupted() else None)
         while not statuses:
             executor.spin_once()
         deadline = time.monotonic() + _LONGEST_FAREWELL
@@ -97,5 +98,5 @@ def _take_turns() -> None:
 
 def _give_role(node: SwarmNode, executable: str) -> None:
     stepped = executable == "bpe_simulator" and node.lockstep
-    module, name = ("stepped_simulator", "SteppedSimulator") if stepped else _ROLES[executable]
+    module, name = ("lockstep.simulator", "LockstepSimulator") if stepped else _ROLES[executable]
     getattr(import_module(f".{module}", __package__), name)(node)

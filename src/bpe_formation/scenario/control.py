@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from ..core.cameras import Camera
+from bpe_formation.core.cameras import Camera
+
 from .fields import Field, Values
 
 MAX_NOISE_DEG = 20.0  # beyond it the expansion behind the bias is no longer good

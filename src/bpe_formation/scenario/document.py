@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 import yaml
 
-from ..errors import InputError
+from bpe_formation.errors import InputError
+
 from . import limits
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)

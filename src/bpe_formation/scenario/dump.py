@@ -8,7 +8,8 @@ from typing import Any
 
 import yaml
 
-from ..core.cameras import Camera
+from bpe_formation.core.cameras import Camera
+
 from .model import FORMAT_VERSION, MotionSpec, Scenario, Vector
 from .simulation import Fault
 

@@ -8,7 +8,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError, suggest
+from bpe_formation.errors import InputError, suggest
+
 from . import limits
 from .document import Value
 

@@ -8,19 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.bearings import lengths
-from ..core.piecewise import PiecewiseMotion
-from ..core.units import Floats
-from ..errors import InputError, suggest
-from ..trajectories.archive import File, read_files
-from ..trajectories.columns import LENGTH_UNITS, TIME_UNITS
-from ..trajectories.formats import read_track
-from ..trajectories.joining import departures, join
-from ..trajectories.smoothing import LIGHT
-from ..trajectories.tracks import Track, closed_period, length_of, on_one_clock
+from bpe_formation.core.bearings import lengths
+from bpe_formation.core.piecewise import PiecewiseMotion
+from bpe_formation.core.units import Floats
+from bpe_formation.errors import InputError, suggest
+
 from .document import decode
 from .fields import Field, Values
 from .formation import agent_name
+from .trajectories.archive import File, read_files
+from .trajectories.columns import LENGTH_UNITS, TIME_UNITS
+from .trajectories.formats import read_track
+from .trajectories.joining import departures, join
+from .trajectories.smoothing import LIGHT
+from .trajectories.tracks import Track, closed_period, length_of, on_one_clock
 
 _READERS: dict[str, Callable[[Field], object]] = {
     "loop": Field.switch,

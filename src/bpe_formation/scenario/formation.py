@@ -5,10 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..core.bearings import lengths
-from ..core.graph import Graph
-from ..core.units import Floats, Ints
-from ..errors import listed
+from bpe_formation.core.bearings import lengths
+from bpe_formation.core.graph import Graph
+from bpe_formation.core.units import Floats, Ints
+from bpe_formation.errors import listed
+
 from . import limits
 from .fields import Field
 from .shapes import SHAPE_PATTERNS, Shape

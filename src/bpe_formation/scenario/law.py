@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from ..core.own_law import Law
-from ..errors import InputError, suggest
+from bpe_formation.core.custom_law import Law
+from bpe_formation.errors import InputError, suggest
+
 from .fields import Field
 
 GROUP = "bpe_formation.laws"

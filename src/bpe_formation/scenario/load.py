@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..core.motion import Motion
-from ..errors import InputError, suggest
+from bpe_formation.core.motion import Motion
+from bpe_formation.errors import InputError, suggest
+
 from . import limits
 from .document import decode, from_python, from_yaml
 from .fields import Field

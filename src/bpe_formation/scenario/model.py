@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.controller import Gains
-from ..core.graph import Graph
-from ..core.motion import SimilarityMotion
-from ..core.piecewise import PiecewiseMotion
-from ..core.units import SECOND, Floats
+from bpe_formation.core.graph import Graph
+from bpe_formation.core.laws import Gains
+from bpe_formation.core.motion import SimilarityMotion
+from bpe_formation.core.piecewise import PiecewiseMotion
+from bpe_formation.core.units import SECOND, Floats
+
 from .control import Control
 from .files import Files
 from .law import LawSpec
@@ -135,7 +136,7 @@ class Scenario:
 
     @property
     def copies(self) -> int:
-        """How many swarms that never meet this is. Only a crowd of seeds is more than one."""
+        """How many swarms that never meet this is. Only a batch of seeds is more than one."""
         return 1
 
     def random_streams(self, effect: str) -> list[np.random.Generator]:

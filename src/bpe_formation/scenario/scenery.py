@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.units import Floats
+from bpe_formation.core.units import Floats
+
 from .fields import Field
 
 

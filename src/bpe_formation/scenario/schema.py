@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from ..core.controller import Gains
+from bpe_formation.core.laws import Gains
+
 from . import limits
 from .control import Control, check_control, read_control
 from .fields import Field

@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from ..core.units import Floats, Ints
+from bpe_formation.core.units import Floats, Ints
+
 from . import limits
 from .fields import Field
 

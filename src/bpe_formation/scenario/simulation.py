@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..core.graph import Graph
-from ..core.inputs import MAX_AGE
-from ..core.units import SECOND, nanoseconds
+from bpe_formation.core.graph import Graph
+from bpe_formation.core.measurements import MAX_AGE
+from bpe_formation.core.units import SECOND, nanoseconds
+
 from .control import MAX_NOISE_DEG
 from .fields import Field, Values
 

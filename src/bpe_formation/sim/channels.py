@@ -6,9 +6,9 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from ..core.units import SECOND, Bools, Floats, Ints, nanoseconds
-from ..scenario.model import Scenario
-from ..scenario.simulation import Sensor
+from bpe_formation.core.units import SECOND, Bools, Floats, Ints, nanoseconds
+from bpe_formation.scenario.model import Scenario
+from bpe_formation.scenario.simulation import Sensor
 
 _ROUNDING = 2  # ns that step times may be off by
 
@@ -31,13 +31,13 @@ class Channel(Generic[T]):
         last, self._frame = self._frame, int((stamp + _ROUNDING) * rate / SECOND)
         return self._frame != last
 
-    def kept(self, stamp: int, luck: Floats) -> Bools:
+    def kept(self, stamp: int, draws: Floats) -> Bools:
         """Which members' measurements are not lost, given a uniform draw for each."""
         dropout, burst = self.sensor.dropout, self.sensor.burst
         elapsed, self._measured = (stamp - self._measured) / SECOND, stamp
         # Two states, lost for a share `dropout` of the time and for `burst` seconds at a go.
         memory = math.exp(-elapsed / (burst * (1 - dropout))) if burst and dropout < 1 else 0.0
-        self._lost = luck < dropout + (self._lost - dropout) * memory
+        self._lost = draws < dropout + (self._lost - dropout) * memory
         return ~self._lost
 
     def send(self, stamp: int, measurement: T) -> None:

@@ -7,23 +7,24 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.motion import Motion, SimilarityMotion
-from ..core.rows import repeated
-from ..core.stretch import Spread, unchanged
-from ..core.units import Floats, Ints
-from ..errors import InputError
-from ..record.folder import RunFolder
-from ..record.recorder import Recorder
-from ..record.run import Run
-from ..record.summary import Outcome
-from ..record.trace import Frame
-from ..reference.conductor import Conductor
-from ..reference.sampling import sample_stretch
-from ..scenario.load import Source, as_scenario, motion_of
-from ..scenario.model import Scenario
-from ..scenario.wiring import make_conductor, make_controller, steps_per_beat
-from .needs import require_installed
-from .world import Record, SteppedWorld
+from bpe_formation.core.motion import Motion, SimilarityMotion
+from bpe_formation.core.rows import repeated
+from bpe_formation.core.segment import Spread, unchanged
+from bpe_formation.core.units import Floats, Ints
+from bpe_formation.errors import InputError
+from bpe_formation.flight.factory import make_controller, make_coordinator, steps_per_update
+from bpe_formation.flight.reference.coordinator import Coordinator
+from bpe_formation.flight.reference.sampling import sample_segment
+from bpe_formation.record.folder import RunFolder
+from bpe_formation.record.recorder import Recorder
+from bpe_formation.record.run import Run
+from bpe_formation.record.summary import Outcome
+from bpe_formation.record.trace import Frame
+from bpe_formation.scenario.load import Source, as_scenario, motion_of
+from bpe_formation.scenario.model import Scenario
+
+from .requirements import require_installed
+from .world import LockstepWorld, Record
 
 
 def simulate(
@@ -61,21 +62,21 @@ def simulate(
 
 def fly(scenario: Scenario, motion: Motion, recorder: Recorder) -> Iterator[None]:
     """Step until the recorder says that the run is over, yielding after each step."""
-    loop = Loop(scenario, motion, recorder, make_conductor(scenario, frozen_world=True))
+    loop = Simulation(scenario, motion, recorder, make_coordinator(scenario, lockstep=True))
     recorder.begin()
     while not recorder.finished:
         loop.step(loop.controller.alarms)
         yield
 
 
-class Loop:
+class Simulation:
     """The world, the reference and every agent's controller."""
 
     def __init__(
-        self, scenario: Scenario, motion: Motion, record: Record, conductor: Conductor
+        self, scenario: Scenario, motion: Motion, record: Record, coordinator: Coordinator
     ) -> None:
         _keep_freed_memory()
-        self.world = world = SteppedWorld(scenario, motion, record)
+        self.world = world = LockstepWorld(scenario, motion, record)
         self.controller = make_controller(
             scenario, memory=world.sensors.max_latency + world.time(1)
         )
@@ -83,39 +84,39 @@ class Loop:
         self._spread: Spread = unchanged
         if type(motion) is SimilarityMotion:  # a subclass may move otherwise
             self._motion, self._spread = motion.condensed()
-        self._conductor, self._copies = conductor, scenario.copies
-        self._beat = steps_per_beat(scenario)
+        self._coordinator, self._copies = coordinator, scenario.copies
+        self._update = steps_per_update(scenario)
         self._needs_velocity = scenario.double_integrator or self.controller.stages.compensation
-        conductor.start()
+        coordinator.start()
 
     def step(self, alarms: Ints) -> None:
-        """`alarms` are those that the conductor hears, if it has a turn."""
+        """`alarms` are those that the coordinator hears, if it has a turn."""
         world, controller, now = self.world, self.controller, self.world.time()
-        if world.on_beat():
-            self._conductor.alarm(alarms)
+        if world.update_due():
+            self._coordinator.alarm(alarms)
             self._follow_reference(now)
-        sightings, glimpses = world.sense()
+        measurements, scans = world.sense()
         if self._needs_velocity:
             controller.observe_velocity(now, now, world.vehicles.reported_velocity)
         if anchors := controller.stages.anchors:
             controller.observe_position(now, now, world.vehicles.position * (anchors.weights > 0))
         controller.observe_heading(now, now, world.vehicles.heading)
-        for sighting in sightings:
-            controller.observe_bearings(now, *sighting)
-        for glimpse in glimpses:
-            controller.observe_nearby(now, glimpse)
+        for measurement in measurements:
+            controller.observe_bearings(now, *measurement)
+        for scan in scans:
+            controller.observe_nearby(now, scan)
         commands, states = controller.command(now, world.time(1))
         world.apply(commands, states, controller.yaw_rates)
 
     def _follow_reference(self, now: int) -> None:
-        world, conductor = self.world, self._conductor
-        leg = conductor.beat(now)
-        # Only the knots that are flown before the next beat, if that will come.
-        until = world.time(self._beat) if world.on_beat(self._beat) else None
-        stretch = sample_stretch(self._motion, leg, now, until, self._spread)
-        self.controller.follow(replace(stretch, spread=self._for_all))
-        conductor.acknowledge_all()
-        world.follow(leg, conductor.held)
+        world, coordinator = self.world, self._coordinator
+        scaling = coordinator.update(now)
+        # Only the knots that are flown before the next update, if that will come.
+        until = world.time(self._update) if world.update_due(self._update) else None
+        segment = sample_segment(self._motion, scaling, now, until, self._spread)
+        self.controller.follow(replace(segment, spread=self._for_all))
+        coordinator.acknowledge_all()
+        world.follow(scaling, coordinator.held)
 
     def _for_all(self, rows: Floats) -> Floats:
         return repeated(self._spread(rows), self._copies)

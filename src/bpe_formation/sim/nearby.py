@@ -4,13 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from ..core.surroundings import Glimpse
-from ..core.units import Floats
-from ..scenario.control import nearby_reach
-from ..scenario.model import Scenario
+from bpe_formation.core.measurements import ProximityScan
+from bpe_formation.core.units import Floats
+from bpe_formation.scenario.control import nearby_reach
+from bpe_formation.scenario.model import Scenario
+
 from .channels import Channel, sensor_kinds
-from .luck import Luck, steady_draws
 from .optics import Optics
+from .random_streams import RandomStreams, steady_draws
 
 
 class NearbySensors:
@@ -22,7 +23,7 @@ class NearbySensors:
         avoiding = np.array([bool(c.safety_distance) for c in controls])
         given = np.array([sensor.nearby_range or 0.0 for sensor in sensors])[kind]
         self._reach = np.where(given > 0, given, [nearby_reach(c) for c in controls])
-        self._channels: list[Channel[Glimpse]] = [
+        self._channels: list[Channel[ProximityScan]] = [
             Channel(sensor, members)
             for k, sensor in enumerate(sensors)
             if len(members := np.flatnonzero((kind == k) & avoiding))
@@ -30,7 +31,10 @@ class NearbySensors:
         if not self._channels:
             return
         self._optics = Optics(scenario)
-        self._noise, self._sizes = Luck(scenario, "nearby noise"), Luck(scenario, "size noise")
+        self._noise, self._sizes = (
+            RandomStreams(scenario, "nearby noise"),
+            RandomStreams(scenario, "size noise"),
+        )
         self._loss = steady_draws(scenario, "nearby dropout", len(kind))
         self._faults = [fault for fault in scenario.faults if fault.kind == "blind"]
 
@@ -40,12 +44,12 @@ class NearbySensors:
         working = np.isfinite(position.sum(axis=1))
         for fault in self._faults:
             working[list(fault.agents)] &= not fault.active(stamp - began)
-        luck = next(self._loss)
+        draws = next(self._loss)
         for channel in self._channels:
             if not channel.due(stamp):
                 continue
             agents = channel.members
-            agents = agents[working[agents] & channel.kept(stamp, luck[agents])]
+            agents = agents[working[agents] & channel.kept(stamp, draws[agents])]
             rows, things = self._optics.within(
                 position, agents, position[agents], self._reach[agents]
             )
@@ -55,7 +59,7 @@ class NearbySensors:
             sizes = 2 * np.arcsin(np.minimum(self._optics.radius[things[seen]] / distance[seen], 1))
             if spread := channel.sensor.size_noise:
                 sizes *= self._sizes.lognormal(observers[seen], spread)
-            channel.send(stamp, Glimpse(stamp, agents, rows[seen], bearings[seen], sizes))
+            channel.send(stamp, ProximityScan(stamp, agents, rows[seen], bearings[seen], sizes))
 
-    def deliver(self, now: int) -> list[Glimpse]:
-        return [glimpse for channel in self._channels for glimpse in channel.arrived(now)]
+    def deliver(self, now: int) -> list[ProximityScan]:
+        return [scan for channel in self._channels for scan in channel.arrived(now)]

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.bearings import lengths
-from ..core.rows import between, dot, norm
-from ..core.units import Bools, Floats, Ints
-from ..scenario.model import Scenario
+from bpe_formation.core.bearings import lengths
+from bpe_formation.core.rows import between, dot, norm
+from bpe_formation.core.units import Bools, Floats, Ints
+from bpe_formation.scenario.model import Scenario
+
 from .channels import sensor_kinds
-from .luck import Luck
+from .random_streams import RandomStreams
 
 
 class Optics:
@@ -24,7 +25,10 @@ class Optics:
         self._noise = np.radians([sensor.noise_deg for sensor in sensors])[kind]
         shared, spread = np.radians([(s.yaw_error_deg, s.yaw_spread_deg) for s in sensors])[kind].T
         if spread.any():
-            shared = shared + spread * Luck(scenario, "yaw").normal(np.arange(len(kind)), 1)[:, 0]
+            shared = (
+                shared
+                + spread * RandomStreams(scenario, "yaw").normal(np.arange(len(kind)), 1)[:, 0]
+            )
         self._cos, self._sin = np.cos(shared), np.sin(shared)
         self._limited, self._hiding = np.isfinite(self.range).any(), self._occluded.any()
         self._turned, self._noisy = shared.any(), self._noise.any()
@@ -80,7 +84,7 @@ class Optics:
     ) -> tuple[Ints, Ints]:
         """Every (row of `centres`, agent) that are within that row's `reach`, in rising order.
 
-        In a crowd, only the agents of the same copy as the row's owner count.
+        In a batch, only the agents of the same copy as the row's owner count.
         """
         copies = self._scenario.copies
         n = len(position) // copies

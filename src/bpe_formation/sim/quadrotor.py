@@ -5,9 +5,9 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from ..core.units import Floats
-from ..errors import InputError
-from ..scenario.model import Scenario
+from bpe_formation.core.units import Floats
+from bpe_formation.errors import InputError
+from bpe_formation.scenario.model import Scenario
 
 _LONGEST_STEP = 0.01  # s; its attitude loop runs once a step
 

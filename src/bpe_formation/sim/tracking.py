@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from ..core.units import SECOND, Floats
+from bpe_formation.core.units import SECOND, Floats
 
 _STALE = SECOND // 4
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ..core.motion import Motion
-from ..core.rows import by_axis, repeated
-from ..core.units import Floats
-from ..scenario.model import Scenario
-from ..scenario.wiring import views_of
+from bpe_formation.core.motion import Motion
+from bpe_formation.core.rows import by_axis, repeated
+from bpe_formation.core.units import Floats
+from bpe_formation.scenario.agents import fields_of_view
+from bpe_formation.scenario.model import Scenario
+
 from .quadrotor import Quadrotor, require_rotorpy
 
 _DRAG = 0.5  # m/s^2 by which 1 m/s of wind pushes a double integrator, as it does a small quadrotor
@@ -77,7 +78,7 @@ class Vehicles:
 def _first_headings(scenario: Scenario, desired: Floats) -> Floats:
     """Toward the neighbours, as an agent turns while it waits for the start."""
     east, (observer, neighbour) = np.zeros(len(desired)), scenario.graph.arcs.T
-    views = views_of(scenario)
+    views = fields_of_view(scenario)
     return (
         views.best_turn(observer, desired[neighbour] - desired[observer], east)[0]
         if views

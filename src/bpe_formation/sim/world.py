@@ -2,18 +2,19 @@
 
 from typing import Protocol
 
-from ..core.motion import Motion
-from ..core.rows import repeated
-from ..core.surroundings import Glimpse
-from ..core.units import SECOND, Floats, Ints
-from ..record.summary import Outcome
-from ..record.trace import Frame
-from ..reference.conductor import REFERENCE_SILENT
-from ..reference.leg import Leg
-from ..scenario.model import Scenario
-from ..scenario.wiring import steps_per_beat
+from bpe_formation.core.measurements import BearingMeasurement, ProximityScan
+from bpe_formation.core.motion import Motion
+from bpe_formation.core.rows import repeated
+from bpe_formation.core.time_scaling import TimeScaling
+from bpe_formation.core.units import SECOND, Floats, Ints
+from bpe_formation.flight.factory import steps_per_update
+from bpe_formation.flight.reference.coordinator import REFERENCE_SILENT
+from bpe_formation.record.summary import Outcome
+from bpe_formation.record.trace import Frame
+from bpe_formation.scenario.model import Scenario
+
 from .nearby import NearbySensors
-from .sensors import Sensors, Sighting
+from .sensors import Sensors
 from .vehicles import Vehicles
 
 
@@ -27,7 +28,7 @@ class Record(Protocol):
     def finish(self, outcome: Outcome) -> None: ...
 
 
-class SteppedWorld:
+class LockstepWorld:
     """A step is `follow` if the reference has a turn, then `sense`, then `apply`."""
 
     def __init__(self, scenario: Scenario, motion: Motion, recorder: Record) -> None:
@@ -38,23 +39,23 @@ class SteppedWorld:
         self._scenario = scenario
         self._motion = motion
         self._recorder = recorder
-        self._beat = steps_per_beat(scenario)
-        self._leg = Leg()
+        self._update = steps_per_update(scenario)
+        self._scaling = TimeScaling()
 
     def time(self, steps_ahead: int = 0) -> int:
         return self._scenario.step_time(self.step + steps_ahead)
 
-    def on_beat(self, steps_ahead: int = 0) -> bool:
+    def update_due(self, steps_ahead: int = 0) -> bool:
         """Whether the reference has a turn. It always has the first, which starts the world."""
         step, t = self.step + steps_ahead, self.time(steps_ahead)
-        return step % self._beat == 0 and not (step and any(f.active(t) for f in self._silences))
+        return step % self._update == 0 and not (step and any(f.active(t) for f in self._silences))
 
-    def follow(self, leg: Leg, held: str) -> None:
-        """Learn the reference's leg, and why it holds the swarm if it does, for the record."""
-        self._leg = leg
+    def follow(self, scaling: TimeScaling, held: str) -> None:
+        """Learn the reference's scaling, and why it holds the swarm if it does, for the record."""
+        self._scaling = scaling
         self._recorder.held(self.time() / SECOND, held)
 
-    def sense(self) -> tuple[list[Sighting], list[Glimpse]]:
+    def sense(self) -> tuple[list[BearingMeasurement], list[ProximityScan]]:
         now, position = self.time(), self.vehicles.position
         self.sensors.measure(now, position, heading=self.vehicles.heading)
         self._nearby.measure(now, position)
@@ -63,8 +64,8 @@ class SteppedWorld:
     def apply(self, commands: Floats, states: Ints, yaw_rates: Floats) -> None:
         """Record this step and fly it. The recorder says when the run is over."""
         now, vehicles = self.time(), self.vehicles
-        desired = repeated(self._leg.position(self._motion, now), self._scenario.copies)
-        if now >= self._leg.rest and any(fault.active(now) for fault in self._silences):
+        desired = repeated(self._scaling.position(self._motion, now), self._scenario.copies)
+        if now >= self._scaling.rest and any(fault.active(now) for fault in self._silences):
             self._recorder.held(now / SECOND, REFERENCE_SILENT)
         self._recorder.add(
             Frame(now / SECOND, vehicles.position, desired, vehicles.velocity, commands, states)

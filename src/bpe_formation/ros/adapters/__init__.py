@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from ...errors import InputError
+from bpe_formation.errors import InputError
+
 from ..node import SwarmNode
 from .adapter import Adapter
 from .mocap import MocapInput

@@ -6,16 +6,19 @@ from typing import Any
 from geometry_msgs.msg import Vector3Stamped
 from sensor_msgs.msg import PointCloud2
 
-from ...core.inputs import MAX_AGE, untimely
-from ...core.units import SECOND, Floats, nanoseconds
-from ...errors import InputError
-from ...scenario.control import nearby_reach
-from ...scenario.wiring import joints_of
-from ...sensing.checks import Unusable, unit
-from ...sensing.nearby import apparent
-from ...sensing.turning import Seen
-from .. import messages
-from ..clouds import to_cloud
+from bpe_formation.core import topics
+from bpe_formation.core.measurements import MAX_AGE, untimely
+from bpe_formation.core.units import SECOND, Floats, nanoseconds
+from bpe_formation.errors import InputError
+from bpe_formation.flight.decoding import stamp_of
+from bpe_formation.flight.sensing.attitude_transform import Detection
+from bpe_formation.flight.sensing.checks import Unusable, unit
+from bpe_formation.flight.sensing.proximity import apparent
+from bpe_formation.scenario.agents import joints_of
+from bpe_formation.scenario.control import nearby_reach
+
+from ..conversions import messages
+from ..conversions.clouds import to_cloud
 from ..node import SwarmNode
 from . import endpoints
 from .health import Health
@@ -43,7 +46,7 @@ class Adapter:
         self.on_rewind: list[Callable[[], None]] = [self._newest.clear]
         node.on_rewind = self._rewind
         self._bearings = {
-            k: endpoints.output(node, Vector3Stamped, f"bearings/{self.names[k]}")
+            k: endpoints.publisher(node, Vector3Stamped, topics.bearing(self.names[k]))
             for k in self.neighbours
         }
         self._bearing = Vector3Stamped(header=messages.header(0, node.frame_id))
@@ -70,13 +73,13 @@ class Adapter:
             raise InputError(f"the parameter {parameter} gives {full}, the adapter's own output.")
         return full
 
-    def listen(
+    def subscribe(
         self, kind: Any, topic: str, source: str, take: Callable[[int, int, Any], None]
     ) -> None:
         """`take` gets the time, the stamp and the message, and may raise Unusable."""
 
         def receive(message: Any) -> None:
-            now, stamp = self.node.ros_time(), messages.from_time(message.header.stamp)
+            now, stamp = self.node.ros_time(), stamp_of(message)
             try:
                 if cause := untimely(now, stamp):
                     lead = (stamp - now) / SECOND
@@ -88,9 +91,9 @@ class Adapter:
             except Unusable as error:
                 self.health.drop(source, error, f"on {topic}")
 
-        endpoints.listen(self.node, kind, topic, receive)
+        endpoints.subscribe(self.node, kind, topic, receive)
 
-    def publish_bearing(self, seen: Seen) -> None:
+    def publish_bearing(self, seen: Detection) -> None:
         """From a vector in the world frame. Of others than neighbours there is none."""
         if seen.target not in self._bearings:
             return
@@ -109,11 +112,11 @@ class Adapter:
 
     def offer_nearby(self, *, default: bool = True) -> bool:
         """For an input with a range. Says whether `nearby` is to be published."""
-        wanted = self.node.setting(
+        wanted = self.node.parameter(
             "publish_nearby", default, "Publish nearby, if the agent has a safety_distance."
         )
         if wanted and self.control.safety_distance:
-            self._nearby = endpoints.output(self.node, PointCloud2, "nearby")
+            self._nearby = endpoints.publisher(self.node, PointCloud2, topics.NEARBY)
         elif self.control.safety_distance:
             self.node.get_logger().info("publish_nearby is false, so another node must do that")
         return self._nearby is not None

@@ -15,12 +15,12 @@ from ..node import (  # type: ignore[attr-defined, unused-ignore]
 )
 
 
-def output(node: SwarmNode, kind: Any, topic: str) -> Any:
+def publisher(node: SwarmNode, kind: Any, topic: str) -> Any:
     events = PublisherEventCallbacks(use_default_callbacks=False)
     return node.create_publisher(kind, topic, RELIABLE, event_callbacks=events)
 
 
-def listen(node: SwarmNode, kind: Any, topic: str, take: Callable[[Any], None]) -> None:
+def subscribe(node: SwarmNode, kind: Any, topic: str, take: Callable[[Any], None]) -> None:
     events = SubscriptionEventCallbacks(use_default_callbacks=False)
     node.create_subscription(kind, topic, take, BEST_EFFORT, event_callbacks=events)
 

@@ -4,10 +4,12 @@ from collections.abc import Callable, Sequence
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from ...core.inputs import Drops
-from ...errors import listed
-from ...sensing.checks import Unusable
-from .. import messages
+from bpe_formation.core import topics
+from bpe_formation.core.measurements import DropCounter
+from bpe_formation.errors import listed
+from bpe_formation.flight.sensing.checks import Unusable
+
+from ..conversions import messages
 from ..node import SwarmNode
 from . import endpoints
 
@@ -18,11 +20,11 @@ class Health:
         # Each is given the time, and says what is missing, if anything.
         self.checks: list[Callable[[int], str]] = []
         self.bearings = dict.fromkeys(neighbours, 0)
-        self._drops = Drops()
-        self._before = dict(self.bearings), Drops()
+        self._drops = DropCounter()
+        self._before = dict(self.bearings), DropCounter()
         self._logged: str | None = None
-        self._output = endpoints.output(node, DiagnosticArray, "/diagnostics")
-        node.every(1.0, self._report)
+        self._output = endpoints.publisher(node, DiagnosticArray, topics.DIAGNOSTICS)
+        node.steady_timer(1.0, self._report)
 
     def drop(self, source: str, error: Unusable, where: str) -> None:
         if (key := f"{source}.{error.cause}") not in self._drops:
@@ -36,7 +38,7 @@ class Health:
         now = node.ros_time()
         lacks = [lack for check in self.checks if (lack := check(now))]
         bearings, drops = self._before
-        self._before = dict(self.bearings), Drops(self._drops)
+        self._before = dict(self.bearings), DropCounter(self._drops)
         seen = [name for name, count in self.bearings.items() if count > bearings[name]]
         if not seen:
             lacks.append("no neighbour is seen")

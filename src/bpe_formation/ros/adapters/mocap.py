@@ -6,12 +6,14 @@ from functools import partial
 import numpy as np
 from geometry_msgs.msg import PoseStamped, Quaternion
 
-from ...core import rotations
-from ...core.units import SECOND, Floats
-from ...errors import InputError, listed
-from ...sensing.checks import Unusable, finite, unit_quaternion
-from ...sensing.mocap import Arena
-from .. import messages
+from bpe_formation.core import rotations, topics
+from bpe_formation.core.units import SECOND, Floats
+from bpe_formation.errors import InputError, listed
+from bpe_formation.flight.decoding import xyz, xyzw
+from bpe_formation.flight.sensing.checks import Unusable, finite, unit_quaternion
+from bpe_formation.flight.sensing.mocap import MocapBuffer
+
+from ..conversions import messages
 from . import endpoints
 from .adapter import Adapter
 from .parameters import triple
@@ -28,25 +30,27 @@ class MocapInput:
         )
         self._to_world = rotations.matrix(rotations.from_rpy(*np.radians(rpy)))
         self._nearby = adapter.offer_nearby()
-        self._arena = Arena(adapter.number, adapter.targets(), adapter.max_gap, adapter.spacing)
+        self._mocap = MocapBuffer(
+            adapter.number, adapter.targets(), adapter.max_gap, adapter.spacing
+        )
         self._frame = ""
         self._topics = self._declare_topics()
         self._output, self._pose = None, PoseStamped()
-        if node.setting("publish_pose", False, "Also publish the agent's own pose."):
-            self._output = endpoints.output(node, PoseStamped, "pose")
+        if node.parameter("publish_pose", False, "Also publish the agent's own pose."):
+            self._output = endpoints.publisher(node, PoseStamped, topics.POSE)
             if self._output.topic_name in self._topics.values():
                 raise InputError(
                     f"publish_pose would write to {self._output.topic_name}, which mocap_topic "
                     "reads. Leave out publish_pose."
                 )
         for body, topic in self._topics.items():
-            adapter.listen(PoseStamped, topic, "mocap", partial(self._on_pose, body))
-        adapter.on_rewind.append(self._arena.clear)
+            adapter.subscribe(PoseStamped, topic, "mocap", partial(self._on_pose, body))
+        adapter.on_rewind.append(self._mocap.clear)
         adapter.health.checks.append(self._lack)
 
     def _declare_topics(self) -> dict[int, str]:
         adapter = self._adapter
-        pattern = adapter.node.setting(
+        pattern = adapter.node.parameter(
             "mocap_topic",
             "vrpn_mocap/{agent}/pose",
             "The PoseStamped of each {agent}, relative to the swarm's namespace.",
@@ -66,7 +70,7 @@ class MocapInput:
 
     def _on_pose(self, body: int, _now: int, stamp: int, message: PoseStamped) -> None:
         adapter, frame = self._adapter, message.header.frame_id
-        position = self._to_world @ finite(messages.get(message.pose.position, 3))
+        position = self._to_world @ finite(xyz(message.pose.position))
         if body == adapter.number:
             self._frame, pairs = frame, adapter.neighbours
             self._republish(stamp, position, message.pose.orientation)
@@ -74,10 +78,10 @@ class MocapInput:
             raise Unusable("wrong_frame", f"it is in {frame!r}, the agent's own in {self._frame!r}")
         else:
             pairs = [body] if body in adapter.neighbours else []
-        self._arena.add(body, stamp, position)
-        for seen in self._arena.offsets(pairs):
+        self._mocap.add(body, stamp, position)
+        for seen in self._mocap.offsets(pairs):
             adapter.publish_bearing(seen)
-        if self._nearby and (survey := self._arena.survey()):
+        if self._nearby and (survey := self._mocap.survey()):
             adapter.publish_nearby(*survey)
 
     def _republish(self, stamp: int, position: Floats, q: Quaternion) -> None:
@@ -88,12 +92,12 @@ class MocapInput:
         messages.put(pose.position, position.tolist())
         # A body of one marker has a position and no orientation. The last good one then stays.
         with suppress(Unusable):
-            quaternion = unit_quaternion((q.x, q.y, q.z, q.w))
+            quaternion = unit_quaternion(xyzw(q))
             # The body's axes were the capture's when it was defined, so they change alike.
             messages.put(turn, (self._to_world @ quaternion[:3]).tolist())
             turn.w = float(quaternion[3])
         self._output.publish(self._pose)
 
     def _lack(self, now: int) -> str:
-        silent = [self._topics[body] for body in self._arena.unheard(now - SECOND)]
+        silent = [self._topics[body] for body in self._mocap.unheard(now - SECOND)]
         return f"no pose on {listed(silent, 4)}" if silent else ""

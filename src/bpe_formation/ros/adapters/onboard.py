@@ -7,38 +7,40 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import QuaternionStamped
 
-from ...core import rotations
-from ...core.units import SECOND, Floats
-from ...errors import InputError
-from ...sensing.checks import Unusable, unit_quaternion
-from ...sensing.turning import Seen, Turner
+from bpe_formation.core import rotations, topics
+from bpe_formation.core.units import SECOND, Floats
+from bpe_formation.errors import InputError
+from bpe_formation.flight.decoding import xyzw
+from bpe_formation.flight.sensing.attitude_transform import AttitudeTransform, Detection
+from bpe_formation.flight.sensing.checks import Unusable, unit_quaternion
+
 from .adapter import Adapter
 from .parameters import given_triple, index
 
 
-class Onboard:
+class OnboardSensor:
     """`axes` is `optical`, `camera` or `body`. `turned` gets measurements in the world frame."""
 
-    def __init__(self, adapter: Adapter, axes: str, turned: Callable[[Seen], None]) -> None:
+    def __init__(self, adapter: Adapter, axes: str, turned: Callable[[Detection], None]) -> None:
         self._adapter = adapter
         node = adapter.node
         self._camera = index(node, "camera", "Which of the agent's control.cameras, from 0.")
         self.mounting = self._mounting(axes)
-        self._turner = Turner(adapter.max_gap, turned, self._lost)
-        self.add = self._turner.add
-        pattern = node.setting(
-            "attitude_topic", "attitude", "The vehicle's attitude, from body FLU to world ENU."
+        self._transform = AttitudeTransform(adapter.max_gap, turned, self._lost)
+        self.add = self._transform.add
+        pattern = node.parameter(
+            "attitude_topic", topics.ATTITUDE, "The vehicle's attitude, from body FLU to world ENU."
         )
         self._attitude_topic = adapter.resolve("attitude_topic", pattern)
-        adapter.listen(QuaternionStamped, self._attitude_topic, "attitude", self._on_attitude)
-        adapter.on_rewind.append(self._turner.clear)
+        adapter.subscribe(QuaternionStamped, self._attitude_topic, "attitude", self._on_attitude)
+        adapter.on_rewind.append(self._transform.clear)
         adapter.health.checks.append(self._lack)
 
     def topic(self, parameter: str, default: str, text: str) -> str:
         """Each camera has its own defaults, so that none is turned by another's mounting."""
-        return self._adapter.node.setting(parameter, f"camera{self._camera}/{default}", text)
+        return self._adapter.node.parameter(parameter, f"camera{self._camera}/{default}", text)
 
-    def listen_to_each(
+    def subscribe_to_each(
         self, kind: Any, source: str, default: str, take: Callable[[int, int, int, Any], None]
     ) -> None:
         """`take` gets the target's number, the time, the stamp and the message."""
@@ -48,7 +50,7 @@ class Onboard:
         )
         for target in adapter.targets():
             topic = adapter.resolve("topic", pattern, adapter.names[target])
-            adapter.listen(kind, topic, source, partial(take, target))
+            adapter.subscribe(kind, topic, source, partial(take, target))
 
     def check_frame(self, header: Any) -> None:
         if header.frame_id == self._adapter.node.frame_id:
@@ -79,15 +81,15 @@ class Onboard:
         frame, world, q = message.header.frame_id, self._adapter.node.frame_id, message.quaternion
         if frame not in ("", world):
             raise Unusable("wrong_frame", f"it is in {frame!r}, and frame_id is {world!r}")
-        self._turner.add_attitude(now, stamp, unit_quaternion((q.x, q.y, q.z, q.w)))
+        self._transform.add_attitude(now, stamp, unit_quaternion(xyzw(q)))
 
-    def _lost(self, seen: Seen) -> None:
+    def _lost(self, seen: Detection) -> None:
         adapter = self._adapter
         why = f"no attitudes within max_gap, {adapter.max_gap / SECOND:g} s, enclose its stamp"
         where = f"of {adapter.names[seen.target]}"
         adapter.health.drop("bearing", Unusable("no_attitude", why), where)
 
     def _lack(self, now: int) -> str:
-        self._turner.expire(now)
-        silent = now - self._turner.newest > SECOND
+        self._transform.expire(now)
+        silent = now - self._transform.newest > SECOND
         return f"no attitude on {self._attitude_topic}" if silent else ""

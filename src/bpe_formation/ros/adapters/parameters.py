@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from rcl_interfaces.msg import ParameterDescriptor
 
-from ...core.units import Floats
-from ...errors import InputError, suggest
+from bpe_formation.core.units import Floats
+from bpe_formation.errors import InputError, suggest
+
 from ..node import SwarmNode
 
 
 def choice(node: SwarmNode, name: str, default: str, choices: Collection[str], text: str) -> str:
-    value = node.setting(name, default, f"{text} One of: {', '.join(choices)}.")
+    value = node.parameter(name, default, f"{text} One of: {', '.join(choices)}.")
     if value not in choices:
         raise InputError(
             f"the parameter {name} is {repr(value) if value else 'missing'}. "

@@ -6,21 +6,22 @@ from typing import Any
 from geometry_msgs.msg import PointStamped
 from sensor_msgs.msg import CameraInfo
 
-from ...core.units import Floats
-from ...errors import InputError, suggest
-from ...sensing.checks import Unusable
-from ...sensing.lens import Calibration, Lens
-from ...sensing.turning import Seen
+from bpe_formation.core.units import Floats
+from bpe_formation.errors import InputError, suggest
+from bpe_formation.flight.sensing.attitude_transform import Detection
+from bpe_formation.flight.sensing.checks import Unusable
+from bpe_formation.flight.sensing.lens import Calibration, Lens
+
 from . import endpoints
 from .adapter import Adapter
-from .onboard import Onboard
+from .onboard import OnboardSensor
 from .parameters import items
 
 
-class _Camera(Onboard):
+class _Camera(OnboardSensor):
     def __init__(self, adapter: Adapter, *, rectified: bool) -> None:
         super().__init__(adapter, "optical", adapter.publish_bearing)
-        self._rectified = adapter.node.setting(
+        self._rectified = adapter.node.parameter(
             "rectified", rectified, "Whether pixels are of the rectified image, or of the raw one."
         )
         pattern = self.topic("camera_info_topic", "camera_info", "The camera's CameraInfo.")
@@ -29,7 +30,7 @@ class _Camera(Onboard):
         self._lens: Lens | None = None
         self._frame = ""
         # A calibration holds whatever its stamp.
-        endpoints.listen(adapter.node, CameraInfo, self._info_topic, self._on_info)
+        endpoints.subscribe(adapter.node, CameraInfo, self._info_topic, self._on_info)
         adapter.health.checks.append(lambda now: "" if self._lens else self._no_lens())
 
     def direction(self, header: Any, u: float, v: float) -> Floats:
@@ -65,11 +66,11 @@ class _Camera(Onboard):
 class PixelInput:
     def __init__(self, adapter: Adapter) -> None:
         self._camera = _Camera(adapter, rectified=False)
-        self._camera.listen_to_each(PointStamped, "pixel", "pixels", self._on_pixel)
+        self._camera.subscribe_to_each(PointStamped, "pixel", "pixels", self._on_pixel)
 
     def _on_pixel(self, target: int, now: int, stamp: int, message: PointStamped) -> None:
         direction = self._camera.direction(message.header, message.point.x, message.point.y)
-        self._camera.add(now, Seen(stamp, target, direction))
+        self._camera.add(now, Detection(stamp, target, direction))
 
 
 class AprilTagInput:
@@ -86,7 +87,7 @@ class AprilTagInput:
         self._camera = _Camera(adapter, rectified=True)
         pattern = self._camera.topic("topic", "detections", "The detections of apriltag_ros.")
         topic = adapter.resolve("topic", pattern)
-        adapter.listen(AprilTagDetectionArray, topic, "apriltag", self._on_detections)
+        adapter.subscribe(AprilTagDetectionArray, topic, "apriltag", self._on_detections)
 
     def _on_detections(self, now: int, stamp: int, message: Any) -> None:
         tags = [tag for tag in message.detections if tag.id in self._owners]
@@ -103,7 +104,7 @@ class AprilTagInput:
                 owner = self._owners[tag.id]
                 sums[owner] = sums.get(owner, 0.0) + direction
         for owner, direction in sums.items():
-            self._camera.add(now, Seen(stamp, owner, direction))
+            self._camera.add(now, Detection(stamp, owner, direction))
 
 
 def _tag_owners(adapter: Adapter) -> dict[int, int]:

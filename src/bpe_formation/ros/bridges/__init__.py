@@ -2,7 +2,8 @@
 
 from importlib import import_module
 
-from ...errors import InputError, suggest
+from bpe_formation.errors import InputError, suggest
+
 from ..node import SwarmNode
 
 # Only the one in use is imported, and with it its messages.
@@ -15,7 +16,7 @@ def make_bridge(node: SwarmNode) -> None:
     if node.lockstep:
         raise InputError("a bridge runs on the ROS clock. Leave the parameter lockstep out.")
     node.agent_number(node.get_namespace().rpartition("/")[2])
-    name = node.setting("vehicle", "", f"What the vehicle speaks: {', '.join(_VEHICLES)}.")
+    name = node.parameter("vehicle", "", f"What the vehicle speaks: {', '.join(_VEHICLES)}.")
     if name not in _VEHICLES:
         given = repr(name) if name else "missing"
         raise InputError(f"the parameter vehicle is {given}. {suggest(name, _VEHICLES)}")

@@ -9,13 +9,20 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import SetBool
 
-from ...core.alarms import Alarm
-from ...core.controller import State
-from ...vehicle.steering import Mode, Setpoint, Settings, Steering
-from ...vehicle.watchdog import Fault, Inputs
-from .. import messages
+from bpe_formation.core import topics
+from bpe_formation.core.health import Alarm, State
+from bpe_formation.flight.decoding import stamp_of, xyz
+from bpe_formation.flight.status import to_agent_status
+from bpe_formation.flight.vehicle.setpoints import (
+    Mode,
+    Setpoint,
+    SetpointSelector,
+    SetpointSettings,
+)
+from bpe_formation.flight.vehicle.watchdog import BridgeInputs, VehicleFault
+
+from ..conversions import messages
 from ..node import SwarmNode
-from ..status import to_agent_status
 from . import parameters
 from .link import ALL_IS_WELL, STATUS_LIFETIME, STATUS_PERIOD, from_bridge_status
 from .telemetry import Telemetry
@@ -23,17 +30,17 @@ from .vendor import Vendor
 
 _LONGEST_GAP = 0.06  # s between setpoints; commands at 20 Hz need no filling in
 _FAREWELL = 0.25  # s of zero velocity before the stream ends
-_RELEASED = Fault(Alarm.TAKEN_OVER, "the bridge is not engaged")
-_SHUT_DOWN = Fault(Alarm.NO_BRIDGE, "its bridge was shut down")
+_RELEASED = VehicleFault(Alarm.TAKEN_OVER, "the bridge is not engaged")
+_SHUT_DOWN = VehicleFault(Alarm.NO_BRIDGE, "its bridge was shut down")
 
 
 class Bridge:
     def __init__(self, node: SwarmNode, vendor: Callable[[SwarmNode, Telemetry], Vendor]) -> None:
         self._node = node
         self._frame = parameters.local_frame(node)
-        self._inputs = Inputs(parameters.timeout(node))
+        self._inputs = BridgeInputs(parameters.timeout(node))
         self._vendor = vendor(node, Telemetry(node, self._frame, self._inputs))
-        self._settings = Settings(
+        self._settings = SetpointSettings(
             node.scenario.dimension,
             node.scenario.double_integrator,
             self._vendor.takes_acceleration,
@@ -44,22 +51,22 @@ class Bridge:
             ),
             parameters.fence(node),
         )
-        self._engaged = node.setting(
+        self._engaged = node.parameter(
             "engaged", self._vendor.engaged_at_first, "Send setpoints without a call of engage."
         )
-        self._steering = Steering(self._inputs, self._settings)
+        self._steering = SetpointSelector(self._inputs, self._settings)
         self._agent: State | None = None
         self._agent_heard = self._stepped = self._reported = self._diagnosed = -math.inf
         self._left: float | None = None
-        self._logged: tuple[str, Fault] | None = None
+        self._logged: tuple[str, VehicleFault] | None = None
 
-        self._status = node.output(DiagnosticArray, "vehicle")
-        self._diagnostics = node.output(DiagnosticArray, "/diagnostics")
-        node.listen(*messages.command_topic(node.scenario), self._on_command)
-        node.listen(DiagnosticArray, "status", self._on_agent)
-        node.create_service(SetBool, "engage", self._on_engage)
+        self._status = node.publisher(DiagnosticArray, topics.VEHICLE)
+        self._diagnostics = node.publisher(DiagnosticArray, topics.DIAGNOSTICS)
+        node.subscribe(*messages.command_topic(node.scenario), self._on_command)
+        node.subscribe(DiagnosticArray, topics.STATUS, self._on_agent)
+        node.create_service(SetBool, topics.ENGAGE, self._on_engage)
         # On the steady clock, since a timer on a clock that jumps back can fall silent.
-        self._filler = node.every(_LONGEST_GAP, self._step)
+        self._filler = node.steady_timer(_LONGEST_GAP, self._step)
         node.on_rewind, node.ready_to_close = self._on_rewind, self._leave
         node.on_close = self._stand_still
         # Warnings of mismatched QoS cost time in every spin. Publishing reliably and listening
@@ -74,9 +81,9 @@ class Bridge:
             watched.drop("wrong_frame")
             return
         parts = message.accel if self._settings.double_integrator else message.twist
-        command = np.array([*messages.get(parts.linear, 3), parts.angular.z])
+        command = np.array([*xyz(parts.linear), parts.angular.z])
         # At once, since waiting for a tick would add to the vehicle's lag.
-        if watched.take(node.ros_time(), messages.from_time(message.header.stamp), command):
+        if watched.take(node.ros_time(), stamp_of(message), command):
             self._step()
             self._filler.reset()
 
@@ -98,7 +105,7 @@ class Bridge:
 
     def _on_rewind(self, _before: int) -> None:
         self._inputs.forget()
-        self._steering = Steering(self._inputs, self._settings)
+        self._steering = SetpointSelector(self._inputs, self._settings)
 
     def _step(self) -> None:
         now, self._stepped = self._node.ros_time(), time.monotonic()
@@ -126,11 +133,11 @@ class Bridge:
             self._step()
         return time.monotonic() - self._left > _FAREWELL
 
-    def _report(self, now: int, state: str, fault: Fault) -> None:
+    def _report(self, now: int, state: str, fault: VehicleFault) -> None:
         node, changed = self._node, (state, fault) != self._logged
         if not changed and self._stepped - self._reported < STATUS_PERIOD:
             return
-        name = f"{node.get_namespace()}/vehicle"
+        name = f"{node.get_namespace()}/{topics.VEHICLE}"
         message = from_bridge_status(state, fault, name, now, self._inputs.drops)
         self._status.publish(message)
         self._logged, self._reported = (state, fault), self._stepped

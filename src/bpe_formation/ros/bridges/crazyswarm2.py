@@ -5,9 +5,10 @@ import math
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 
-from ...errors import InputError, suggest
-from ...vehicle.steering import Setpoint
-from .. import messages
+from bpe_formation.errors import InputError, suggest
+from bpe_formation.flight.vehicle.setpoints import Setpoint
+
+from ..conversions import messages
 from ..node import SwarmNode
 from .parameters import ros_name
 from .telemetry import Telemetry
@@ -23,19 +24,19 @@ class Crazyswarm2(Vendor):
 
     def __init__(self, node: SwarmNode, telemetry: Telemetry) -> None:
         prefix = ros_name(node, "vehicle_namespace", "/{agent}", "The Crazyflie's.")
-        backend = node.setting("backend", "cpp", "That of Crazyswarm2's server: cpp or cflib.")
+        backend = node.parameter("backend", "cpp", "That of Crazyswarm2's server: cpp or cflib.")
         if backend not in _YAW_SIGN:
             raise InputError(f"the parameter backend is {backend!r}. {suggest(backend, _YAW_SIGN)}")
         types = vendor_messages("crazyflie_interfaces", "Source Crazyswarm2's workspace.")
         self._yaw_sign = _YAW_SIGN[backend]
         self._message = types.VelocityWorld()
         self._message.header.frame_id = node.frame_id
-        self._output = node.output(types.VelocityWorld, f"{prefix}/cmd_velocity_world")
+        self._output = node.publisher(types.VelocityWorld, f"{prefix}/cmd_velocity_world")
         # Not the pose in odom: the cflib backend gives that one's pitch the wrong sign.
-        node.listen(
+        node.subscribe(
             PoseStamped, f"{prefix}/pose", lambda m: telemetry.take_pose(m.header.stamp, m.pose)
         )
-        node.listen(
+        node.subscribe(
             Odometry,
             f"{prefix}/odom",
             lambda m: telemetry.take_velocity(

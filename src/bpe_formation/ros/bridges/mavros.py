@@ -4,11 +4,12 @@ from typing import Any
 
 from geometry_msgs.msg import PoseStamped, TwistStamped, Vector3Stamped
 
-from ...core.alarms import Alarm
-from ...core.units import NEVER, SECOND
-from ...vehicle.steering import Setpoint
-from ...vehicle.watchdog import Fault
-from .. import messages
+from bpe_formation.core.health import Alarm
+from bpe_formation.core.units import NEVER, SECOND
+from bpe_formation.flight.vehicle.setpoints import Setpoint
+from bpe_formation.flight.vehicle.watchdog import VehicleFault
+
+from ..conversions import messages
 from ..node import SwarmNode
 from .parameters import ros_name
 from .telemetry import Telemetry
@@ -22,10 +23,10 @@ class Mavros(Vendor):
     def __init__(self, node: SwarmNode, telemetry: Telemetry) -> None:
         self._node = node
         self._prefix = prefix = ros_name(node, "vehicle_namespace", "mavros", "That of MAVROS.")
-        self._use_state = node.setting(
+        self._use_state = node.parameter(
             "use_state", True, "Read the mode from MAVROS's state. It needs mavros_msgs."
         )
-        self.takes_acceleration = node.setting(
+        self.takes_acceleration = node.parameter(
             "acceleration_setpoints",
             True,
             "Send a double integrator's commands as they are, and not integrated to velocities.",
@@ -34,14 +35,14 @@ class Mavros(Vendor):
         self._heard = NEVER
         self._twist = TwistStamped()
         self._twist.header.frame_id = node.frame_id
-        self._velocities = node.output(TwistStamped, f"{prefix}/setpoint_velocity/cmd_vel")
-        node.listen(
+        self._velocities = node.publisher(TwistStamped, f"{prefix}/setpoint_velocity/cmd_vel")
+        node.subscribe(
             PoseStamped,
             f"{prefix}/local_position/pose",
             lambda m: telemetry.take_pose(m.header.stamp, m.pose),
         )
         # This is in the local frame, although it is labelled base_link.
-        node.listen(
+        node.subscribe(
             TwistStamped,
             f"{prefix}/local_position/velocity_local",
             lambda m: telemetry.take_velocity(m.header.stamp, m.twist.linear),
@@ -52,7 +53,7 @@ class Mavros(Vendor):
                 "mavros_msgs",
                 "Install it, or set use_state:=false to fly without noticing a pilot's takeover.",
             )
-            node.listen(types.State, f"{prefix}/state", self._on_state)
+            node.subscribe(types.State, f"{prefix}/state", self._on_state)
         if self.takes_acceleration and node.scenario.double_integrator:
             self._offer_accelerations(types.PositionTarget if types else None)
 
@@ -69,20 +70,24 @@ class Mavros(Vendor):
         message.header.stamp = messages.to_time(now)
         output.publish(message)
 
-    def fault(self, now: int) -> Fault | None:
+    def fault(self, now: int) -> VehicleFault | None:
         state = self._state
         if not self._use_state:
             return None
         if state and state.connected and not state.armed:
-            return Fault(Alarm.DISARMED, "the vehicle is not armed")
+            return VehicleFault(Alarm.DISARMED, "the vehicle is not armed")
         if state and state.connected and state.mode not in _FOLLOWING:
             wanted = " or ".join(_FOLLOWING)
-            return Fault(Alarm.TAKEN_OVER, f"the vehicle is in {state.mode}, and not {wanted}")
+            return VehicleFault(
+                Alarm.TAKEN_OVER, f"the vehicle is in {state.mode}, and not {wanted}"
+            )
         # Either way, since the clock may have jumped back.
         if abs(now - self._heard) > _STATE_TIMEOUT:
-            return Fault(Alarm.NO_VEHICLE_DATA, f"the bridge has no fresh {self._prefix}/state")
+            return VehicleFault(
+                Alarm.NO_VEHICLE_DATA, f"the bridge has no fresh {self._prefix}/state"
+            )
         if not state.connected:
-            return Fault(Alarm.NO_VEHICLE_DATA, "MAVROS is not connected to the autopilot")
+            return VehicleFault(Alarm.NO_VEHICLE_DATA, "MAVROS is not connected to the autopilot")
         return None
 
     def _on_state(self, message: Any) -> None:
@@ -105,4 +110,4 @@ class Mavros(Vendor):
                 )
         self._target.header.frame_id = node.frame_id
         topic = "setpoint_raw/local" if raw else "setpoint_accel/accel"
-        self._accelerations = node.output(type(self._target), f"{self._prefix}/{topic}")
+        self._accelerations = node.publisher(type(self._target), f"{self._prefix}/{topic}")

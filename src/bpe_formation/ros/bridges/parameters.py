@@ -7,13 +7,23 @@ from rclpy.exceptions import InvalidTopicNameException
 from rclpy.expand_topic_name import expand_topic_name
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
-from ...core.units import Floats, nanoseconds
-from ...errors import InputError
-from ...vehicle.fence import Fence
-from ...vehicle.frames import LocalFrame
+from bpe_formation.core import topics
+from bpe_formation.core.units import Floats, nanoseconds
+from bpe_formation.errors import InputError
+from bpe_formation.flight.vehicle.fence import Fence
+from bpe_formation.flight.vehicle.frames import LocalFrame
+
 from ..node import SwarmNode
 
-_AGENTS_TOPICS = ("pose", "velocity", "attitude", "cmd_vel", "cmd_accel", "status", "vehicle")
+_AGENTS_TOPICS = (
+    topics.POSE,
+    topics.VELOCITY,
+    topics.ATTITUDE,
+    topics.CMD_VEL,
+    topics.CMD_ACCEL,
+    topics.STATUS,
+    topics.VEHICLE,
+)
 
 
 def local_frame(node: SwarmNode) -> LocalFrame:
@@ -53,7 +63,7 @@ def number(
 
 def ros_name(node: SwarmNode, name: str, default: str, description: str) -> str:
     """A vehicle's topic or namespace, in full. It must not be one of the agent's own."""
-    given = node.setting(name, default, f"{description} {{agent}} stands for the agent's name.")
+    given = node.parameter(name, default, f"{description} {{agent}} stands for the agent's name.")
     own = node.get_namespace()
     wanted = given.replace("{agent}", own.rpartition("/")[2]).rstrip("/")
     try:

@@ -6,21 +6,23 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped, QuaternionStamped, TwistStamped
 
-from ...core import rotations
-from ...core.units import Floats
-from ...vehicle.frames import LocalFrame
-from ...vehicle.watchdog import Inputs
-from .. import messages
+from bpe_formation.core import rotations, topics
+from bpe_formation.core.units import Floats
+from bpe_formation.flight.decoding import time_of, xyz
+from bpe_formation.flight.vehicle.frames import LocalFrame
+from bpe_formation.flight.vehicle.watchdog import BridgeInputs
+
+from ..conversions import messages
 from ..node import SwarmNode
 
 
 class Telemetry:
-    def __init__(self, node: SwarmNode, frame: LocalFrame, inputs: Inputs) -> None:
+    def __init__(self, node: SwarmNode, frame: LocalFrame, inputs: BridgeInputs) -> None:
         self._node, self._frame, self._inputs = node, frame, inputs
         self._local_attitude = np.array([0.0, 0.0, 0.0, 1.0])
-        self._poses = node.output(PoseStamped, "pose")
-        self._attitudes = node.output(QuaternionStamped, "attitude")
-        self._velocities = node.output(TwistStamped, "velocity")
+        self._poses = node.publisher(PoseStamped, topics.POSE)
+        self._attitudes = node.publisher(QuaternionStamped, topics.ATTITUDE)
+        self._velocities = node.publisher(TwistStamped, topics.VELOCITY)
         # Messages are dear to build, so these are used again.
         self._pose, self._velocity = PoseStamped(), TwistStamped()
         self._pose.header.frame_id = self._velocity.header.frame_id = node.frame_id
@@ -39,8 +41,8 @@ class Telemetry:
         if not (math.isfinite(length) and length > 1e-6):
             self._inputs.pose.drop("zero_length" if math.isfinite(length) else "not_finite")
             return
-        position = self._frame.position_to_world(np.array(messages.get(pose.position, 3)))
-        if not self._inputs.pose.take(self._node.ros_time(), messages.from_time(stamp), position):
+        position = self._frame.position_to_world(np.array(xyz(pose.position)))
+        if not self._inputs.pose.take(self._node.ros_time(), time_of(stamp), position):
             return
         self._local_attitude = np.array([q.x, q.y, q.z, q.w]) / length
         out = self._pose.pose.orientation
@@ -54,13 +56,13 @@ class Telemetry:
 
     def take_velocity(self, stamp: Any, linear: Any, *, in_body: bool = False) -> None:
         """In the local frame, or in the body's as of the newest pose."""
-        now, velocity = self._node.ros_time(), np.array(messages.get(linear, 3))
+        now, velocity = self._node.ros_time(), np.array(xyz(linear))
         if in_body:
             if not self._inputs.pose.fresh(now):
                 return
             velocity = self.body_to_local @ velocity
         velocity = self._frame.vector_to_world(velocity)
-        if self._inputs.velocity.take(now, messages.from_time(stamp), velocity):
+        if self._inputs.velocity.take(now, time_of(stamp), velocity):
             messages.put(self._velocity.twist.linear, velocity.tolist())
             self._velocity.header.stamp = stamp
             self._velocities.publish(self._velocity)

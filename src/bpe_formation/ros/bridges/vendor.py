@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from importlib import import_module
 from types import ModuleType
 
-from ...errors import InputError
-from ...vehicle.steering import Setpoint
-from ...vehicle.watchdog import Fault
+from bpe_formation.errors import InputError
+from bpe_formation.flight.vehicle.setpoints import Setpoint
+from bpe_formation.flight.vehicle.watchdog import VehicleFault
 
 
 class Vendor(ABC):
@@ -20,7 +20,7 @@ class Vendor(ABC):
     def send(self, now: int, setpoint: Setpoint) -> None:
         """The setpoint is in the vehicle's local frame."""
 
-    def fault(self, now: int) -> Fault | None:
+    def fault(self, now: int) -> VehicleFault | None:
         """Why the autopilot may not follow setpoints, if it can tell."""
         return None
 

@@ -1,0 +1,88 @@
+"""The commands that think before a flight: check, tune and design."""
+
+import json
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from tqdm import tqdm
+
+from bpe_formation import analysis
+from bpe_formation.analysis.loop import LinearLoop
+from bpe_formation.analysis.rates import Rates
+from bpe_formation.errors import InputError
+from bpe_formation.scenario.agents import position_weights
+from bpe_formation.scenario.dump import to_yaml
+from bpe_formation.scenario.law import make_law
+from bpe_formation.scenario.load import load_scenario
+from bpe_formation.scenario.model import Scenario
+
+from .files import refuse_to_replace, write_file
+from .verdict_text import describe
+
+
+def check(arguments: Namespace) -> int:
+    scenario = load_scenario(arguments.scenario)
+    fields = analysis.check(scenario)
+    print(json.dumps(fields, allow_nan=False) if arguments.json else describe(scenario, fields))
+    if scenario.law:
+        try:
+            make_law(scenario.law, scenario.dynamics, scenario.name)
+        except InputError as error:
+            # The verdict holds on a computer that lacks the law's package too.
+            print(f"warning: {error}", file=sys.stderr)
+    if arguments.plot:
+        from bpe_formation.viz.report.mode import write_mode
+
+        path = Path(f"{scenario.name}-check.png") if arguments.plot is True else arguments.plot
+        write_mode(scenario, fields, path.expanduser(), overwrite=arguments.overwrite)
+        print(f"Wrote {path}.", file=sys.stderr if arguments.json else sys.stdout)
+    return 0 if fields["bpe" if scenario.law else "converges"] else 1
+
+
+def tune(arguments: Namespace) -> int:
+    scenario = load_scenario(arguments.scenario)
+    refuse_to_replace(arguments.out, arguments.overwrite)
+    tuned = analysis.tune(scenario)
+    print(f"Gains: {_gains(tuned)}, in place of {_gains(scenario)}.")
+    _save(scenario, tuned, arguments)
+    return 0
+
+
+def design(arguments: Namespace) -> int:
+    scenario = load_scenario(arguments.scenario)
+    refuse_to_replace(arguments.out, arguments.overwrite)
+    budget = {key: value for key, value in vars(arguments).items() if key.startswith("max_")}
+    shape = "{percentage:3.0f}%|{bar:24}| {remaining} left"
+    with tqdm(total=1000, bar_format=shape, leave=False, disable=None) as bar:
+
+        def show(share: float) -> None:
+            bar.update(int(1000 * share) - bar.n)
+
+        designed = analysis.design(scenario, **budget, progress=show)
+    names, spec = designed.names, designed.motion_spec
+    print("Edges:", ", ".join(f"{names[i]}-{names[j]}" for i, j in designed.graph.edges))
+    about = f" about {list(spec.axis)}" if spec.axis else ""
+    plane = f" in the plane {list(spec.plane)}" if spec.plane else ""
+    print(f"Rotation: {spec.angular_speed:.4g} rad/s{about}{plane}")
+    _save(scenario, designed, arguments)
+    return 0
+
+
+def _gains(scenario: Scenario) -> str:
+    gains = scenario.gains
+    return f"kp = {gains.kp:g}" + f", kd = {gains.kd:g}" * scenario.double_integrator
+
+
+def _rate(scenario: Scenario) -> float:
+    formation = analysis.Formation(scenario.graph, scenario.motion)
+    rates = Rates(formation, anchors=position_weights(scenario))
+    return rates(LinearLoop(scenario.gains.kp, scenario.kd, 1 / scenario.rate_hz))
+
+
+def _save(before: Scenario, after: Scenario, arguments: Namespace) -> None:
+    print(f"Small errors decay at {_rate(after):.3g}/s, where the rate was {_rate(before):.3g}/s.")
+    files = after.motion_spec.files
+    path = files.seen_from(arguments.out.parent) if files else None
+    write_file(arguments.out, to_yaml(after, files=path))
+    print(f"Wrote {arguments.out}.")

@@ -1,0 +1,71 @@
+"""The commands that take a deployment file. Each returns its exit status."""
+
+import os
+from argparse import Namespace
+from importlib.util import find_spec
+
+from bpe_formation.deploy.deployment.load import load_deployment
+from bpe_formation.deploy.environment import kept_local, require_ros
+from bpe_formation.deploy.network import radio_profile
+from bpe_formation.deploy.rehearsal.runner import RehearsalRunner
+from bpe_formation.deploy.rehearsal.verdict import HOLD, MAX_DRIFT, MAX_SHAPE_ERROR, verdict_of
+from bpe_formation.deploy.supervisor import command_line
+from bpe_formation.errors import InputError
+from bpe_formation.record.run import read_run
+from bpe_formation.record.summary import Outcome
+from bpe_formation.signals import StopRequest
+
+from .printing import Progress, length, print_result
+
+
+def preflight(arguments: Namespace) -> int:
+    process = load_deployment(arguments.deployment).preflight(arguments.wait)
+    require_ros()
+    stop = StopRequest()
+    os.environ.update(radio_profile(os.environ))
+    from bpe_formation.ros.spin import spin
+
+    ros_args = command_line(process)[len(process.command) :]
+    status = spin(process.executable, [], ros_args, lambda: bool(stop))
+    # A check that was cut short has not passed.
+    return 128 + stop.signal if stop else status
+
+
+def rehearse(arguments: Namespace) -> int:
+    deployment = load_deployment(arguments.deployment)
+    require_ros("nav_msgs")
+    if not find_spec("rotorpy"):
+        raise InputError(
+            "the rehearsal needs the RotorPy package. Install the extra, as in: "
+            "pip install '.[rotorpy]'"
+        )
+    scenario, stop = deployment.scenario, StopRequest()
+    runner = RehearsalRunner(
+        deployment, arguments.out, kept_local(os.environ), overwrite=arguments.overwrite
+    )
+    with Progress(scenario) as progress:
+        checked = runner.perform(
+            stop,
+            lambda s: progress.show(
+                min(round(s["time"] / (scenario.duration + HOLD) * scenario.steps), scenario.steps),
+                s["shape_error"],
+                s["reason"],
+            ),
+        )
+    print(checked, end="")
+    folder = runner.folder
+    summary = folder.read_summary()
+    print_result(scenario, summary, folder.path, "rehearsed on RotorPy's quadrotors")
+    if stop and summary["outcome"] == Outcome.INTERRUPTED:
+        return 128 + stop.signal
+    if summary["outcome"] != Outcome.COMPLETED:
+        print(f"Rehearsal failed: {summary['reason']}.")
+        return 1
+    verdict = verdict_of(read_run(folder.path))
+    print(
+        f"Rehearsal {'passed' if verdict.passed else 'failed'}. In {HOLD:g} s at rest, the shape "
+        f"error was at most {length(verdict.shape_error)} (limit {length(MAX_SHAPE_ERROR)}), and "
+        f"{verdict.drifter} strayed furthest, by {length(verdict.drift)} "
+        f"(limit {length(MAX_DRIFT)})."
+    )
+    return 0 if verdict.passed else 1

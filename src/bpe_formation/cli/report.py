@@ -1,0 +1,115 @@
+"""The report command."""
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bpe_formation.errors import InputError, listed
+from bpe_formation.record.bags.finding import find_bag, holds_steps
+from bpe_formation.record.folder import RunFolder
+from bpe_formation.viz.report import output
+from bpe_formation.viz.report.charts import spans
+from bpe_formation.viz.report.figures import figures_of
+from bpe_formation.viz.report.flight import Flight
+from bpe_formation.viz.report.movie import gif
+from bpe_formation.viz.report.page import page
+
+from .printing import headline, length
+
+
+def report(arguments: Namespace) -> int:
+    source = Path(os.path.expanduser(arguments.source))
+    out = arguments.out and Path(os.path.expanduser(arguments.out))
+    folder = _run_folder(source, out, arguments)
+    flight, out = Flight.open(folder), out or folder
+    facts = _facts(flight)
+
+    def figure(draw: Callable[[Flight], Any], path: Path) -> bytes:
+        return output.encoded(draw(flight), path)
+
+    jobs: dict[Path, Callable[[], bytes]] = {}
+    for stem, draw in figures_of(flight).items():
+        path = out / f"{stem}.{arguments.format}"
+        jobs[path] = partial(figure, draw, path)
+    if arguments.gif:
+        jobs[out / "replay.gif"] = partial(gif, flight)
+    if find_spec("plotly"):
+        jobs[out / "report.html"] = partial(page, flight, facts)
+    else:
+        _warn(f"report.html is left out, since it needs plotly. {_install('plotly', 'page')}")
+    if not arguments.overwrite:
+        output.refuse_foreign(jobs)
+    for line in [f"{flight.name}: {facts[0]}", *facts[1:], *flight.notes]:
+        print(output.printable(line, 1000))
+    with output.drawing():
+        for path, make in jobs.items():
+            output.write(path, make())
+            print(f"Wrote {output.printable(str(path), 4096)}", flush=True)
+    return 0
+
+
+def _run_folder(source: Path, out: Path | None, arguments: Namespace) -> Path:
+    """The run to draw. A recording is first turned into one."""
+    if not source.exists():
+        raise InputError(f"{source}: no such folder. Give a run's folder, or a rosbag2 recording.")
+    choices = {key: getattr(arguments, key) for key in ("scenario", "namespace", "positions")}
+    asked = [f"--{key}" for key, value in choices.items() if value is not None]
+    folder = RunFolder(source)
+    bag = find_bag(source)
+    # A run's own trace is the better record, unless the user asks for its recording.
+    if bag is None and (asked or not holds_steps(folder)):
+        bag = find_bag(folder.bag)
+    if bag is None:
+        if not source.is_dir():
+            raise InputError(
+                f"{source} is a file, but not a rosbag2 recording (.mcap or .db3). For a run, "
+                "give its folder."
+            )
+        if asked:
+            raise InputError(f"{asked[0]} is for a recording, and {source} holds none.")
+        return source
+    if not find_spec("rosbags"):
+        raise InputError(f"reading {bag} needs rosbags. {_install('rosbags', 'bags')}")
+    from bpe_formation.record.bags.convert import convert
+
+    return convert(bag, out, **choices, overwrite=arguments.overwrite, warn=_warn)
+
+
+def _facts(flight: Flight) -> list[str]:
+    run = flight.run
+    swarm = headline(run.scenario).removeprefix(f"{run.scenario.name}: ")
+    facts = [f"{swarm}, {run.t[-1]:.4g} s."]
+    if flight.located:
+        errors = run.shape_error[np.isfinite(run.shape_error)]
+        # The summary also knows the steps that a thinned trace leaves out.
+        least = np.nanmin([*flight.smallest_distance, run.summary.get("min_distance") or np.nan])
+        facts.append(
+            f"The shape error went from {length(errors[0])} to {length(errors[-1])}. The closest "
+            f"agents were {length(least)} apart."
+        )
+    if run.bearing_errors is not None:
+        worst = np.degrees(np.fmax.reduce(run.bearing_errors, axis=1))
+        if len(worst := worst[np.isfinite(worst)]):
+            facts.append(
+                f"The largest bearing error went from {worst[0]:.3g} to {worst[-1]:.3g} degrees."
+            )
+    degraded = run.states == "degraded"
+    if times := spans(run.t, degraded.any(axis=1)):
+        who = listed(np.array(run.scenario.names)[degraded.any(axis=0)], 4)
+        facts.append(f"Degraded: {who}, at {listed((f'{a:.4g}-{b:.4g} s' for a, b in times), 4)}.")
+    return facts
+
+
+def _install(package: str, extra: str) -> str:
+    return f"Install it with `pip install {package}`, or in a clone `pip install '.[{extra}]'`."
+
+
+def _warn(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr)

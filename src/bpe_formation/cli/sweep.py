@@ -1,0 +1,89 @@
+"""The command `sweep`."""
+
+import shlex
+import sys
+from argparse import Namespace
+from collections import Counter
+from statistics import median
+
+from tqdm import tqdm
+
+from bpe_formation.signals import StopRequest
+from bpe_formation.sim.sweep.folder import SweepFolder
+from bpe_formation.sim.sweep.plan import Plan
+from bpe_formation.sim.sweep.workers import batches_of, cores, fly_batches
+
+from .printing import headline, length
+
+_LINES = 40  # of cases that are printed
+
+
+def sweep(arguments: Namespace) -> int:
+    plan = Plan(arguments.scenario, arguments.vary, arguments.seeds)
+    stop = StopRequest()
+    with SweepFolder(arguments.out, plan, overwrite=arguments.overwrite) as folder:
+        try:
+            _fly(plan, folder, arguments.workers or cores(), stop)
+        finally:
+            folder.write_table()
+            if len(folder.results) < plan.runs:
+                folder.plot.unlink(missing_ok=True)
+                print(
+                    f"ended early, with {len(folder.results):,} of {plan.runs:,} runs. To go on, "
+                    f"repeat the command with --out {shlex.quote(str(folder.path))}"
+                    + ", and no --overwrite"
+                    * arguments.overwrite,
+                    file=sys.stderr,
+                )
+        if len(folder.results) < plan.runs:
+            return 128 + stop.signal
+        _draw(plan, folder)
+        _print_cases(plan, folder)
+    return 0
+
+
+def _fly(plan: Plan, folder: SweepFolder, workers: int, stop: StopRequest) -> None:
+    before, terminal = len(folder.results), sys.stderr.isatty()
+    if before:
+        print(f"{before:,} of {plan.runs:,} runs are already in {folder.path}", file=sys.stderr)
+    with tqdm(
+        total=plan.runs,
+        initial=before,
+        bar_format="{percentage:3.0f}%|{bar:24}| {n}/{total} runs, {remaining} left",
+        mininterval=0.1 if terminal else 5.0,
+        miniters=0,
+        leave=not terminal,
+    ) as bar:
+
+        def carry_on(flown: float) -> bool:
+            bar.update(before + int(flown) - bar.n)
+            return not stop
+
+        fly_batches(batches_of(plan, folder.results, workers), workers, folder.add, carry_on)
+
+
+def _draw(plan: Plan, folder: SweepFolder) -> None:
+    # Not at the top: matplotlib is slow to import, and the workers should start first.
+    from bpe_formation.viz.report.output import drawing, encoded, write
+    from bpe_formation.viz.report.sweeps import sweep_figure
+
+    with drawing():
+        write(folder.plot, encoded(sweep_figure(plan, folder.rows()), folder.plot))
+
+
+def _print_cases(plan: Plan, folder: SweepFolder) -> None:
+    print(f"{headline(plan.scenario)}, {plan.runs:,} run{'s' * (plan.runs > 1)}\n")
+    rows = [[*(axis.key for axis in plan.axes), "median error", "worst", "closest", "runs"]]
+    for number, case in enumerate(plan.cases[:_LINES]):
+        results = [folder.results[number, seed] for seed in plan.seeds]
+        errors = [result.shape_error for result in results]
+        figures = median(errors), max(errors), min(result.min_distance for result in results)
+        ends = Counter(r.outcome + " (held)" * (r.held_at is not None) for r in results)
+        outcomes = ", ".join(f"{count} {end}" for end, count in ends.most_common())
+        rows.append([*(label[:40] for label in case.labels), *map(length, figures), outcomes])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    if len(plan.cases) > _LINES:
+        print(f"and {len(plan.cases) - _LINES:,} more")
+    print(f"\nThe table is {folder.table}, and the plot {folder.plot}")

@@ -1,0 +1,54 @@
+"""What an agent can report that brings the whole swarm to rest."""
+
+from enum import IntEnum
+
+
+class Alarm(IntEnum):
+    NONE = 0
+    NO_VELOCITY = 1
+    BLIND = 2
+    NO_NEARBY = 3
+    RESTARTED = 4
+    SHUT_DOWN = 5
+    NO_BRIDGE = 6
+    NO_VEHICLE_DATA = 7
+    NO_COMMANDS = 8
+    DISARMED = 9
+    TAKEN_OVER = 10
+    OUTSIDE_FENCE = 11
+    LAW_FAILED = 12
+
+    @property
+    def text(self) -> str:
+        """Follows the agent's name."""
+        return _TEXTS[self]
+
+
+_TEXTS = {
+    Alarm.NONE: "",
+    Alarm.NO_VELOCITY: "has no fresh velocity",
+    Alarm.BLIND: "is blind",
+    Alarm.NO_NEARBY: "cannot see what is nearby",
+    Alarm.RESTARTED: "was restarted in flight",
+    Alarm.SHUT_DOWN: "was shut down",
+    Alarm.NO_BRIDGE: "has lost its bridge",
+    Alarm.NO_VEHICLE_DATA: "has no fresh data from its vehicle",
+    Alarm.NO_COMMANDS: "cannot command its vehicle",
+    Alarm.DISARMED: "is disarmed",
+    Alarm.TAKEN_OVER: "was taken over by its pilot",
+    Alarm.OUTSIDE_FENCE: "is outside its geofence",
+    Alarm.LAW_FAILED: "got no command from its law",
+}
+
+
+class State(IntEnum):
+    """Why an agent commands what it does."""
+
+    REST = 0
+    FLYING = 1
+    DEGRADED = 2  # flying without one of its inputs or more
+    NO_VELOCITY = 3  # a double integrator that cannot command
+    AVOIDING = 4  # the command was changed to keep `safety_distance`
+
+
+STATE_NAMES = [state.name.lower() for state in State]

@@ -1,0 +1,1 @@
+"""Deployment files, and the processes that fly a swarm. Nothing here imports rclpy."""

@@ -1,0 +1,62 @@
+"""A deployment once it has been checked, and its processes as plain data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from bpe_formation.errors import InputError, suggest
+from bpe_formation.scenario.model import Scenario
+
+from ..preflight.survey import Tolerances
+from ..processes import Process, Setting
+
+Parameters = Mapping[str, Setting]
+
+
+@dataclass(frozen=True)
+class Drone:
+    """The parameters of its nodes. `bridge` is empty if it has none."""
+
+    bridge: Parameters
+    adapters: tuple[Parameters, ...]
+
+
+@dataclass(frozen=True)
+class Deployment:
+    path: Path
+    scenario: Scenario
+    scenario_path: Path
+    namespace: str
+    frame_id: str
+    drones: Mapping[str, Drone]
+    tolerances: Tolerances
+
+    def on_drone(self, name: str) -> list[Process]:
+        if name not in self.drones:
+            raise InputError(f"{self.path} has no drone {name!r}. {suggest(name, self.drones)}")
+        drone, namespace = self.drones[name], f"{self.namespace.rstrip('/')}/{name}"
+
+        def node(kind: str, own: Parameters, number: int = 0) -> Process:
+            label = f"{kind}{number or ''}"
+            renamed = ["--ros-args", "-r", f"__node:=bpe_{label}"] if number else []
+            return Process(f"{label} {name}", f"bpe_{kind}", namespace, renamed, self._with(own))
+
+        bridges = [node("bridge", drone.bridge)] if drone.bridge else []
+        adapters = [node("adapter", own, k) for k, own in enumerate(drone.adapters)]
+        return [*bridges, *adapters, node("agent", {"bridge": bool(drone.bridge)})]
+
+    def on_ground(self, executable: str, **own: Setting) -> Process:
+        return Process(executable, executable, self.namespace, [], self._with(own))
+
+    def preflight(self, wait: float | str) -> Process:
+        """`wait` is in seconds, or max."""
+        limits = self.tolerances
+        return self.on_ground(
+            "bpe_preflight",
+            wait=wait,
+            tolerance_deg=limits.tolerance_deg,
+            placement_deg=limits.placement_deg,
+        )
+
+    def _with(self, own: Parameters) -> dict[str, Setting]:
+        return {"scenario": str(self.scenario_path), "frame_id": self.frame_id, **own}

@@ -1,0 +1,124 @@
+"""Faults in where things are: bearings against each other, the poses and the formation.
+
+The swarm is at rest, so each topic is reduced to its median, which also sheds outliers.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from bpe_formation.core import topics
+from bpe_formation.core.units import Floats
+from bpe_formation.errors import listed
+from bpe_formation.scenario.model import Scenario
+
+from .survey import Problem, Survey, Tolerances
+
+Arcs = dict[tuple[int, int], Floats]
+
+_ENDS = 1.5  # times the tolerance, since both ends err
+_MOST_SUSPECTS = 20  # among which a swap is looked for
+_CAMERA = "heading, origin_yaw_deg and camera mounting"
+
+
+def geometry_problems(scenario: Scenario, survey: Survey, limits: Tolerances) -> Iterator[Problem]:
+    names = scenario.names
+    arcs = [(i, j) for i, j in scenario.graph.arcs.tolist()]
+    seen, allowed = {}, {}
+    for i, j in arcs:
+        vectors = _vectors(survey, f"{names[i]}/{topics.bearing(names[j])}")
+        if len(vectors := vectors[vectors.any(axis=1)]):
+            seen[i, j] = np.median(vectors / np.linalg.norm(vectors, axis=1)[:, None], axis=0)
+            # Three standard errors of a median.
+            noise = 3.75 * (scenario.control_of(i).bearing_noise_deg or 0) / math.sqrt(len(vectors))
+            allowed[i, j] = math.hypot(limits.tolerance_deg, noise)
+    poses = {k: _vectors(survey, f"{name}/{topics.POSE}") for k, name in enumerate(names)}
+    at = {k: np.median(rows, axis=0) for k, rows in poses.items() if len(rows)}
+    posed = {(i, j): at[j] - at[i] for i, j in arcs if i in at and j in at}
+
+    split = {}
+    for i, j in seen:
+        if i < j and (j, i) in seen:
+            angle = _angle(seen[i, j], -seen[j, i])
+            if angle > _ENDS * max(allowed[i, j], allowed[j, i]):
+                split[i, j] = angle
+                text = f"their bearings of each other are {angle:.1f} degrees from opposite"
+                pair = f"{names[i]} and {names[j]}"
+                yield Problem("ends disagree", pair, f"{text}. Check each one's {_CAMERA}")
+    off = {arc: _angle(seen[arc], posed[arc]) for arc in seen if arc in posed}
+    off = {arc: angle for arc, angle in off.items() if angle > allowed[arc]}
+    if off:
+        yield from _against_poses(names, seen, posed, off, set(split), limits)
+    desired = scenario.motion.at(survey.reference.tau if survey.reference else 0.0).position
+    # A drone in another's place looks the wrong way, and then only its pose tells.
+    yield from _misplaced(names, {**posed, **seen}, desired, limits.placement_deg)
+
+
+def _vectors(survey: Survey, topic: str) -> Floats:
+    rows = [sample.vector for sample in survey.samples.get(topic, [])]
+    rows = [row for row in rows if all(map(math.isfinite, row))]
+    return np.array(rows) if rows else np.empty((0, 1))
+
+
+def _angle(a: Floats, b: Floats) -> float:
+    """In degrees. Two drones whose poses coincide are as wrong as can be."""
+    scale = float(np.linalg.norm(a) * np.linalg.norm(b))
+    return math.degrees(math.acos(np.clip(a @ b / scale, -1, 1))) if scale else 180.0
+
+
+def _against_poses(
+    names: tuple[str, ...],
+    seen: Arcs,
+    posed: Arcs,
+    off: dict[tuple[int, int], float],
+    split: set[tuple[int, int]],
+    limits: Tolerances,
+) -> Iterator[Problem]:
+    kind, both = "bearings against poses", [arc for arc in seen if arc in posed]
+    flat = np.array([[complex(*seen[arc][:2]), complex(*posed[arc][:2])] for arc in both])
+    turns = flat[:, 0] * flat[:, 1].conj()
+    turn = float(np.angle(turns.sum()))
+    scatter = np.degrees(np.abs(np.angle(turns * np.exp(-1j * turn)))).max()
+    alike = scatter < limits.tolerance_deg < abs(math.degrees(turn))
+    if alike and len({i for i, _ in both}) == len(names):
+        text = (
+            f"all bearings are turned {math.degrees(turn):+.1f} degrees about the vertical. The "
+            f"drones share an error in {_CAMERA.replace(' and ', ' or ')}"
+        )
+        yield Problem(kind, "every drone", text)
+        return
+    # Two cameras that agree with each other speak against the poses.
+    confirmed = {(i, j) for i, j in off if (j, i) in seen and (min(i, j), max(i, j)) not in split}
+    for observer in sorted({i for i, _ in off.keys() - confirmed}):
+        own = {j: off[i, j] for i, j in sorted(off.keys() - confirmed) if i == observer}
+        text = f"it sees {listed(names[j] for j in own)} up to {max(own.values()):.1f} degrees off"
+        yield Problem(kind, names[observer], f"{text}. Check its {_CAMERA}")
+    if confirmed:
+        suspects = set.intersection(*map(set, confirmed)) or set().union(*confirmed)
+        worst = max(off[arc] for arc in confirmed)
+        text = f"the cameras agree, but the poses are up to {worst:.1f} degrees off. Check `origin`"
+        yield Problem(kind, " or ".join(names[k] for k in sorted(suspects)), text)
+
+
+def _misplaced(
+    names: tuple[str, ...], found: Arcs, desired: Floats, limit: float
+) -> Iterator[Problem]:
+    def far(places: Floats) -> dict[tuple[int, int], float]:
+        angles = {(i, j): _angle(way, places[j] - places[i]) for (i, j), way in found.items()}
+        return {arc: angle for arc, angle in angles.items() if angle > limit}
+
+    if not (wrong := far(desired)):
+        return
+    suspects = sorted(set().union(*wrong))
+    for a, b in combinations(suspects[:_MOST_SUSPECTS], 2):
+        swapped = desired.copy()
+        swapped[[a, b]] = desired[[b, a]]
+        if not far(swapped):
+            text = "each is in the other's place. Swap them, or their names"
+            yield Problem("misplaced", f"{names[a]} and {names[b]}", text)
+            return
+    edges = sorted({(min(arc), max(arc)) for arc in wrong})
+    text = f"up to {max(wrong.values()):.0f} degrees from the desired bearings; {limit:g} may be"
+    yield Problem("misplaced", listed(f"{names[i]}-{names[j]}" for i, j in edges), text)

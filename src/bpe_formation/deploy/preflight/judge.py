@@ -1,0 +1,52 @@
+"""Everything that speaks against a start, with causes before their effects."""
+
+from collections.abc import Iterator
+
+from bpe_formation.core import topics
+from bpe_formation.errors import listed
+from bpe_formation.scenario.dump import scenario_hash
+from bpe_formation.scenario.model import Scenario
+
+from .geometry import geometry_problems
+from .survey import Problem, Survey, Tolerances
+from .timing import timing_problems
+from .wiring import wiring_problems
+
+
+def judge(scenario: Scenario, survey: Survey, limits: Tolerances) -> list[Problem]:
+    names, expected = scenario.names, scenario_hash(scenario)
+    heard = {
+        name: survey.agents[name] for name in names if survey.samples.get(f"{name}/{topics.STATUS}")
+    }
+    # What an agent with another scenario needs is not known here.
+    present = [k for k, n in enumerate(names) if n in heard and heard[n].scenario_hash == expected]
+    problems = list(_roll_call(scenario, survey, expected))
+    problems += wiring_problems(scenario, survey, present)
+    problems += timing_problems(scenario, survey, present)
+    if survey.reference is None or survey.reference.state in ("waiting", "held"):
+        problems += geometry_problems(scenario, survey, limits)
+    problems += [Problem("not ready", n, s.reason) for n, s in heard.items() if not s.ready]
+    return list(dict.fromkeys(problems))
+
+
+def _roll_call(scenario: Scenario, survey: Survey, expected: str) -> Iterator[Problem]:
+    reference = survey.reference
+    if reference is None:
+        yield Problem("missing node", "bpe_reference", f"nothing came on {survey.full('status')}")
+    elif reference.state not in ("waiting", "held"):
+        text = f"the swarm is {reference.state}, and only one that waits or is held can be checked"
+        yield Problem("not ready", "bpe_reference", text)
+    absent = [name for name in scenario.names if not survey.samples.get(f"{name}/{topics.STATUS}")]
+    if absent:
+        text = (
+            f"nothing came on {survey.full(absent[0])}/status. Check the drone's launch, its "
+            "namespace, ROS_DOMAIN_ID and discovery"
+        )
+        yield Problem("missing node", listed(absent), text)
+    hashes = {name: status.scenario_hash for name, status in survey.agents.items()}
+    if reference:
+        hashes["bpe_reference"] = reference.scenario_hash
+    for who, found in hashes.items():
+        if found != expected and who not in absent:
+            text = f"its hash is {found}, and that of {scenario.name} here is {expected}"
+            yield Problem("another scenario", who, f"{text}. Copy the files again")

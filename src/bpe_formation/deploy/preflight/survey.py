@@ -1,0 +1,77 @@
+"""What the preflight check has heard of a swarm, and what it can find wrong."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from bpe_formation.core import topics
+from bpe_formation.flight.status import AgentStatus
+from bpe_formation.scenario.agents import required_inputs
+from bpe_formation.scenario.model import Scenario
+
+WINDOW = 2.0  # s of messages that are judged together
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    tolerance_deg: float = 3.0
+    placement_deg: float = 30.0
+
+
+class Problem(NamedTuple):
+    kind: str
+    subject: str
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.kind}: {self.subject}: {self.text}"
+
+
+class Sample(NamedTuple):
+    """Times are in s. `heard` is on the check's own clock."""
+
+    heard: float
+    stamp: float
+    vector: tuple[float, ...] = ()
+
+
+class End(NamedTuple):
+    """A publisher or a subscription, with its node's full name."""
+
+    node: str
+    type: str
+
+
+@dataclass(frozen=True)
+class Topic:
+    publishers: Sequence[End] = ()
+    subscribers: Sequence[End] = ()
+    clashes: Sequence[tuple[End, End, str]] = ()  # pairs that QoS keeps apart, and why
+
+
+@dataclass(frozen=True)
+class ReferenceReport:
+    state: str
+    scenario_hash: str
+    tau: float  # where on the motion the swarm rests
+
+
+@dataclass
+class Survey:
+    """`topics` is by full name, and `samples` by the name within the swarm's namespace."""
+
+    namespace: str
+    topics: Mapping[str, Topic] = field(default_factory=dict)
+    samples: dict[str, list[Sample]] = field(default_factory=dict)
+    agents: dict[str, AgentStatus] = field(default_factory=dict)
+    reference: ReferenceReport | None = None
+
+    def full(self, name: str) -> str:
+        return f"{self.namespace.rstrip('/')}/{name}"
+
+
+def inputs_of(scenario: Scenario, agent: int) -> list[str]:
+    """The sensors' topics that an agent reads, within its namespace."""
+    needs = required_inputs(scenario, [agent])._asdict()
+    bearings = [topics.bearing(scenario.names[k]) for k in scenario.graph.neighbours(agent)]
+    return [*bearings, *(topic for topic, needed in needs.items() if needed[0])]

@@ -1,0 +1,78 @@
+"""Faults in who publishes and who listens."""
+
+from collections.abc import Iterator
+
+from bpe_formation.core import topics
+from bpe_formation.errors import listed
+from bpe_formation.scenario.model import Scenario
+
+from .survey import End, Problem, Survey, Topic, inputs_of
+
+
+def wiring_problems(scenario: Scenario, survey: Survey, present: list[int]) -> Iterator[Problem]:
+    """Of the agents `present`. An absent one would otherwise be named once for each topic."""
+    unfed: dict[str, None] = {}
+    for agent in present:
+        name = scenario.names[agent]
+        own = survey.full(name)
+        inputs = inputs_of(scenario, agent)
+        for full in (f"{own}/{topic}" for topic in inputs):
+            if not survey.topics.get(full, Topic()).publishers:
+                unfed[full] = None
+        # A camera that faces away from a neighbour need not have a topic for it.
+        sees_all = all(
+            survey.samples.get(f"{name}/{t}") for t in inputs if t.startswith(topics.BEARINGS)
+        )
+        for full, topic in survey.topics.items():
+            readers = {_role(end, own) for end in topic.subscribers}
+            needed = "bridge" in readers or ("adapter" in readers and not sees_all)
+            if needed and not topic.publishers:
+                unfed[full] = None
+            if _is_unread_command(full, topic, own):
+                yield Problem("missing topic", full, f"no vehicle takes these commands of {name}")
+        for once in (topics.STATUS, topics.POSE):
+            yield from _doubled(survey, f"{own}/{once}")
+    for full in unfed:
+        yield Problem("missing topic", full, "nothing publishes it")
+    yield from _doubled(survey, survey.full(topics.STATUS))
+
+    homes = [survey.namespace.rstrip("/"), *map(survey.full, scenario.names)]
+    for full, topic in survey.topics.items():
+        ours = {e for e in (*topic.publishers, *topic.subscribers) for h in homes if _role(e, h)}
+        for publisher, subscriber, why in topic.clashes:
+            if ours & {publisher, subscriber}:
+                text = f"{subscriber.node} cannot hear {publisher.node}: {why}"
+                yield Problem("QoS mismatch", full, text)
+        for publisher in topic.publishers:
+            for subscriber in topic.subscribers:
+                if publisher.type != subscriber.type and ours & {publisher, subscriber}:
+                    text = (
+                        f"{publisher.node} publishes {publisher.type}, and {subscriber.node} "
+                        f"expects {subscriber.type}"
+                    )
+                    yield Problem("wrong type", full, text)
+
+
+def _role(end: End, namespace: str) -> str:
+    """Which of the swarm's nodes in that namespace it belongs to, if any."""
+    roles = ("agent", "adapter", "bridge", "reference")
+    return next((role for role in roles if end.node.startswith(f"{namespace}/bpe_{role}")), "")
+
+
+def _is_unread_command(full: str, topic: Topic, own: str) -> bool:
+    if topic.subscribers:
+        return False
+    if full in (f"{own}/{topics.CMD_VEL}", f"{own}/{topics.CMD_ACCEL}"):
+        return bool(topic.publishers)
+    # All else that a bridge publishes is for its vehicle.
+    telemetry = [
+        f"{own}/{name}" for name in (topics.POSE, topics.VELOCITY, topics.ATTITUDE, topics.VEHICLE)
+    ]
+    bridged = any(_role(end, own) == "bridge" for end in topic.publishers)
+    return bridged and full not in telemetry
+
+
+def _doubled(survey: Survey, full: str) -> Iterator[Problem]:
+    if len(publishers := survey.topics.get(full, Topic()).publishers) > 1:
+        nodes = listed(end.node for end in publishers)
+        yield Problem("published twice", full, f"by {nodes}. One that was killed lingers for 20 s")

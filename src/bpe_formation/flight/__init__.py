@@ -1,0 +1,1 @@
+"""Everything that decides in flight. Nothing here needs ROS."""

@@ -1,0 +1,1 @@
+"""An agent's decisions, from its measurements to its command and its status."""

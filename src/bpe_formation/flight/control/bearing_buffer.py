@@ -1,0 +1,119 @@
+"""Each directed edge's term of the law, from the bearings that can be trusted."""
+
+import numpy as np
+
+from bpe_formation.core.laws import bearing_correction
+from bpe_formation.core.measurements import MAX_AGE, DropCounter, untimely
+from bpe_formation.core.rows import between, dot, norm, pick, put, selection, unit
+from bpe_formation.core.segment import Segment
+from bpe_formation.core.units import NEVER, SECOND, Bools, Floats, Ints
+
+from .bearing_filter import BearingFilter
+
+PATIENCE = SECOND  # with a sensor that has timed out, before the swarm is held
+
+
+class BearingBuffer:
+    """`arcs` is rows of (observer, neighbour), and `timeout` has an entry an observer, in ns."""
+
+    def __init__(
+        self, arcs: Ints, d: int, timeout: Ints, noise: BearingFilter | None, *, keep: bool = False
+    ) -> None:
+        self.count, self.d = len(timeout), d
+        self.observer, self.neighbour = np.array(arcs.T, order="C")
+        self._timeout = timeout[self.observer]
+        self._noise = noise
+        # An edge keeps its last correction. Its last bearing would go stale as the swarm turns.
+        self._corrections = np.zeros((len(arcs), d), order="F")
+        # Each last bearing and its desired offset, which the paper's law does not need.
+        self._last = np.zeros((2, len(arcs), d)) if keep else None
+        self._stamps = np.full(len(arcs), NEVER)
+        self._heard = np.full(len(arcs), NEVER)
+
+    def observe(
+        self,
+        now: int,
+        stamp: int,
+        arcs: Ints,
+        bearings: Floats,
+        segment: Segment,
+        drops: DropCounter,
+    ) -> None:
+        if cause := untimely(now, stamp):
+            drops.add("bearing", cause, len(arcs))
+            return
+        rows = selection(arcs)
+        length = norm(bearings)
+        finite, newer = np.isfinite(length), stamp > self._stamps[rows]
+        if not (usable := finite & (length > 0) & newer).all():
+            drops.add("bearing", "not_finite", int((~finite).sum()))
+            drops.add("bearing", "zero_length", int((length == 0).sum()))
+            drops.add("bearing", "out_of_order", int((finite & (length > 0) & ~newer).sum()))
+            rows = arcs = arcs[usable]
+            bearings, length = bearings[usable], length[usable]
+        self._stamps[rows] = stamp
+        bearings = bearings / length[:, None]
+        # The reference of that moment, not of now: otherwise latency bends the formation.
+        offsets = between(segment.at(stamp)[0], self.observer[rows], self.neighbour[rows])
+        corrections = bearing_correction(bearings, offsets)
+        if self._noise:
+            corrections = self._noise.unbiased(rows, corrections, offsets)
+            good = self._noise.accept(stamp, rows, bearings, offsets)
+            if not good.all():
+                kept = np.flatnonzero(good)
+                drops.add("bearing", "outlier", len(good) - len(kept))
+                rows, corrections = arcs[kept], pick(corrections, kept)
+                bearings, offsets = pick(bearings, kept), pick(offsets, kept)
+        if self._last is not None:
+            self._last[:, rows] = bearings, offsets
+        put(self._corrections, rows, corrections)
+        self._heard[rows] = now
+
+    def newest(self, now: int) -> tuple[Ints, Floats, Floats, Floats]:
+        """The arcs that are seen, and their last bearings, desired offsets and corrections."""
+        assert self._last is not None
+        arcs = np.flatnonzero(now - self._heard <= self._timeout)
+        return arcs, self._last[0, arcs], self._last[1, arcs], self._corrections[arcs]
+
+    def directions(self, now: int, offsets: Floats) -> Floats:
+        """Where each neighbour is likely to be, given its desired offset."""
+        arcs, bearings, then, _ = self.newest(now)
+        directions = unit(offsets)
+        directions[arcs] += bearings - unit(then)
+        return directions
+
+    def astray(self, now: int, angle: float) -> Ints:
+        """The arcs that are seen more than `angle` rad from their desired bearings."""
+        arcs, bearings, offsets, _ = self.newest(now)
+        return arcs[dot(bearings, unit(offsets)) < np.cos(angle)]
+
+    def unseen(self, now: int) -> Ints:
+        """The arcs from which no usable bearing has come within the timeout."""
+        return (now - self._heard > self._timeout).nonzero()[0]
+
+    def total(self, now: int, go: int) -> tuple[Floats, Ints]:
+        """Each agent's sum of corrections, and those that miss an edge in a flight from `go`."""
+        unseen = self.unseen(now)
+        self._corrections[unseen] = 0.0
+        total = np.empty((self.count, self.d), order="F")
+        for axis, column in enumerate(self._corrections.T):
+            total[:, axis] = np.bincount(self.observer, column, self.count)
+        # A first bearing that is still on its way is not yet missed.
+        return total, self.observer[unseen[now - go > self._timeout[unseen]]]
+
+    def blind(self, now: int, go: int) -> Bools:
+        """The agents that have been without any bearing for too long."""
+        return self._on_all_arcs(given_up(now, go, self._heard, self._timeout))
+
+    def sightless(self, now: int) -> Bools:
+        """The agents whose bearings have all timed out."""
+        return self._on_all_arcs(now - self._heard > self._timeout)
+
+    def _on_all_arcs(self, so: Bools) -> Bools:
+        return np.bincount(self.observer[~so], minlength=self.count) == 0
+
+
+def given_up(now: int, go: int, heard: Ints, timeout: Ints) -> Bools:
+    """Whether sources have stayed silent in flight. The first word may take as long as any can."""
+    silence = now - np.maximum(heard, go)
+    return silence > np.where(heard == NEVER, np.maximum(timeout, MAX_AGE), timeout + PATIENCE)

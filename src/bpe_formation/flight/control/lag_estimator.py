@@ -1,0 +1,107 @@
+"""Learning how a vehicle answers its commands, from its own velocity.
+
+Along each axis, the command that a motion takes is modelled as
+
+    single integrator    u = v + (lag, gain, offset) . (a, v, 1)
+    double integrator    u = a + (lag, gain, drag, offset) . (jerk, a, v, 1)
+
+and fitted by recursive least squares. That fit compares commands with what they did, and not with
+the reference, so it neither winds up at a limit nor depends on the formation's error.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from bpe_formation.core.measurements import STATE_TIMEOUT
+from bpe_formation.core.units import SECOND, Bools, Floats
+
+_MEMORY = 10.0  # s
+_SMOOTHING = 0.15  # s, twice over; velocities are differentiated
+_GLITCH = 500.0  # m/s^2; a velocity that jumps so was mismeasured, and teaches nothing
+# For each parameter: the information that the last estimate counts for, its least and its most.
+_LAG, _GAIN, _DRAG, _OFFSET = (0.01, 0, 1), (0.2, -0.5, 1), (0.2, -1, 1), (0.2, -1, 1)
+
+
+class LagEstimator:
+    """For the agents that `learn`. The others' parameters stay 0, as an ideal vehicle's are."""
+
+    def __init__(self, learn: Bools, d: int, *, double_integrator: bool, period: float) -> None:
+        self.agents = learn
+        self._double, self._period = double_integrator, period
+        terms = [_LAG, _GAIN, *[_DRAG] * double_integrator, _OFFSET]
+        prior, self._least, self._most = np.array(terms).T
+        self._prior = np.diag(prior)
+        self._fit = np.zeros((len(learn), d, len(terms)))
+        self._information = np.tile(self._prior, (len(learn), d, 1, 1))
+        self._smoothed = np.zeros((2, len(learn), d, len(terms) + 1))
+        self._commands: deque[tuple[int, Floats]] = deque()
+        self._velocity: tuple[int, Floats] | None = None
+        self._interval: tuple[float, Floats] | None = None
+
+    @property
+    def parameters(self) -> Floats:
+        """(n, d, terms)"""
+        parameters = self._fit.copy()
+        if not self._double:
+            # Velocity is taken as linear between samples, which a quick vehicle's is not.
+            lag, h = np.maximum(parameters[..., 0], self._period / 2), self._period
+            parameters[..., 0] = np.minimum(lag - h * h / (12 * lag), 3 * (lag - h / 2))
+        return parameters
+
+    def lag(self, parameters: Floats) -> Floats:
+        """(n,): the mean over the axes, each by how well it is known."""
+        weights = self._information[..., 0, 0]
+        return (parameters[..., 0] * weights).sum(axis=1) / weights.sum(axis=1)
+
+    def commanded(self, now: int, commands: Floats) -> None:
+        self._commands.append((now, commands))
+        while len(self._commands) > 2 and self._commands[1][0] < now - 2 * STATE_TIMEOUT:
+            self._commands.popleft()
+
+    def interrupt(self) -> None:
+        """The vehicle may not be following: learn nothing from the time up to now."""
+        self._commands.clear()
+        self._interval = None
+
+    def observe(self, stamp: int, velocity: Floats) -> None:
+        before, self._velocity = self._velocity, (stamp, velocity)
+        if before is None or not self._commands or before[0] < self._commands[0][0]:
+            self._interval = None
+            return
+        h = (stamp - before[0]) / SECOND
+        v, a = (velocity + before[1]) / 2, (velocity - before[1]) / h
+        surplus = self._mean_command(before[0], stamp) - (a if self._double else v)
+        sample = np.stack([a, v, np.ones_like(v), surplus], axis=-1)
+        sample[np.abs(a).max(axis=1) > _GLITCH] = 0.0
+        if self._double:
+            # Jerk lies between two intervals, so the rest is taken there too.
+            earlier, self._interval = self._interval, (h, sample)
+            if earlier is None:
+                return
+            h = (h + earlier[0]) / 2
+            jerk = (sample - earlier[1])[..., :1] / h
+            sample = np.concatenate([jerk, (sample + earlier[1]) / 2], axis=-1)
+        self._update(sample, h)
+
+    def _mean_command(self, begin: int, end: int) -> Floats:
+        total, until = np.zeros_like(self._commands[0][1]), end
+        for since, command in reversed(self._commands):
+            if since < until:
+                total += command * (until - max(since, begin))
+                until = since
+            if since <= begin:
+                break
+        return total / (end - begin)
+
+    def _update(self, sample: Floats, h: float) -> None:
+        for stage in self._smoothed:
+            stage += (sample - stage) * -np.expm1(-h / _SMOOTHING)
+            sample = stage
+        terms, surplus = sample[..., :-1], sample[..., -1]
+        # Forgetting stops at the prior, so that a motion which shows nothing changes nothing.
+        self._information += (self._prior - self._information) * -np.expm1(-h / _MEMORY)
+        self._information += h * terms[..., :, None] * terms[..., None, :]
+        miss = (surplus - (self._fit * terms).sum(axis=-1)) * h * self.agents[:, None]
+        step = np.linalg.solve(self._information, terms[..., None])[..., 0]
+        self._fit = np.clip(self._fit + step * miss[..., None], self._least, self._most)

@@ -1,0 +1,81 @@
+"""Reading ROS messages by their fields, whether rclpy received them or a recording holds them."""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bpe_formation.core.segment import Segment
+from bpe_formation.core.units import SECOND, Floats
+
+
+def time_of(time: Any) -> int:
+    """A Time or a Duration, in ns."""
+    return time.sec * SECOND + time.nanosec
+
+
+def stamp_of(message: Any) -> int:
+    """The stamp in a message's header, in ns."""
+    return time_of(message.header.stamp)
+
+
+def xyz(vector: Any, d: int = 3) -> tuple[float, ...]:
+    """The first `d` coordinates of a Vector3 or a Point."""
+    return (vector.x, vector.y, vector.z)[:d]
+
+
+def xyzw(quaternion: Any) -> tuple[float, ...]:
+    return quaternion.x, quaternion.y, quaternion.z, quaternion.w
+
+
+def vector_of(message: Any, d: int = 3) -> tuple[float, ...]:
+    """The position, direction or linear part that a stamped geometry message holds."""
+    path = "pose pose position transform translation point vector twist accel linear"
+    for part in path.split():
+        message = getattr(message, part, message)
+    return xyz(message, d)
+
+
+def yaw_rate_of(command: Any) -> float:
+    """In rad/s, of a TwistStamped or an AccelStamped."""
+    return (command.accel if hasattr(command, "accel") else command.twist).angular.z
+
+
+def status_values(message: Any) -> dict[str, str]:
+    """The keys and values of a DiagnosticArray's first status."""
+    return {pair.key: pair.value for status in message.status[:1] for pair in status.values}
+
+
+class Trajectory(NamedTuple):
+    """The content of a MultiDOFJointTrajectory, with times in ns."""
+
+    stamp: int
+    frame_id: str
+    joints: list[str]
+    times: list[int]
+    knots: Floats | None  # (times, 3, joints, 3), or None if a part is missing
+
+    def segment(self, d: int) -> Segment:
+        """In `d` dimensions. Raises ValueError, with the cause, if the knots are unsound."""
+        if self.knots is None:
+            raise ValueError("it lacks a position, velocity or acceleration")
+        times, knots = self.times, np.ascontiguousarray(self.knots[..., :d])
+        if not np.isfinite(knots).all() or any(b <= a for a, b in pairwise(times)):
+            raise ValueError("it is not finite, or its times do not rise")
+        return Segment(times, knots, times[0], times[-1])
+
+
+def trajectory_of(message: Any) -> Trajectory:
+    stamp, joints = stamp_of(message), list(message.joint_names)
+    knots = [
+        [
+            [xyz(part.translation) for part in point.transforms],
+            [xyz(part.linear) for part in point.velocities],
+            [xyz(part.linear) for part in point.accelerations],
+        ]
+        for point in message.points
+    ]
+    times = [stamp + time_of(point.time_from_start) for point in message.points]
+    whole = {len(part) for knot in knots for part in knot} == {len(joints)}
+    frame_id = message.header.frame_id
+    return Trajectory(stamp, frame_id, joints, times, np.array(knots) if whole else None)

@@ -1,0 +1,270 @@
+"""Deciding which scaling the swarm flies, so that its agents always stop together.
+
+Every scaling ends at rest. A new one is offered while the agreed one is still good, and becomes
+the agreed one once every agent has acknowledged it. Otherwise it is withdrawn before the two
+differ, and everyone flies the tail that everyone holds.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from enum import Enum
+
+import numpy as np
+
+from bpe_formation.core.health import Alarm
+from bpe_formation.core.time_scaling import TimeScaling
+from bpe_formation.core.units import SECOND, Ints
+from bpe_formation.errors import listed
+
+UPDATE_PERIOD = 4 * SECOND // 10  # between offers
+HORIZON = 2 * SECOND  # from an offer to the start of its braking tail
+LEAD = SECOND  # from announcing a start or a hold to its beginning
+MARGIN = 3 * SECOND // 10  # left for a withdrawal to arrive
+BRAKE = 3 * SECOND // 2
+DEFAULT_RAMP = 2 * SECOND
+
+REFERENCE_SILENT = "the reference fell silent"
+CLOCK_JUMPED = "the clock jumped back"
+
+
+class Phase(str, Enum):
+    WAITING = "waiting"
+    FLYING = "flying"
+    BRAKING = "braking"
+    HELD = "held"
+    STOPPED = "stopped"
+    FINISHED = "finished"
+
+
+class Refusal(Exception):
+    """A request that does not fit the phase."""
+
+
+class Coordinator:
+    """The reference node's decisions. Times are in ns.
+
+    `duration` is None in a lock-step run, which starts at once, at speed unless there is a
+    `ramp`, and ends the run by itself. Otherwise the swarm is at rest after `duration`.
+    """
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        *,
+        period: int,
+        ramp: int,
+        duration: int | None,
+        holds_for_blindness: bool = True,
+    ) -> None:
+        self.offered = TimeScaling()
+        self.stamp = -1  # of the newest offer
+        self.began: int | None = None  # when the swarm first left rest
+        self.reason = "waiting for start"
+        self._ramp = ramp
+        self._duration = duration
+        # An agent looks one period ahead, and a lock-step run updates only on whole periods.
+        self._slack = 2 * period
+        self._names = names
+        self._index = {name: k for k, name in enumerate(names)}
+        self._held = np.full(len(names), -1)  # the newest offer that each agent holds
+        self._holds_for_blindness = holds_for_blindness
+        self._agreed = self.offered
+        self._offered_since = -1  # staying at rest needs no acknowledgement
+        self._deadline: int | None = None
+        self._wish = Phase.WAITING
+        self._urgent = False
+        self._braking = True  # the agreed scaling will not be extended
+        self._end: int | None = None  # when this scaling completes the flight
+        self._goal: float | None = None  # the tau that completes it
+
+    def start(self) -> None:
+        if self._wish is not Phase.WAITING:
+            self._refuse_if_over()
+            raise Refusal("the swarm has already started; after a hold, call resume")
+        self._want(Phase.FLYING, "started")
+
+    def hold(self, reason: str = "hold was called") -> None:
+        self._refuse_unless_started()
+        if self._wish is Phase.FLYING:
+            self._want(Phase.HELD, reason)
+
+    def resume(self) -> None:
+        """Fly on. A swarm that is braking comes to rest first."""
+        self._refuse_unless_started()
+        if self._wish is Phase.FLYING:
+            raise Refusal("the swarm is not held")
+        self._want(Phase.FLYING, "resumed")
+
+    def stop(self) -> None:
+        if self._wish not in (Phase.STOPPED, Phase.FINISHED):
+            self._want(Phase.STOPPED, "stop was called")
+
+    def alarm(self, alarms: Ints) -> None:
+        """Hold a flying swarm if any agent has an `Alarm`, given one entry for each."""
+        if (alarms := self.heeded(alarms)).any():
+            raised = np.flatnonzero(alarms).tolist()
+            self.hold(listed((f"{self._names[k]} {Alarm(alarms[k]).text}" for k in raised), 4))
+
+    def heeded(self, alarms: Ints) -> Ints:
+        """The alarms that would hold the swarm now, with 0 for the others."""
+        if not self._holds_for_blindness:
+            alarms = alarms * (alarms != Alarm.BLIND.value)
+        return alarms * (self._wish is Phase.FLYING)
+
+    def rewind(self, before: int) -> None:
+        """The clock has jumped back from `before`. The swarm stays where it was then."""
+        tau = float(self.offered.pace(np.array([before]))[0][0])
+        self._agreed = self.offered = TimeScaling(tau)
+        self.stamp = self._offered_since = -1
+        self._held[:] = -1
+        self._deadline, self._braking = None, True
+        if self._wish in (Phase.FLYING, Phase.HELD):
+            self._want(Phase.HELD, CLOCK_JUMPED)
+
+    @property
+    def held(self) -> str:
+        """Why the swarm is held or being brought to a hold; empty if it is not."""
+        return self.reason if self._wish is Phase.HELD else ""
+
+    def phase(self, now: int) -> Phase:
+        slowing = self._braking or self._wish is not Phase.FLYING
+        return Phase.BRAKING if slowing and now < self.offered.rest else self._wish
+
+    def acknowledge(self, name: str, stamp: int) -> None:
+        """An agent holds the offer made at `stamp`."""
+        if stamp <= self.stamp:
+            agent = self._index[name]
+            self._held[agent] = max(self._held[agent], stamp)
+
+    def acknowledge_all(self) -> None:
+        """Every agent holds the newest offer."""
+        self._held[:] = self.stamp
+
+    def behind(self) -> list[str]:
+        """The agents that have not acknowledged the newest offer."""
+        return self._older_than(self.stamp)
+
+    def unreachable(self) -> list[str]:
+        """The agents that have not acknowledged a withdrawal. Nothing new is offered meanwhile."""
+        return self._silent() if self._deadline is None else []
+
+    def due(self, now: int) -> bool:
+        """Whether it is time for `update`, on a running clock."""
+        if now <= self.stamp:
+            return False
+        if self._deadline is not None and self.behind():
+            return now >= self._deadline
+        return self._urgent or now >= self.stamp + UPDATE_PERIOD
+
+    def update(self, now: int) -> TimeScaling:
+        """Make the next offer, stamped `now`."""
+        silent = self._silent()
+        if not silent:
+            self._agreed, self._deadline = self.offered, None
+            self._offer(now, *self._next_scaling(now))
+        elif self._deadline is not None and now >= self._deadline:
+            self.offered, self._offered_since, self._deadline = self._agreed, now, None
+        if silent and self._deadline is None:
+            self._give_up(silent)
+        self.stamp, self._urgent = now, False
+        return self.offered
+
+    def _silent(self) -> list[str]:
+        return self._older_than(self._offered_since)
+
+    def _older_than(self, stamp: int) -> list[str]:
+        return [self._names[k] for k in np.flatnonzero(self._held < stamp).tolist()]
+
+    def _next_scaling(self, now: int) -> tuple[TimeScaling, int | None]:
+        """The scaling to offer, and when it parts from the agreed one."""
+        scaling = self._agreed
+        if (
+            self._goal is not None
+            and now >= scaling.rest
+            and scaling.destination >= self._goal - 1e-6
+        ):
+            self._want(Phase.FINISHED, "the scenario's duration is over")
+        if now >= scaling.rest:
+            if self._wish is Phase.FLYING and not self._braking:
+                self.hold(REFERENCE_SILENT)
+            self._braking = True
+            if self._wish is Phase.FLYING:
+                scaling = self._departure(now)
+                return scaling, scaling.go
+        elif self._wish is not Phase.FLYING:
+            self._braking = True
+            brake = max(now + LEAD + self._slack, scaling.go)
+            if brake < scaling.brake:
+                return replace(scaling, brake=brake, rest=brake + BRAKE), brake
+        elif not self._braking and scaling.rest != self._end:
+            if now < scaling.brake - MARGIN - self._slack:
+                return self._extended(scaling, now), scaling.brake
+            self._braking = True
+            self.hold(REFERENCE_SILENT)
+        return scaling, None
+
+    def _departure(self, now: int) -> TimeScaling:
+        origin = self._agreed.destination
+        if self._duration is None and self.began is None:
+            scaling = TimeScaling(origin, go=now, ramp=self._ramp)
+        else:
+            scaling = TimeScaling(
+                origin, go=now + LEAD + self._slack, ramp=self._ramp or DEFAULT_RAMP
+            )
+        if self.began is None:
+            self.began = scaling.go
+        if self._duration is not None:
+            self._end = scaling.go + self._time_left(scaling, self._duration)
+        self._braking = False
+        return self._extended(scaling, now)
+
+    def _time_left(self, scaling: TimeScaling, duration: int) -> int:
+        """How long this scaling must last to reach the tau of an unbroken flight."""
+
+        def reach(length: int) -> float:
+            return TimeScaling(0.0, 0, scaling.ramp, max(length - BRAKE, 0), length).destination
+
+        self._goal = reach(duration)
+        short, long = 0, duration
+        while scaling.origin and long - short > 1000:
+            middle = (short + long) // 2
+            if scaling.origin + reach(middle) < self._goal:
+                short = middle
+            else:
+                long = middle
+        return long
+
+    def _extended(self, scaling: TimeScaling, now: int) -> TimeScaling:
+        rest = now + HORIZON + 2 * self._slack + BRAKE
+        if self._end is not None:
+            rest = min(rest, self._end)
+        return replace(scaling, brake=max(rest - BRAKE, scaling.go), rest=rest)
+
+    def _offer(self, now: int, scaling: TimeScaling, parting: int | None) -> None:
+        if parting is not None:
+            self.offered, self._offered_since = scaling, now
+            self._deadline = parting - MARGIN - self._slack
+
+    def _give_up(self, silent: list[str]) -> None:
+        """Drop any wish to fly, so that the swarm never leaves by itself when a link returns."""
+        self._braking = True
+        reason = f"{listed(silent)} did not acknowledge the reference"
+        if self._agreed == TimeScaling():
+            self.began = None
+        if self._wish is Phase.FLYING:
+            self._want(Phase.WAITING if self.began is None else Phase.HELD, reason)
+
+    def _want(self, phase: Phase, reason: str) -> None:
+        self._wish, self.reason, self._urgent = phase, reason, True
+
+    def _refuse_if_over(self) -> None:
+        if self._wish in (Phase.STOPPED, Phase.FINISHED):
+            raise Refusal(
+                f"the flight is over ({self.reason}); to fly again, bring the vehicles back to "
+                "the start and restart the nodes"
+            )
+
+    def _refuse_unless_started(self) -> None:
+        self._refuse_if_over()
+        if self._wish is Phase.WAITING:
+            raise Refusal("the swarm has not started; call start")

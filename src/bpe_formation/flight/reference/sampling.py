@@ -1,0 +1,89 @@
+"""Cutting a scaling of a motion into the sparse knots that agents are sent."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from bpe_formation.core.bearings import lengths
+from bpe_formation.core.motion import Motion
+from bpe_formation.core.piecewise import PiecewiseMotion
+from bpe_formation.core.segment import Segment, Spread, blend, hermite_weights, unchanged
+from bpe_formation.core.time_scaling import TimeScaling
+from bpe_formation.core.units import SECOND, Floats
+
+GRID = 4 * SECOND // 10
+_HALVINGS = 5
+# Of the formation's radius. The braking tail is seldom flown, and knots are dear to send.
+_TOLERANCE = 2e-8
+_TAIL_TOLERANCE = 2e-5
+# Files are neither that exact nor that smooth, and would always get the finest grid.
+_FILE_HALVINGS = 2
+# Over a radio, a segment is lost with any one of its packets, so it should be few of them.
+_COARSE_TOLERANCES = 1e-4, 1e-3
+
+
+def sample_segment(
+    motion: Motion,
+    scaling: TimeScaling,
+    now: int,
+    until: int | None = None,
+    spread: Spread = unchanged,
+    *,
+    coarse: float = 0.0,
+) -> Segment:
+    """The scaling from `now` to rest, on one grid that is halved where the motion needs it.
+
+    With `until`, the knots stop at the first grid point past it. They are the same knots.
+    `spread` is for a motion of stand-ins: see `SimilarityMotion.condensed`.
+    With `coarse`, the shortest edge, there are about half as many, good to a thousandth of that.
+    """
+    grid = 2 * GRID if coarse else GRID
+    begin = max(now, scaling.go)
+    end = (
+        scaling.rest if until is None else min(scaling.rest, (max(until, begin) // grid + 1) * grid)
+    )
+    if end <= begin:
+        return Segment([now], _knots(motion, scaling, [now]), now, now, spread)
+    times = [begin, *range((begin // grid + 1) * grid, end, grid), end]
+    knots = dict(zip(times, _knots(motion, scaling, times), strict=True))
+    shape = spread(knots[begin][0])
+    radius = lengths(shape - shape.mean(axis=0)).max()
+
+    pieces = list(pairwise(times))
+    rough = isinstance(motion, PiecewiseMotion)
+    limits = radius * (_TAIL_TOLERANCE if rough else _TOLERANCE), radius * _TAIL_TOLERANCE
+    if coarse:
+        limits = coarse * _COARSE_TOLERANCES[0], coarse * _COARSE_TOLERANCES[1]
+    for _ in range((_FILE_HALVINGS if rough else _HALVINGS) + bool(coarse)):
+        pieces = [(a, b) for a, b in pieces if b - a > GRID >> _HALVINGS]
+        if not pieces:
+            break
+        middles = [(a + b) // 2 for a, b in pieces]
+        # A change that begins and ends within one piece might not show at its middle.
+        taus = scaling.pace(np.ravel(pieces))[0].reshape(-1, 2)
+        crowded = np.diff(np.searchsorted(motion.corners, taus))[:, 0] > 1
+        halves = []
+        checks = zip(pieces, middles, _knots(motion, scaling, middles), crowded, strict=True)
+        for (a, b), t, exact, split in checks:
+            h = (b - a) / SECOND
+            weights = hermite_weights((t - a) / (b - a), h)
+            miss = spread(blend(weights, _stacked([knots[a], knots[b]])) - exact[:2])
+            error = max(np.abs(miss[0]).max(), np.abs(miss[1]).max() * h / 4)
+            if split or error > limits[b > scaling.brake]:
+                knots[t] = exact
+                halves += [(a, t), (t, b)]
+        pieces = halves
+    times = sorted(knots)
+    return Segment(times, _stacked([knots[t] for t in times]), begin, scaling.rest, spread)
+
+
+def _knots(motion: Motion, scaling: TimeScaling, times: list[int]) -> Floats:
+    return _stacked(scaling.desired(motion, np.array(times, dtype=np.int64)), axis=1)
+
+
+def _stacked(parts: Sequence[Floats], axis: int = 0) -> Floats:
+    """np.stack, stored axis by axis."""
+    shape = list(parts[0].swapaxes(-1, -2).shape)
+    shape.insert(axis, len(parts))
+    return np.stack(parts, axis, np.empty(shape).swapaxes(-1, -2))

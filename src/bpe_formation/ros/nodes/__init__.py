@@ -1,0 +1,1 @@
+"""One module for each node that has no folder of its own."""

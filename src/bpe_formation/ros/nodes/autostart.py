@@ -1,0 +1,78 @@
+"""Autostart for a launch with rviz or a recording: it waits until they would miss nothing."""
+
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from std_srvs.srv import Trigger
+
+from bpe_formation.core import topics
+from bpe_formation.flight.reference.coordinator import Phase
+from bpe_formation.flight.status import SwarmStatus, to_swarm_status
+
+from ..conversions import messages
+from ..node import LATCHED, SwarmNode
+
+_POLL = 0.25
+_RECORDER = "rosbag2_recorder"
+
+
+class AutostartNode:
+    """Internal: only the launch file runs it. It ends once the swarm has started."""
+
+    def __init__(self, node: SwarmNode) -> None:
+        self._node = node
+        self._rviz = node.parameter("rviz", False, "Wait until something shows the markers.")
+        self._patience = node.quantity("patience", 20.0, "Seconds to wait once the swarm is ready.")
+        self._unrecorded = []
+        if node.parameter("record", False, "Wait until rosbag2 has subscribed."):
+            own = (topics.POSE, topics.REFERENCE, messages.command_topic(node.scenario)[1])
+            self._unrecorded = [
+                node.resolve_topic_name(f"{name}/{topic}")
+                for name in node.scenario.names
+                for topic in own
+            ]
+        self._swarm: SwarmStatus | None = None
+        self._waited = 0.0
+        self._clear = False
+        self._call: Any = None
+        self._start = node.create_client(Trigger, topics.START)
+        node.subscribe(DiagnosticArray, topics.STATUS, self._on_status, LATCHED)
+        node.steady_timer(_POLL, self._poll)
+
+    def _on_status(self, message: DiagnosticArray) -> None:
+        self._swarm = swarm = to_swarm_status(message) or self._swarm
+        # Until every agent has acknowledged it, a start may still be withdrawn.
+        if swarm and swarm.began >= 0 and swarm.acknowledged >= 0:
+            self._node.end()
+
+    def _poll(self) -> None:
+        swarm = self._swarm
+        if swarm is None or swarm.state is not Phase.WAITING or swarm.not_ready:
+            return
+        if not self._clear:
+            # The call is left to the next poll, so that the publishers see them too.
+            self._clear = self._wait_is_over()
+        elif self._start.service_is_ready():
+            if self._call is not None and not self._call.done():
+                self._start.remove_pending_request(self._call)
+            self._call = self._start.call_async(Trigger.Request())
+
+    def _wait_is_over(self) -> bool:
+        node = self._node
+        while self._unrecorded and self._is_recorded(self._unrecorded[-1]):
+            self._unrecorded.pop()
+        shown = node.count_publishers(topics.MARKERS) and node.count_subscribers(topics.MARKERS)
+        absent = ["rviz2"] * (self._rviz and not shown) + ["rosbag2"] * bool(self._unrecorded)
+        if absent and not self._waited:
+            node.get_logger().info(f"the start waits for {' and '.join(absent)}")
+        self._waited += _POLL
+        if absent and self._waited > self._patience:
+            node.get_logger().warning(
+                f"starting without {' and '.join(absent)}: not there after {self._patience:g} s"
+            )
+            return True
+        return not absent
+
+    def _is_recorded(self, topic: str) -> bool:
+        readers = self._node.get_subscriptions_info_by_topic(topic)
+        return any(reader.node_name == _RECORDER for reader in readers)

@@ -1,0 +1,68 @@
+"""The optional observer: it estimates its agent's position, and takes no part in control."""
+
+from functools import partial
+
+import numpy as np
+from geometry_msgs.msg import PointStamped, TwistStamped, Vector3Stamped
+
+from bpe_formation.core import topics
+from bpe_formation.core.observer import AgentObserver
+from bpe_formation.core.units import nanoseconds
+from bpe_formation.flight.decoding import stamp_of, xyz
+from bpe_formation.scenario.agents import joints_of
+
+from ..conversions import messages
+from ..lockstep import protocol
+from ..node import SwarmNode
+
+
+class ObserverNode:
+    def __init__(self, node: SwarmNode) -> None:
+        scenario = node.scenario
+        swarm, _, name = node.get_namespace().rpartition("/")
+        number = node.agent_number(name)
+        neighbours = [scenario.names[k] for k in joints_of(scenario, number)[1:]]
+        self._node = node
+        self._d = scenario.dimension
+        self._afresh = partial(
+            AgentObserver,
+            len(neighbours),
+            gain=node.quantity("gain", 1.0, "The observer's gain k, in 1/s."),
+            timeout=nanoseconds(scenario.control_of(number).bearing_timeout),
+            held=not scenario.double_integrator,
+        )
+        self._observer = self._afresh(
+            node.point("first_guess", "Where the agent is first thought to be. Any point will do.")
+        )
+        self._output = node.publisher(PointStamped, topics.ESTIMATE)
+        for k, other in enumerate(neighbours):
+            node.subscribe(Vector3Stamped, topics.bearing(other), partial(self._on_bearing, k))
+            node.subscribe(
+                PointStamped, f"{swarm}/{other}/{topics.ESTIMATE}", partial(self._on_estimate, k)
+            )
+        node.subscribe(TwistStamped, topics.VELOCITY, self._on_velocity)
+        if node.lockstep:
+            # Only to end with the run, which does not wait for observers.
+            protocol.TickFollower(node, lambda step, values: None)
+        else:
+            node.on_rewind = self._on_rewind
+            node.steady_timer(0.1, node.ros_time)
+
+    def _on_rewind(self, _before: int) -> None:
+        self._observer = self._afresh(self._observer.estimate)
+
+    def _on_bearing(self, neighbour: int, message: Vector3Stamped) -> None:
+        if self._node.in_world_frame(message.header):
+            bearing = np.array(xyz(message.vector, self._d))
+            self._observer.see(neighbour, stamp_of(message), bearing)
+
+    def _on_estimate(self, neighbour: int, message: PointStamped) -> None:
+        point = np.array(xyz(message.point, self._d))
+        self._observer.hear(neighbour, stamp_of(message), point)
+
+    def _on_velocity(self, message: TwistStamped) -> None:
+        stamp = stamp_of(message)
+        if self._observer.move(stamp, np.array(xyz(message.twist.linear, self._d))):
+            estimate = PointStamped(header=messages.header(stamp, self._node.frame_id))
+            messages.put(estimate.point, self._observer.estimate.tolist())
+            self._output.publish(estimate)

@@ -1,0 +1,161 @@
+"""The preflight check's ears. It only listens, and ends with its verdict."""
+
+import sys
+import time
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped, QuaternionStamped, TwistStamped, Vector3Stamped
+from rclpy.qos import QoSCompatibility, qos_check_compatible
+from sensor_msgs.msg import PointCloud2
+
+from bpe_formation.core import topics
+from bpe_formation.core.units import SECOND
+from bpe_formation.deploy.preflight.judge import judge
+from bpe_formation.deploy.preflight.survey import (
+    WINDOW,
+    End,
+    Problem,
+    ReferenceReport,
+    Sample,
+    Survey,
+    Tolerances,
+    Topic,
+    inputs_of,
+)
+from bpe_formation.flight.decoding import stamp_of, xyz
+from bpe_formation.flight.status import to_agent_status, to_swarm_status
+
+from ..adapters import endpoints
+from ..node import SwarmNode
+
+_PERIOD = 0.5
+_PATIENT = 60.0  # s left to wait, beyond which problems are told as they come
+_EVERY_NODES = ("/rosout", "/parameter_events", topics.DIAGNOSTICS)
+_REFERENCE_WINDOW = 5.0  # s; at rest its status may come only once a second
+_TYPES = {
+    topics.BEARINGS: Vector3Stamped,
+    topics.POSE: PoseStamped,
+    topics.VELOCITY: TwistStamped,
+    topics.ATTITUDE: QuaternionStamped,
+    topics.NEARBY: PointCloud2,
+}
+
+
+class PreflightNode:
+    """Internal: `preflight`, `rehearse` and the ground's launch file run it."""
+
+    def __init__(self, node: SwarmNode) -> None:
+        self._node = node
+        self._wait = node.quantity("wait", 15.0, "Seconds that the swarm has to become sound.")
+        self._limits = Tolerances(
+            node.quantity("tolerance_deg", Tolerances.tolerance_deg, "Of bearings against poses."),
+            node.quantity("placement_deg", Tolerances.placement_deg, "Against the desired ones."),
+        )
+        self._survey = Survey(node.get_namespace())
+        self._began = time.monotonic()
+        self._told: set[tuple[object, ...]] = set()
+        endpoints.subscribe(node, DiagnosticArray, topics.STATUS, self._on_reference)
+        for k, name in enumerate(node.scenario.names):
+            endpoints.subscribe(
+                node, DiagnosticArray, f"{name}/{topics.STATUS}", self._agent_reader(name)
+            )
+            for topic in dict.fromkeys([*inputs_of(node.scenario, k), topics.POSE]):
+                kind = _TYPES[topic.partition("/")[0]]
+                endpoints.subscribe(node, kind, f"{name}/{topic}", self._reader(f"{name}/{topic}"))
+        self._timer = node.steady_timer(_PERIOD, self._look)
+
+    def _reader(self, topic: str) -> Any:
+        return lambda message: self._note(topic, message)
+
+    def _agent_reader(self, name: str) -> Any:
+        return lambda message: self._on_agent(name, message)
+
+    def _note(self, topic: str, message: Any) -> None:
+        d, vector = self._node.scenario.dimension, None
+        if isinstance(message, Vector3Stamped):
+            vector = message.vector
+        elif isinstance(message, PoseStamped):
+            vector = message.pose.position
+        stamp = stamp_of(message) / SECOND
+        sample = Sample(self._now(), stamp, xyz(vector, d) if vector else ())
+        self._survey.samples.setdefault(topic, []).append(sample)
+
+    def _on_agent(self, name: str, message: DiagnosticArray) -> None:
+        if status := to_agent_status(message):
+            self._survey.agents[name] = status
+            self._note(f"{name}/{topics.STATUS}", message)
+
+    def _on_reference(self, message: DiagnosticArray) -> None:
+        if swarm := to_swarm_status(message):
+            report = ReferenceReport(
+                swarm.state.value, swarm.scenario_hash, swarm.scaling.destination
+            )
+            self._survey.reference = report
+            self._note(topics.STATUS, message)
+
+    def _now(self) -> float:
+        return self._node.get_clock().now().nanoseconds / SECOND
+
+    def _look(self) -> None:
+        survey, now, waited = self._survey, self._now(), time.monotonic() - self._began
+        if waited < WINDOW:
+            return
+        for topic, samples in survey.samples.items():
+            window = _REFERENCE_WINDOW if topic == topics.STATUS else WINDOW
+            samples[:] = [sample for sample in samples if 0 <= now - sample.heard <= window]
+        if not survey.samples.get(topics.STATUS):
+            survey.reference = None
+        names = [name for name, _ in self._node.get_topic_names_and_types()]
+        survey.topics = {n: self._topic(n) for n in names if n not in _EVERY_NODES}
+        problems = judge(self._node.scenario, survey, self._limits)
+        if not problems or waited >= self._wait:
+            self._conclude(problems)
+        elif self._wait - waited > _PATIENT:
+            self._tell(problems)
+
+    def _topic(self, name: str) -> Topic:
+        node = self._node
+        publishers, subscribers = (
+            [(_end(info), info.qos_profile) for info in ask(name) if not self._is_own(info)]
+            for ask in (node.get_publishers_info_by_topic, node.get_subscriptions_info_by_topic)
+        )
+        clashes = []
+        for publisher, offered in publishers:
+            for subscriber, asked in subscribers:
+                verdict, why = qos_check_compatible(offered, asked)
+                if verdict == QoSCompatibility.ERROR:
+                    clashes.append((publisher, subscriber, why.replace("ERROR: ", "").rstrip("; ")))
+        return Topic([end for end, _ in publishers], [end for end, _ in subscribers], clashes)
+
+    def _is_own(self, info: Any) -> bool:
+        return info.node_name == self._node.get_name()
+
+    def _tell(self, problems: list[Problem]) -> None:
+        """Each once while it lasts, for someone who mends them as they come."""
+        # A node's name can reach the graph after its topics do, and is then worth a second line.
+        keys = [(*problem[:2], "_NODE_NAME_UNKNOWN_" in str(problem)) for problem in problems]
+        for key, problem in zip(keys, problems, strict=True):
+            if key not in self._told:
+                print(f"waiting: {problem}", file=sys.stderr, flush=True)
+        self._told = set(keys)
+
+    def _conclude(self, problems: list[Problem]) -> None:
+        scenario = self._node.scenario
+        self._timer.cancel()
+        for problem in problems:
+            print(problem)
+        if problems:
+            count = "1 problem" if len(problems) == 1 else f"{len(problems)} problems"
+            print(f"Preflight failed, with {count}. Do not start.", flush=True)
+        else:
+            print(
+                f"Preflight passed: {len(scenario.names)} drones are ready, on one clock, and "
+                f"their {len(scenario.graph.arcs)} bearings fit.",
+                flush=True,
+            )
+        self._node.on_end(1 if problems else 0)
+
+
+def _end(info: Any) -> End:
+    return End(f"{info.node_namespace.rstrip('/')}/{info.node_name}", info.topic_type)

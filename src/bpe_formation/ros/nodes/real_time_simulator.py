@@ -1,0 +1,228 @@
+"""The simulator on the ROS clock, playing the vehicles, the sensors or both."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+
+from bpe_formation.core import topics
+from bpe_formation.core.health import STATE_NAMES
+from bpe_formation.core.measurements import untimely
+from bpe_formation.core.units import NEVER, SECOND, Floats
+from bpe_formation.flight.decoding import stamp_of, vector_of, xyz, yaw_rate_of
+from bpe_formation.flight.reference.coordinator import (
+    CLOCK_JUMPED,
+    HORIZON,
+    REFERENCE_SILENT,
+    Phase,
+)
+from bpe_formation.flight.status import SwarmStatus, to_agent_status, to_swarm_status
+from bpe_formation.record.background import Background
+from bpe_formation.record.summary import Outcome
+from bpe_formation.record.trace import Frame
+from bpe_formation.scenario.agents import required_inputs
+from bpe_formation.sim.nearby import NearbySensors
+from bpe_formation.sim.sensors import Sensors
+from bpe_formation.sim.tracking import Tracker
+from bpe_formation.sim.vehicles import Vehicles
+
+from ..conversions import messages
+from ..node import LATCHED, SwarmNode
+from ..simulator_topics import (
+    BearingTopics,
+    NearbyTopics,
+    VehicleTopics,
+    declare_recorder,
+    declare_role,
+    log_result,
+)
+
+_COMMAND_TIMEOUT = SECOND // 2
+_PART = SECOND // 20
+_LONGEST_GAP = 10 * SECOND  # by then every vehicle has stopped
+_ENDINGS = {Phase.FINISHED: Outcome.COMPLETED, Phase.STOPPED: Outcome.STOPPED}
+
+
+class RealTimeSimulator:
+    def __init__(self, node: SwarmNode) -> None:
+        scenario = node.scenario
+        role = declare_role(node)
+        self._node = node
+        self._fleet = None if role == "sensors" else _Fleet(node)
+        self._topics = None if role == "vehicles" else (BearingTopics(node), NearbyTopics(node))
+        self._began = -1
+        self._has_cameras = required_inputs(scenario).attitude
+        self._switch_on()
+        node.on_rewind = self._on_rewind
+        node.subscribe(DiagnosticArray, topics.STATUS, self._on_swarm_status, LATCHED)
+        if any(fault.kind == "reference_silent" for fault in scenario.faults):
+            node.get_logger().warning(
+                "the fault reference_silent needs lock-step. On the clock, end bpe_reference."
+            )
+        if self._fleet is None:
+            for k, name in enumerate(scenario.names):
+                node.subscribe(PoseStamped, f"{name}/{topics.POSE}", partial(self._on_pose, k))
+        node.create_timer(scenario.step_time(1) / SECOND, self._on_clock)
+
+    def _switch_on(self) -> None:
+        scenario = self._node.scenario
+        self._sensors, self._nearby = Sensors(scenario), NearbySensors(scenario)
+        # A heading is tracked as a unit vector after the position, so that it can wrap.
+        self._tracker = Tracker(len(scenario.names), scenario.dimension + 2)
+
+    def _on_rewind(self, _before: int) -> None:
+        self._switch_on()
+        if self._fleet:
+            self._fleet.rewind()
+
+    def _on_swarm_status(self, message: DiagnosticArray) -> None:
+        if swarm := to_swarm_status(message):
+            self._began = swarm.began
+            if self._fleet:
+                self._fleet.follow(swarm)
+
+    def _on_pose(self, agent: int, message: PoseStamped) -> None:
+        position = xyz(message.pose.position, self._node.scenario.dimension)
+        stamp = stamp_of(message)
+        # One from the future would make every later pose seem out of order.
+        if not untimely(self._node.ros_time(), stamp):
+            turn = messages.get_heading(message.pose.orientation) if self._has_cameras[agent] else 0
+            self._tracker.add(agent, stamp, np.array([*position, np.cos(turn), np.sin(turn)]))
+
+    def _snapshot(self, now: int) -> tuple[int, Floats, Floats] | None:
+        """A moment, and the positions and headings at it."""
+        if self._fleet:
+            vehicles = self._fleet.step(now)
+            return now, vehicles.position, vehicles.heading
+        if tracked := self._tracker.snapshot():
+            stamp, rows = tracked
+            return stamp, rows[:, :-2], np.arctan2(rows[:, -1], rows[:, -2])
+        return None
+
+    def _on_clock(self) -> None:
+        now = self._node.ros_time()
+        snapshot = self._snapshot(now)
+        if not self._topics:
+            return
+        if snapshot:
+            # Until the start is set, no fault is due.
+            began = self._began if self._began >= 0 else now + SECOND
+            stamp, position, heading = snapshot
+            self._sensors.measure(stamp, position, began, heading)
+            self._nearby.measure(stamp, position, began)
+        self._topics[0].publish(self._sensors.deliver(now))
+        self._topics[1].publish(self._nearby.deliver(now))
+
+
+class _Fleet:
+    """The vehicles and their record. They play on after the flight, until the node is ended."""
+
+    def __init__(self, node: SwarmNode) -> None:
+        scenario = node.scenario
+        n = len(scenario.names)
+        self._node = node
+        self._recorder = declare_recorder(node)
+        self._background = Background()
+        node.on_close = self._close
+        self._vehicles = Vehicles(scenario, scenario.motion, from_rest=True)
+        self._commands = np.zeros(scenario.points.shape)
+        self._yaw_rates = np.zeros(n)
+        self._commanded = np.zeros(n, dtype=np.int64)
+        self._states = np.zeros(n, dtype=np.int64)
+        self._timeout = _COMMAND_TIMEOUT + scenario.step_time(1)
+        self._braking = 4.0 if scenario.double_integrator else 0.0  # 1/s
+        self._time: int | None = None
+        self._swarm: SwarmStatus | None = None
+        self._heard = 0
+        self._began: int | None = None
+
+        self._topics = VehicleTopics(node)
+        kind, topic = messages.command_topic(scenario)
+        for k, name in enumerate(scenario.names):
+            node.subscribe(kind, f"{name}/{topic}", partial(self._on_command, k))
+            node.subscribe(
+                DiagnosticArray, f"{name}/{topics.STATUS}", partial(self._on_agent_status, k)
+            )
+
+    def step(self, now: int) -> Vehicles:
+        self._advance(now)
+        self._topics.publish(now, self._vehicles)
+        self._record(now)
+        return self._vehicles
+
+    def follow(self, swarm: SwarmStatus) -> None:
+        now = self._node.ros_time()
+        self._swarm, self._heard = swarm, now
+        if swarm.state in _ENDINGS:
+            self._background.do(partial(self._finish, _ENDINGS[swarm.state], swarm.reason))
+
+    def rewind(self) -> None:
+        """The vehicles stay where they are. A record's time cannot run backwards, so it ends."""
+        self._time, self._commanded[:] = None, NEVER
+        if self._began is not None:
+            self._swarm = None
+            self._background.do(partial(self._finish, Outcome.INTERRUPTED, CLOCK_JUMPED))
+
+    def _advance(self, now: int) -> None:
+        """In short parts, so that commands also time out while this process is stalled."""
+        t = now if self._time is None else max(self._time, now - _LONGEST_GAP)
+        while t < now:
+            # Like an autopilot, a vehicle that hears nothing stops.
+            silent = t - self._commanded > self._timeout
+            self._commands[silent] = -self._braking * self._vehicles.velocity[silent]
+            part = min(now - t, _PART)
+            self._vehicles.advance(self._commands, part / SECOND)
+            self._vehicles.turn(self._yaw_rates * ~silent, part / SECOND)
+            t += part
+        self._time = now
+
+    def _on_command(self, agent: int, message: Any) -> None:
+        command = vector_of(message, self._node.scenario.dimension)
+        yaw_rate = yaw_rate_of(message)
+        if self._time is not None and np.isfinite([*command, yaw_rate]).all():
+            now = self._node.ros_time()
+            self._advance(now)
+            self._commands[agent], self._commanded[agent] = command, now
+            self._yaw_rates[agent] = yaw_rate
+
+    def _on_agent_status(self, agent: int, message: DiagnosticArray) -> None:
+        if (status := to_agent_status(message)) and status.state in STATE_NAMES:
+            self._states[agent] = STATE_NAMES.index(status.state)
+
+    def _record(self, now: int) -> None:
+        swarm, vehicles = self._swarm, self._vehicles
+        if self._recorder.finished or swarm is None or not 0 <= swarm.began <= now:
+            return
+        if self._began is None:
+            self._began = now
+            self._background.do(self._recorder.begin)
+        desired = swarm.scaling.desired(self._node.scenario.motion, np.array([now])).position[0]
+        t, commands, states = (now - self._began) / SECOND, self._commands, self._states
+        unheard = now - self._heard > HORIZON and now >= swarm.scaling.rest
+        silent = REFERENCE_SILENT * (unheard and swarm.state is Phase.FLYING)
+        frame = Frame(
+            t, vehicles.position, desired, vehicles.velocity, commands.copy(), states.copy()
+        )
+        self._background.do(partial(self._add, frame, swarm.held or silent))
+
+    def _close(self) -> None:
+        self._background.do(
+            partial(self._finish, Outcome.INTERRUPTED, "bpe_simulator was told to stop")
+        )
+        self._background.wait()
+
+    # These two run in the background.
+
+    def _add(self, frame: Frame, held: str) -> None:
+        if not self._recorder.finished:
+            self._recorder.held(frame.t, held)
+            self._recorder.add(frame)
+            if self._recorder.finished:
+                self._node.end(log_result(self._node, self._recorder))
+
+    def _finish(self, outcome: Outcome, reason: str) -> None:
+        if not self._recorder.finished:
+            self._recorder.finish(outcome, reason)
+            log_result(self._node, self._recorder)

@@ -1,0 +1,216 @@
+"""The rehearsal's world: quadrotors behind MAVROS's topics, their sensors, and the record."""
+
+from collections import deque
+from functools import partial
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PointStamped, PoseStamped, TwistStamped
+from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import CameraInfo
+
+from bpe_formation.core import topics
+from bpe_formation.core.health import STATE_NAMES
+from bpe_formation.core.units import SECOND, Floats, nanoseconds
+from bpe_formation.deploy.rehearsal.verdict import HOLD
+from bpe_formation.flight.decoding import xyz
+from bpe_formation.flight.reference.coordinator import Phase
+from bpe_formation.flight.status import SwarmStatus, to_agent_status, to_swarm_status
+from bpe_formation.record.background import Background
+from bpe_formation.record.summary import Outcome
+from bpe_formation.record.trace import Frame
+from bpe_formation.sim.rehearsal.airframe import Airframe, make_airframes
+from bpe_formation.sim.rehearsal.pinhole import Pinhole, is_filmed
+
+from ..adapters import endpoints
+from ..conversions import messages
+from ..node import BEST_EFFORT, LATCHED, SwarmNode
+from ..simulator_topics import declare_recorder, log_result
+
+_TELEMETRY_HZ = 20.0  # also the most for a camera
+_INFO_PERIOD = 0.5
+
+
+class RehearsalSimulator:
+    """Internal: only `rehearse` runs it. It ends when the swarm has been at rest for HOLD."""
+
+    def __init__(self, node: SwarmNode) -> None:
+        scenario = node.scenario
+        self._node = node
+        self._recorder, self._background = declare_recorder(node), Background()
+        frames = node.any_type("origins", None, "The x, y, z and yaw_deg of each local frame.")
+        self._vehicles = [
+            _Mavros(node, name, airframe, origin)
+            for name, airframe, origin in zip(
+                scenario.names, make_airframes(scenario), np.reshape(frames, (-1, 4)), strict=True
+            )
+        ]
+        self._sensors = _Sensors(node)
+        self._states = np.zeros(len(scenario.names), dtype=np.int64)
+        self._swarm: SwarmStatus | None = None
+        self._began: int | None = None
+        for k, name in enumerate(scenario.names):
+            node.subscribe(DiagnosticArray, f"{name}/{topics.STATUS}", partial(self._on_agent, k))
+        node.subscribe(DiagnosticArray, topics.STATUS, self._on_swarm, LATCHED)
+        node.create_timer(1 / _TELEMETRY_HZ, self._on_clock)
+        node.on_close = self._close
+
+    def _on_agent(self, agent: int, message: DiagnosticArray) -> None:
+        if (status := to_agent_status(message)) and status.state in STATE_NAMES:
+            self._states[agent] = STATE_NAMES.index(status.state)
+
+    def _on_swarm(self, message: DiagnosticArray) -> None:
+        self._swarm = to_swarm_status(message) or self._swarm
+
+    def _on_clock(self) -> None:
+        now = self._node.ros_time()
+        for vehicle in self._vehicles:
+            vehicle.report(now)
+        bodies = [vehicle.airframe for vehicle in self._vehicles]
+        position = np.array([body.position for body in bodies])
+        self._sensors.look(now, position, np.array([body.attitude for body in bodies]))
+
+        swarm, scenario = self._swarm, self._node.scenario
+        if swarm is None or not 0 <= swarm.began <= now:
+            return
+        if self._began is None:
+            self._began = now
+            self._background.do(self._recorder.begin)
+        d = scenario.dimension
+        frame = Frame(
+            (now - self._began) / SECOND,
+            position[:, :d],
+            swarm.scaling.desired(scenario.motion, np.array([now])).position[0],
+            np.array([body.velocity[:d] for body in bodies]),
+            np.array([body.setpoint[:d] for body in bodies]),
+            self._states.copy(),
+        )
+        over = swarm.state is Phase.FINISHED and now >= swarm.scaling.rest + nanoseconds(HOLD)
+        self._background.do(partial(self._add, frame, swarm.held, over))
+
+    def _add(self, frame: Frame, held: str, over: bool) -> None:
+        """In the background."""
+        recorder = self._recorder
+        if recorder.finished:
+            return
+        recorder.held(frame.t, held)
+        recorder.add(frame)
+        if over:
+            recorder.finish(Outcome.COMPLETED, "the scenario's duration is over")
+        if recorder.finished:
+            self._node.end(log_result(self._node, recorder))
+
+    def _close(self) -> None:
+        self._background.do(partial(self._recorder.finish, Outcome.INTERRUPTED))
+        self._background.wait()
+
+
+class _Mavros:
+    """One vehicle, which speaks in its own local frame and shares no code with the bridge."""
+
+    def __init__(self, node: SwarmNode, name: str, airframe: Airframe, origin: Floats) -> None:
+        self.airframe = airframe
+        self._node, self._origin = node, origin[:3]
+        self._to_local = Rotation.from_euler("z", -origin[3], degrees=True)
+        self._matrix = self._to_local.as_matrix()
+        self._time: int | None = None
+        self._pose, self._twist = PoseStamped(), TwistStamped()
+        # MAVROS labels the velocity so, though it is in the local frame.
+        self._pose.header.frame_id, self._twist.header.frame_id = "map", "base_link"
+        prefix = f"{name}/mavros"
+        self._poses = node.publisher(PoseStamped, f"{prefix}/local_position/pose", BEST_EFFORT)
+        self._twists = node.publisher(
+            TwistStamped, f"{prefix}/local_position/velocity_local", BEST_EFFORT
+        )
+        endpoints.subscribe(node, TwistStamped, f"{prefix}/setpoint_velocity/cmd_vel", self._obey)
+
+    def report(self, now: int) -> None:
+        self._advance(now)
+        body, pose = self.airframe, self._pose.pose
+        messages.put(pose.position, (self._matrix @ (body.position - self._origin)).tolist())
+        q, attitude = pose.orientation, self._to_local * Rotation.from_quat(body.attitude)
+        q.x, q.y, q.z, q.w = attitude.as_quat().tolist()
+        messages.put(self._twist.twist.linear, (self._matrix @ body.reported_velocity).tolist())
+        self._pose.header.stamp = self._twist.header.stamp = messages.to_time(now)
+        self._poses.publish(self._pose)
+        self._twists.publish(self._twist)
+
+    def _obey(self, message: TwistStamped) -> None:
+        self._advance(self._node.ros_time())
+        velocity = np.array(xyz(message.twist.linear)) @ self._matrix
+        self.airframe.command(velocity, message.twist.angular.z)
+
+    def _advance(self, now: int) -> None:
+        if self._time is not None:
+            self.airframe.advance((now - self._time) / SECOND)
+        self._time = now
+
+
+class _Sensors:
+    """A detector for each camera, and motion capture if some drone has no use for those."""
+
+    def __init__(self, node: SwarmNode) -> None:
+        scenario, names = node.scenario, node.scenario.names
+        self._scenario = scenario
+        self._random = scenario.random_stream("rehearsal")
+        self._cameras: list[tuple[int, str, Pinhole, dict[int, Any]]] = []
+        self._infos: list[tuple[Any, CameraInfo]] = []
+        self._due = np.zeros(len(names))  # looks that each agent's sensor is owed
+        self._on_their_way: list[deque[tuple[int, Any, Any]]] = [deque() for _ in names]
+        filmed = [is_filmed(scenario.control_of(k)) for k in range(len(names))]
+        for k in np.flatnonzero(filmed).tolist():
+            for number, camera in enumerate(scenario.control_of(k).cameras):
+                prefix, pinhole = f"{names[k]}/camera{number}", Pinhole(camera)
+                outputs = {
+                    j: node.publisher(PointStamped, f"{prefix}/pixels/{names[j]}", BEST_EFFORT)
+                    for j in scenario.graph.neighbours(k)
+                }
+                self._cameras.append((k, prefix, pinhole, outputs))
+                output = node.publisher(CameraInfo, f"{prefix}/camera_info", BEST_EFFORT)
+                self._infos.append((output, _camera_info(pinhole, prefix)))
+        self._captured = [
+            node.publisher(PoseStamped, f"vrpn_mocap/{name}/pose", BEST_EFFORT)
+            for name in (() if all(filmed) else names)
+        ]
+        node.steady_timer(
+            _INFO_PERIOD, lambda: [output.publish(info) for output, info in self._infos]
+        )
+
+    def look(self, now: int, position: Floats, attitude: Floats) -> None:
+        sensors = [self._scenario.sensor_of(k) for k in range(len(position))]
+        self._due += [min((s.rate_hz or _TELEMETRY_HZ) / _TELEMETRY_HZ, 1.0) for s in sensors]
+        looking = self._due >= 1
+        self._due -= looking
+        for k, frame, pinhole, outputs in self._cameras:
+            for j, output in outputs.items() if looking[k] else ():
+                noise = np.radians(sensors[k].noise_deg) * self._random.normal(size=2)
+                pixel = pinhole.pixel(attitude[k], position[j] - position[k], noise)
+                if pixel and self._random.random() >= sensors[k].dropout:
+                    message = PointStamped(header=messages.header(now, frame))
+                    messages.put(message.point, pixel)
+                    arrival = now + nanoseconds(sensors[k].latency)
+                    self._on_their_way[k].append((arrival, output, message))
+        # To the nearest tick.
+        soon = now + nanoseconds(0.5 / _TELEMETRY_HZ)
+        for waiting in self._on_their_way:
+            while waiting and waiting[0][0] <= soon:
+                _, output, message = waiting.popleft()
+                output.publish(message)
+        for output, point in zip(self._captured, position.tolist(), strict=False):
+            pose = PoseStamped(header=messages.header(now, "world"))
+            messages.put(pose.pose.position, point)
+            output.publish(pose)
+
+
+def _camera_info(pinhole: Pinhole, frame: str) -> CameraInfo:
+    return CameraInfo(
+        header=messages.header(0, frame),
+        width=int(pinhole.size[0]),
+        height=int(pinhole.size[1]),
+        distortion_model="plumb_bob",
+        d=[0.0] * 5,
+        k=pinhole.matrix.ravel(),
+        r=np.eye(3).ravel(),
+        p=np.column_stack([pinhole.matrix, np.zeros(3)]).ravel(),
+    )

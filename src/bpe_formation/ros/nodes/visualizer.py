@@ -1,0 +1,181 @@
+"""The visualizer: poses and statuses in, markers and TF out. Nothing ever waits for it."""
+
+import math
+import os
+import time
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from rclpy.callback_groups import CallbackGroup
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from visualization_msgs.msg import MarkerArray
+
+from bpe_formation.core import topics
+from bpe_formation.errors import InputError
+from bpe_formation.flight.decoding import stamp_of, xyz
+from bpe_formation.flight.reference.coordinator import Phase
+from bpe_formation.flight.status import to_agent_status, to_swarm_status
+from bpe_formation.viz.live.monitor import NO_POSE, Broadcast, Snapshot, SwarmMonitor
+from bpe_formation.viz.live.scene import Scene
+
+from ..conversions import messages
+from ..conversions.markers import MarkerWriter, to_transform
+from ..node import SwarmNode
+
+try:
+    from tf2_msgs.msg import TFMessage
+except ImportError:
+    TFMessage = None
+
+_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+_CPU_SHARE = 0.1  # of one core. A large swarm is drawn less often.
+_RATES = (0.1, 100.0)
+_GATHERING = 0.005  # s from opening the gate to drawing
+_QUIET = 0.05  # s without a message, after which the last picture is drawn
+
+
+class _Gate(CallbackGroup):
+    """Serves each `open` subscription once. Otherwise every message would wake Python."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.open: set[Any] = set()
+
+    def can_execute(self, entity: Any) -> bool:
+        return entity in self.open
+
+    def beginning_execution(self, entity: Any) -> bool:
+        allowed = entity in self.open
+        self.open.discard(entity)
+        return allowed
+
+    def ending_execution(self, entity: Any) -> None:
+        pass
+
+
+class VisualizerNode:
+    def __init__(self, node: SwarmNode) -> None:
+        scenario = node.scenario
+        rate = node.quantity("rate_hz", 10.0, "Pictures a second at most.")
+        if not _RATES[0] <= rate <= _RATES[1]:
+            raise InputError(
+                f"the parameter rate_hz is {rate:g}. Give {_RATES[0]:g} to {_RATES[1]:g}."
+            )
+        trail = node.quantity("trail", 3.0, "Seconds of flight that a trail shows, or max.")
+        labels = node.quantity("names", 30, "How many agents are named at most, or max.")
+        with_tf = node.parameter("tf", True, "Publish a frame for each agent, if tf2_msgs exists.")
+        self._node = node
+        self._watch = SwarmMonitor(scenario, trail)
+        self._scene = Scene(scenario, math.ceil(min(labels, len(scenario.names))))
+        self._writer = MarkerWriter()
+        self._prefix = f"{node.get_namespace()}/".lstrip("/")
+        self._stamps: dict[str, int] = {}  # of each frame's last transform
+        self._rested = self._used = self._heard = 0.0
+        self._closing = False
+
+        self._gate = _Gate()
+        self._subscriptions: list[Any] = []
+        self._newest: dict[str, Any] = {}  # by topic
+        self._poses = [self._inbox(PoseStamped, f"{name}/{topics.POSE}") for name in scenario.names]
+        self._states = [
+            self._inbox(DiagnosticArray, f"{name}/{topics.STATUS}") for name in scenario.names
+        ]
+        self._swarm = self._inbox(DiagnosticArray, topics.STATUS)
+        self._markers = node.publisher(MarkerArray, topics.MARKERS, QoSProfile(depth=1))
+        self._tf = None
+        if with_tf and TFMessage:
+            self._tf = node.publisher(TFMessage, "/tf", QoSProfile(depth=100))
+        elif with_tf:
+            node.get_logger().info("tf2_msgs is not installed, so there are markers but no TF")
+        node.steady_timer(1 / rate, self._on_timer)
+        self._gathered = node.steady_timer(_GATHERING, self._on_gathered)
+        self._gathered.cancel()
+        # So that the picture left in rviz is the flight's last.
+        node.ready_to_close, node.on_close = self._has_read_all, self._draw
+        if hasattr(os, "nice"):
+            os.nice(10)  # on a busy machine the flight goes first
+
+    def _inbox(self, kind: Any, topic: str) -> str:
+        def keep(message: Any) -> None:
+            self._newest[topic], self._heard = message, time.monotonic()
+
+        self._subscriptions.append(
+            self._node.create_subscription(kind, topic, keep, _NEWEST, callback_group=self._gate)
+        )
+        return topic
+
+    def _take(self, topic: str) -> Any:
+        """The message that has come since the last call, if any."""
+        return self._newest.pop(topic, None)
+
+    def _on_timer(self) -> None:
+        if time.monotonic() >= self._rested and not self._closing:
+            self._rested, self._used = math.inf, time.thread_time()
+            self._gate.open = set(self._subscriptions)
+            self._gathered.reset()
+
+    def _on_gathered(self) -> None:
+        self._gathered.cancel()
+        self._draw()
+        self._rested = time.monotonic() + (time.thread_time() - self._used) * (1 / _CPU_SHARE - 1)
+
+    def _has_read_all(self) -> bool:
+        if not self._closing:
+            self._closing, self._heard = True, time.monotonic()
+            self._gate.open = set(self._subscriptions)
+        return time.monotonic() - self._heard > _QUIET
+
+    def _draw(self) -> None:
+        node, now = self._node, time.monotonic()
+        poses = self._read_poses(now)
+        self._read_statuses(now)
+        snapshot = self._watch.snapshot(now)
+        if self._tf and poses:
+            self._publish_frames(self._tf, poses, snapshot)
+        if self._markers.get_subscription_count():
+            header = messages.header(snapshot.stamp, node.frame_id)
+            self._markers.publish(self._writer.write(self._scene.shapes(snapshot), header))
+
+    def _read_poses(self, now: float) -> dict[int, PoseStamped]:
+        node, d = self._node, self._node.scenario.dimension
+        taken = {k: self._take(inbox) for k, inbox in enumerate(self._poses)}
+        poses = {k: m for k, m in taken.items() if m and node.in_world_frame(m.header)}
+        points = {k: (stamp_of(m), xyz(m.pose.position, d)) for k, m in poses.items()}
+        return {k: poses[k] for k in self._watch.see(points, now)}
+
+    def _read_statuses(self, now: float) -> None:
+        for k, inbox in enumerate(self._states):
+            if (message := self._take(inbox)) and (status := to_agent_status(message)):
+                self._watch.hear(k, status.state, now)
+        if (message := self._take(self._swarm)) and (swarm := to_swarm_status(message)):
+            if swarm.scenario_hash == self._node.scenario_hash:
+                stamp = stamp_of(message)
+                cause = swarm.reason if swarm.state in (Phase.BRAKING, Phase.HELD) else ""
+                broadcast = Broadcast(stamp, swarm.state.value, swarm.scaling, swarm.began, cause)
+                self._watch.follow(broadcast, now)
+            else:
+                self._watch.distrust("bpe_reference has another scenario")
+
+    def _publish_frames(self, tf: Any, poses: dict[int, PoseStamped], snapshot: Snapshot) -> None:
+        node = self._node
+        # Not the bare name, which motion capture may already give to a frame of its own.
+        frames = [
+            (
+                f"{node.scenario.names[k]}/pose",
+                stamp_of(message),
+                snapshot.position[k],
+                message.pose.orientation,
+            )
+            for k, message in poses.items()
+        ]
+        present = snapshot.position[np.array(snapshot.conditions) != NO_POSE]
+        frames.append(("centroid", snapshot.stamp, present.mean(axis=0), None))
+        transforms = [
+            to_transform(messages.header(t, node.frame_id), self._prefix + name, p.tolist(), turn)
+            for name, t, p, turn in frames
+            if self._stamps.get(name) != t  # tf2 warns of a repeat
+        ]
+        self._stamps.update((name, t) for name, t, _, _ in frames)
+        tf.publish(TFMessage(transforms=transforms))

@@ -1,0 +1,1 @@
+"""What relies on rclpy's private binding."""

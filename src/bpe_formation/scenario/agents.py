@@ -1,0 +1,69 @@
+"""What follows from a scenario for each agent: its neighbours, its inputs and its cameras."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bpe_formation.core.bearings import lengths
+from bpe_formation.core.cameras import FieldsOfView
+from bpe_formation.core.units import Bools, Floats
+
+from .control import Control
+from .model import Scenario
+
+
+class RequiredInputs(NamedTuple):
+    """Which agents read each of these topics, beside their bearings and reference."""
+
+    velocity: Bools
+    pose: Bools
+    nearby: Bools
+    attitude: Bools
+
+
+def start_lengths(scenario: Scenario) -> Floats:
+    """Of the edges, between the scenario's points."""
+    return lengths(np.diff(scenario.points[scenario.graph.edges], axis=1))
+
+
+def joints_of(scenario: Scenario, agent: int) -> list[int]:
+    """Whose desired motion an agent is sent: its own, then its neighbours'."""
+    return [agent, *scenario.graph.neighbours(agent)]
+
+
+def required_inputs(scenario: Scenario, agents: Sequence[int] | None = None) -> RequiredInputs:
+    agents = range(len(scenario.names)) if agents is None else agents
+    controls = [scenario.control_of(k) for k in agents]
+    return RequiredInputs(
+        velocity=(values_of_key(controls, "compensate_lag") > 0) | scenario.double_integrator,
+        pose=position_weights(scenario, agents).sum(axis=1) > 0,
+        nearby=values_of_key(controls, "safety_distance") > 0,
+        attitude=np.array([bool(control.cameras) for control in controls]),
+    )
+
+
+def position_weights(scenario: Scenario, agents: Sequence[int] | None = None) -> Floats:
+    """(n, d): what each agent's own position error counts for, where an edge counts for 1."""
+    agents = range(len(scenario.names)) if agents is None else agents
+    controls, leaders = [scenario.control_of(k) for k in agents], set(scenario.leaders)
+    weights = np.zeros((len(agents), scenario.dimension))
+    weights[:, -1] = values_of_key(controls, "hold_height")
+    for row, agent in enumerate(agents):
+        if scenario.names[agent] in leaders:
+            weights[row] = controls[row].leader_gain
+    return weights
+
+
+def fields_of_view(scenario: Scenario, agents: Sequence[int] | None = None) -> FieldsOfView | None:
+    """None if none of the agents has a camera."""
+    if not (scenario.control.cameras or scenario.control_overrides):
+        return None
+    agents = range(len(scenario.names)) if agents is None else agents
+    cameras = [scenario.control_of(k).cameras for k in agents]
+    return FieldsOfView(cameras) if any(cameras) else None
+
+
+def values_of_key(controls: Sequence[Control], key: str, unset: float = 0.0) -> Floats:
+    values = (getattr(control, key) for control in controls)
+    return np.array([unset if value is None else value for value in values], dtype=float)

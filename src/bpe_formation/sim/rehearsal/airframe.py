@@ -1,0 +1,113 @@
+"""RotorPy's Hummingbird under an autopilot that takes a velocity and a yaw rate."""
+
+import math
+
+import numpy as np
+
+from bpe_formation.core.units import Floats
+from bpe_formation.scenario.model import Scenario
+
+PLANAR_HEIGHT = 1.5  # m, at which a planar formation is flown
+_LONGEST_STEP = 0.0125  # s
+_LONGEST_GAP = 1.0  # s that are made up for after a stall
+_FAILSAFE = 1.0  # s without a setpoint, after which it stops
+_GAIN, _TRIM_GAIN = 4.0, 1.0  # of the velocity loop, in 1/s and 1/s^2
+_MOST_ACCEL = 5.0  # m/s^2 along each axis
+_MOST_YAW_ACCEL = 6.0  # rad/s^2; the rotors have little authority about z
+
+
+class Airframe:
+    """RotorPy gives the attitude loop and the forces, which are integrated here in fixed steps.
+
+    Its own `step` resolves the motors' lag of 5 ms, at several times the cost. Vectors are in the
+    world frame. The autopilot's estimate of the velocity falls short by `bias`.
+    """
+
+    def __init__(self, position: Floats, heading: float, wind: Floats, bias: Floats) -> None:
+        from rotorpy.vehicles.hummingbird_params import quad_params
+        from rotorpy.vehicles.multirotor import Multirotor
+
+        self.setpoint = np.zeros(3)
+        self.state = {
+            "x": position,
+            "v": np.zeros(3),
+            "q": np.array([0.0, 0.0, math.sin(heading / 2), math.cos(heading / 2)]),
+            "w": np.zeros(3),
+            "wind": wind,
+            "rotor_speeds": np.zeros(4),
+        }
+        self._body = Multirotor(quad_params, control_abstraction="cmd_motor_speeds")
+        self._attitude_loop = Multirotor(quad_params, control_abstraction="cmd_ctatt")
+        self._bias, self._trim = bias, np.zeros(3)
+        self._heading, self._yaw_rate, self._wanted_yaw_rate = heading, 0.0, 0.0
+        self._silence = 0.0
+
+    @property
+    def position(self) -> Floats:
+        return self.state["x"]
+
+    @property
+    def velocity(self) -> Floats:
+        return self.state["v"]
+
+    @property
+    def reported_velocity(self) -> Floats:
+        return self.state["v"] - self._bias
+
+    @property
+    def attitude(self) -> Floats:
+        """From the body (FLU) to the world, as x, y, z, w."""
+        return self.state["q"]
+
+    def command(self, velocity: Floats, yaw_rate: float) -> None:
+        self.setpoint, self._wanted_yaw_rate, self._silence = velocity, yaw_rate, 0.0
+
+    def advance(self, seconds: float) -> None:
+        from rotorpy.vehicles.multirotor import quat_dot
+
+        seconds, state, body = min(seconds, _LONGEST_GAP), self.state, self._body
+        for _ in range(steps := math.ceil(seconds / _LONGEST_STEP - 1e-6)):
+            dt = seconds / steps
+            speeds = self._attitude_loop.get_cmd_motor_speeds(state, self.autopilot(dt))
+            state["rotor_speeds"] = speeds.clip(body.rotor_speed_min, body.rotor_speed_max)
+            rates = body.statedot(state, {"cmd_motor_speeds": speeds}, dt)
+            state["x"] = state["x"] + dt * (state["v"] + dt / 2 * rates["vdot"])
+            state["v"] = state["v"] + dt * rates["vdot"]
+            state["w"] = state["w"] + dt * rates["wdot"]
+            q = state["q"] + dt * quat_dot(state["q"], state["w"])
+            state["q"] = q / math.sqrt(q @ q)
+
+    def autopilot(self, dt: float) -> dict[str, object]:
+        """The thrust and attitude for the next `dt`, as RotorPy's `cmd_ctatt` takes them."""
+        self._silence += dt
+        if self._silence > _FAILSAFE:
+            self.setpoint, self._wanted_yaw_rate = np.zeros(3), 0.0
+        most = _MOST_YAW_ACCEL * dt
+        self._yaw_rate += min(max(self._wanted_yaw_rate - self._yaw_rate, -most), most)
+        self._heading += self._yaw_rate * dt
+        error = self.setpoint - self.reported_velocity
+        self._trim = self._trim + _TRIM_GAIN * dt * error
+        x, y, z = (_GAIN * error + self._trim).clip(-_MOST_ACCEL, _MOST_ACCEL).tolist()
+        z += self._body.g
+        up = self._body.rotate_k(self.state["q"])
+        # The heading, and then the shortest tilt of z onto the wanted force. RotorPy normalises it.
+        cos, sin = math.cos(self._heading / 2), math.sin(self._heading / 2)
+        w = z + math.hypot(x, y, z)
+        return {
+            "cmd_thrust": self._body.mass * float(up @ (x, y, z)),
+            "cmd_q": np.array([x * sin - y * cos, x * cos + y * sin, w * sin, w * cos]),
+        }
+
+
+def make_airframes(scenario: Scenario) -> list[Airframe]:
+    """Hovering at the scenario's start."""
+    desired = scenario.motion.at(0.0).position
+    airframes = []
+    for k, point in enumerate(scenario.start_state(desired, np.zeros_like(desired))[0]):
+        vehicle = scenario.vehicle_of(k)
+        wind, bias = (
+            np.append(v or (0, 0), 0.0)[:3] for v in (vehicle.wind, vehicle.velocity_bias)
+        )
+        position = np.append(point, PLANAR_HEIGHT)[:3]
+        airframes.append(Airframe(position, math.radians(vehicle.heading_deg or 0), wind, bias))
+    return airframes

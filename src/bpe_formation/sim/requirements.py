@@ -1,0 +1,12 @@
+"""What a scenario needs installed. Checked before anything is started or written."""
+
+from bpe_formation.scenario.law import make_law
+from bpe_formation.scenario.model import Scenario
+
+from .quadrotor import require_rotorpy
+
+
+def require_installed(scenario: Scenario) -> None:
+    require_rotorpy(scenario)
+    if scenario.law:
+        make_law(scenario.law, scenario.dynamics, scenario.name)

@@ -1,0 +1,59 @@
+"""Many seeds of one scenario, flown as one swarm whose copies share a place and never meet."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bpe_formation.core.graph import Graph
+from bpe_formation.core.units import Floats
+from bpe_formation.scenario.model import Scenario
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class SeedBatch(Scenario):
+    """Agent k of copy c is agent c n + k. The motion stays that of one copy."""
+
+    members: tuple[Scenario, ...] = field(default=(), repr=False)
+
+    @classmethod
+    def of(cls, one: Scenario, seeds: Sequence[int]) -> SeedBatch:
+        n, copies = len(one.names), len(seeds)
+        firsts = range(0, n * copies, n)
+
+        def for_all(overrides: Mapping[int, T]) -> dict[int, T]:
+            return {first + k: values for first in firsts for k, values in overrides.items()}
+
+        values: dict[str, Any] = {key.name: getattr(one, key.name) for key in fields(one)}
+        values.update(
+            members=tuple(replace(one, seed=seed) for seed in seeds),
+            names=one.names * copies,
+            points=np.tile(one.points, (copies, 1)),
+            graph=Graph(n * copies, np.concatenate([one.graph.edges + k for k in firsts])),
+            control_overrides=for_all(one.control_overrides),
+            sensor_overrides=for_all(one.sensor_overrides),
+            vehicle_overrides=for_all(one.vehicle_overrides),
+            faults=tuple(
+                replace(fault, agents=tuple(first + k for first in firsts for k in fault.agents))
+                for fault in one.faults
+            ),
+        )
+        return cls(**values)
+
+    @property
+    def copies(self) -> int:
+        return len(self.members)
+
+    def random_streams(self, effect: str) -> list[np.random.Generator]:
+        return [member.random_stream(effect) for member in self.members]
+
+    def start_state(self, position: Floats, velocity: Floats) -> tuple[Floats, Floats]:
+        parts = np.split(position, self.copies), np.split(velocity, self.copies)
+        starts = [m.start_state(p, v) for m, p, v in zip(self.members, *parts, strict=True)]
+        position, velocity = np.concatenate(starts, axis=1)
+        return position, velocity

@@ -1,0 +1,148 @@
+"""Flying a batch of seeds together, to the results that each would have alone."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bpe_formation.core.units import Ints
+from bpe_formation.flight.factory import make_coordinator
+from bpe_formation.record.metrics import rms_errors
+from bpe_formation.record.spacing import ALL_PAIRS_UP_TO
+from bpe_formation.record.summary import Outcome
+from bpe_formation.record.termination import TerminationCheck
+from bpe_formation.record.trace import Frame
+from bpe_formation.scenario.model import Scenario
+
+from ..loop import Simulation
+from ..seed_batch import SeedBatch
+
+# Of a batch, at most. Its arrays then stay in a core's cache.
+_ARCS, _PAIRS = 12_000, 100_000
+
+
+class Result(NamedTuple):
+    """A run's summary, as the table has it."""
+
+    seed: int
+    outcome: str
+    shape_error: float
+    position_error: float
+    min_distance: float
+    closest_pair: str
+    time: float
+    steps: int
+    held_at: float | None
+    hold_reason: str
+    reason: str
+
+
+def batch_size(scenario: Scenario) -> int:
+    """How many seeds it pays to fly together."""
+    n = len(scenario.names)
+    vehicles = [scenario.vehicle, *map(scenario.vehicle_of, scenario.vehicle_overrides)]
+    if n > ALL_PAIRS_UP_TO or any(vehicle.model == "rotorpy" for vehicle in vehicles):
+        return 1
+    return max(min(_ARCS // (2 * scenario.graph.m), 2 * _PAIRS // n**2), 1)
+
+
+def fly_seeds(
+    scenario: Scenario, seeds: Sequence[int], advance: Callable[[float], None] = lambda _: None
+) -> Iterator[Result]:
+    """In no set order. `advance` is told of each step, as a share of one run times the runs."""
+    waiting = [list(seeds)]
+    while waiting:
+        group = waiting.pop()
+        flight = _Flight(scenario, group)
+        while not flight.finished:
+            flight.step()
+            advance(len(group) / (scenario.steps + 1))
+        if flight.entangled:
+            waiting += [[seed] for seed in group]
+        else:
+            waiting += flight.parted
+            yield from flight.results
+
+
+class _Flight:
+    """A batch in flight, and in a recorder's place its copies' results."""
+
+    def __init__(self, scenario: Scenario, seeds: list[int]) -> None:
+        self.results: list[Result] = []
+        self.parted: list[list[int]] = []  # groups of seeds that must be flown again
+        self._scenario, self._seeds = scenario, seeds
+        self._termination = TerminationCheck(scenario, len(seeds))
+        self._running = self._termination.running
+        self._hold: tuple[float | None, str] = None, ""
+        self._coordinator = make_coordinator(scenario, lockstep=True)
+        self._loop = Simulation(
+            SeedBatch.of(scenario, seeds), scenario.motion, self, self._coordinator
+        )
+        self._start = self._loop.world.vehicles.position.copy()
+
+    @property
+    def finished(self) -> bool:
+        return not self._running.any()
+
+    @property
+    def entangled(self) -> bool:
+        """Only bearings are dropped one by one. Any other failure struck all copies."""
+        drops, law = self._loop.controller.drops, self._loop.controller.stages.law
+        shared = any(not key.startswith("bearing.") for key in drops) or (law and law.has_raised)
+        return len(self._seeds) > 1 and bool(shared)
+
+    def step(self) -> None:
+        world = self._loop.world
+        alarms = self._loop.controller.alarms.reshape(len(self._seeds), -1)
+        self._loop.step(self._common(alarms) if world.update_due() else alarms[0])
+        if not self._running.all():
+            # A copy that has ended is kept where it began, or it might fly off to infinity.
+            ended = np.repeat(~self._running, len(self._scenario.names))
+            world.vehicles.position[ended], world.vehicles.velocity[ended] = self._start[ended], 0
+
+    def _common(self, alarms: Ints) -> Ints:
+        """There is one reference, so copies that raise other alarms than most do must leave."""
+        alarms = self._coordinator.heeded(alarms)
+        if not alarms.any():
+            return alarms[0]
+        alike = defaultdict(list)
+        for copy in np.flatnonzero(self._running).tolist():
+            alike[alarms[copy].tobytes()].append(copy)
+        *few, most = sorted(alike.values(), key=len)
+        for copies in few:
+            self._running[copies] = False
+            self.parted.append([self._seeds[copy] for copy in copies])
+        return alarms[most[0]]
+
+    def held(self, t: float, reason: str) -> None:
+        # Nothing resumes a simulated swarm, so it is held once at most.
+        if reason and self._hold[0] is None:
+            self._hold = t, reason
+
+    def add(self, frame: Frame) -> None:
+        self._frame = frame
+        for copy, verdict in self._termination.judge(frame).items():
+            self._conclude(copy, *verdict)
+
+    def finish(self, outcome: Outcome) -> None:
+        for copy in np.flatnonzero(self._running).tolist():
+            self._conclude(copy, outcome, "")
+        self._running[:] = False
+
+    def _conclude(self, copy: int, outcome: Outcome, reason: str) -> None:
+        names, frame = self._scenario.names, self._frame
+        own = slice(copy * len(names), (copy + 1) * len(names))
+        closest = self._termination.spacing.closest(copy)
+        result = Result(
+            self._seeds[copy],
+            outcome.value,
+            *rms_errors(frame.position[own], frame.desired[own]),
+            closest.distance,
+            f"{names[closest.first]} {names[closest.second]}",
+            frame.t,
+            self._loop.world.step,
+            *self._hold,
+            reason,
+        )
+        self.results.append(result)

@@ -1,0 +1,167 @@
+"""From a snapshot to shapes. A scenario always gives the same ones, though some may be empty."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bpe_formation.analysis.excitation import edge_pe_levels
+from bpe_formation.analysis.formation import Formation
+from bpe_formation.core.units import Floats
+from bpe_formation.errors import listed
+from bpe_formation.scenario.model import Scenario
+from bpe_formation.scenario.scenery import Gap
+
+from .monitor import NO_POSE, NO_STATUS, Snapshot
+from .view import SceneLayout, in_space
+
+Colour = tuple[float, float, float, float]
+
+COLOURS: dict[str, Colour] = {
+    "rest": (0.95, 0.95, 0.95, 1.0),
+    "flying": (0.2, 0.85, 0.4, 1.0),
+    "degraded": (1.0, 0.75, 0.1, 1.0),
+    "no_velocity": (1.0, 0.15, 0.15, 1.0),
+    "avoiding": (0.2, 0.85, 1.0, 1.0),
+    NO_STATUS: (0.75, 0.4, 1.0, 1.0),
+    NO_POSE: (0.45, 0.45, 0.45, 1.0),
+}
+# Red and blue as in the paper's first figure.
+_EXCITING, _UNEXCITED = (0.95, 0.2, 0.2, 1.0), (0.25, 0.45, 1.0, 1.0)
+_GHOST, _TRAIL = (1.0, 1.0, 1.0, 0.3), (0.55, 0.85, 0.65, 0.45)
+_RIM, _WALL, _TEXT = (0.9, 0.8, 0.6, 1.0), (0.9, 0.8, 0.6, 0.25), (1.0, 1.0, 1.0, 1.0)
+_MOST_EDGES = 2000
+
+
+class PrimitiveKind(Enum):
+    SPHERES = auto()
+    LINES = auto()  # two points each
+    TRIANGLES = auto()  # three points each
+    TEXT = auto()  # at one point
+
+
+@dataclass(frozen=True)
+class Primitive:
+    layer: str
+    kind: PrimitiveKind
+    points: Floats  # (k, 3), all finite
+    size: float  # a sphere's diameter, a line's width or a letter's height
+    colour: Colour
+    colours: Sequence[Colour] = ()  # of each point, in place of `colour`
+    text: str = ""
+    number: int = 0  # within its layer
+
+
+class Scene:
+    """`labels` is how many agents are named at most."""
+
+    def __init__(self, scenario: Scenario, labels: int) -> None:
+        graph = scenario.graph
+        self._names = scenario.names
+        self._labels = min(labels, graph.n)
+        exciting = edge_pe_levels(Formation(graph, scenario.motion)) > 0
+        drawn = np.linspace(0, graph.m - 1, min(graph.m, _MOST_EDGES)).round().astype(int)
+        self._edges, self._exciting = graph.edges[drawn], exciting[drawn]
+        self._left_out = [f"{len(drawn)} of {graph.m} edges drawn"] * (len(drawn) < graph.m)
+        self._layout = SceneLayout(scenario)
+        self._scenery = _gap(scenario.gap, self._layout.body) if scenario.gap else []
+
+    def shapes(self, snapshot: Snapshot) -> list[Primitive]:
+        position, ghost = in_space(snapshot.position), in_space(snapshot.ghost)
+        trails, body = in_space(snapshot.trails), self._layout.body
+        known = _finite(position)
+        colours = [COLOURS[snapshot.conditions[k]] for k in np.flatnonzero(known)]
+        ends = position[self._edges]
+        return [
+            Primitive("agents", PrimitiveKind.SPHERES, position[known], body, _TEXT, colours),
+            _lines("exciting_edges", ends[self._exciting], 0.14 * body, _EXCITING),
+            _lines("other_edges", ends[~self._exciting], 0.14 * body, _UNEXCITED),
+            Primitive("ghost", PrimitiveKind.SPHERES, ghost[_finite(ghost)], 1.4 * body, _GHOST),
+            _lines("ghost_edges", ghost[self._edges], 0.07 * body, _GHOST),
+            _lines("trails", np.stack([trails[:-1], trails[1:]], axis=2), 0.07 * body, _TRAIL),
+            *self._scenery,
+            self._caption(snapshot, ghost if _finite(ghost).any() else position[known]),
+            *self._name_tags(snapshot, position),
+        ]
+
+    def _name_tags(self, snapshot: Snapshot, position: Floats) -> list[Primitive]:
+        """Each text is a marker of its own, so a large swarm names only agents in trouble."""
+        named = list(range(len(self._names)))
+        if len(named) > self._labels:
+            known = np.flatnonzero(_finite(position)).tolist()
+            named = [k for k in known if _in_trouble(snapshot.conditions[k])]
+        layout, tags = self._layout, []
+        size = max(layout.body, 0.7 * layout.letter)
+        for number in range(self._labels):
+            agent = named[number : number + 1]
+            point = position[agent] + 0.65 * (layout.body + size) * layout.up
+            text = "".join(self._names[k] for k in agent)
+            tags.append(
+                Primitive(
+                    "names",
+                    PrimitiveKind.TEXT,
+                    point[_finite(point)],
+                    size,
+                    _TEXT,
+                    (),
+                    text,
+                    number,
+                )
+            )
+        return tags
+
+    def _caption(self, snapshot: Snapshot, swarm: Floats) -> Primitive:
+        clock = "" if snapshot.flown is None else f"t = {snapshot.flown:.1f} s"
+        lines = [", ".join(filter(None, [clock, snapshot.phase]))]
+        if (error := snapshot.shape_error) is not None:
+            lines.append(f"shape error {error:.2f} m" if error >= 0.1 else _millimetres(error))
+        troubled: dict[str, list[str]] = {}
+        if _finite(snapshot.position).any():
+            for name, condition in zip(self._names, snapshot.conditions, strict=True):
+                if _in_trouble(condition):
+                    troubled.setdefault(condition, []).append(name)
+        lines += [f"{condition}: {listed(names, 4)}" for condition, names in troubled.items()]
+        lines = list(filter(None, [*lines, *snapshot.remarks, *self._left_out]))
+        layout, point = self._layout, self._layout.center
+        if len(swarm):
+            height = layout.headroom + layout.letter * len(lines) / 2
+            point = swarm.mean(axis=0) + height * layout.up
+        return Primitive(
+            "caption", PrimitiveKind.TEXT, point[None], layout.letter, _TEXT, text="\n".join(lines)
+        )
+
+
+def _millimetres(error: float) -> str:
+    return f"shape error {1000 * error:.{1 if error >= 1e-3 else 3}f} mm"
+
+
+def _in_trouble(condition: str) -> bool:
+    return condition not in ("rest", "flying")
+
+
+def _finite(points: Floats) -> NDArray[np.bool_]:
+    return np.asarray(np.isfinite(points).all(axis=-1))
+
+
+def _lines(layer: str, ends: Floats, width: float, colour: Colour) -> Primitive:
+    """Those of the (..., 2, 3) segments whose two ends are known."""
+    return Primitive(
+        layer, PrimitiveKind.LINES, ends[_finite(ends).all(axis=-1)].reshape(-1, 3), width, colour
+    )
+
+
+def _gap(gap: Gap, body: float) -> list[Primitive]:
+    """The opening's rim, in a piece of its wall."""
+    rim = in_space(gap.corners)
+    outer = 1.5 * rim - 0.5 * rim.mean(axis=0)
+    if gap.height is None:
+        return [_lines("gap", np.stack([rim, outer], axis=1), body / 2, _RIM)]
+    next_rim, next_outer = np.roll(rim, -1, axis=0), np.roll(outer, -1, axis=0)
+    wall = np.stack([rim, outer, next_outer, rim, next_outer, next_rim], axis=1).reshape(-1, 3)
+    return [
+        _lines("gap", np.stack([rim, next_rim], axis=1), body / 5, _RIM),
+        # With a colour for each corner rviz leaves it unlit, and so the same from both sides.
+        Primitive("gap", PrimitiveKind.TRIANGLES, wall, 1.0, _TEXT, [_WALL] * len(wall), number=1),
+    ]

@@ -1,0 +1,159 @@
+"""A run, and what its pictures need to know of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from bpe_formation import analysis
+from bpe_formation.analysis.verdict import FULL_UP_TO
+from bpe_formation.core.bearings import lengths
+from bpe_formation.core.units import Floats
+from bpe_formation.errors import InputError
+from bpe_formation.record.folder import RunFolder
+from bpe_formation.record.metrics import closest_pair
+from bpe_formation.record.run import Run, read_run
+from bpe_formation.record.summary import Outcome
+
+from .summary_checks import require_sound
+
+_FAR = 1e30  # beyond this a square overflows, and the value is taken as unknown
+_MOST_HOLDS = 3
+_FINE_STEP = 0.1  # s; up to this, a spline through the desired positions gives their velocity
+
+
+@dataclass(frozen=True, eq=False)
+class Flight:
+    """In the arrays of `run`, what is not known is NaN."""
+
+    run: Run
+    name: str
+    own_motion: bool = False
+    jumped_at: float | None = None
+
+    @classmethod
+    def open(cls, path: Path) -> Flight:
+        run = read_run(path)
+        require_sound(run.summary, RunFolder(path).summary)
+        if not len(run.t):
+            reason = run.summary.get("reason")
+            raise InputError(
+                f"{path} holds no step to draw: the run has not begun, or ended before its first "
+                f"step{f' ({reason})' if reason else ''}."
+            )
+        # A ROS clock can pause or jump back. Where times repeat, the later steps stand.
+        soonest_later = np.minimum.accumulate(np.append(run.t, np.inf)[::-1])[-2::-1]
+        new, jumps = run.t < soonest_later, run.t[:-1][np.diff(run.t) < 0]
+
+        def known(array: Floats) -> Floats:
+            return np.where(np.abs(array[new]) < _FAR, array[new], np.nan)
+
+        run = replace(
+            run,
+            t=run.t[new],
+            positions=known(run.positions),
+            desired=known(run.desired),
+            velocities=known(run.velocities),
+            commands=known(run.commands),
+            states=run.states[new],
+            bearing_errors=None if run.bearing_errors is None else known(run.bearing_errors),
+        )
+        if np.isnan(run.desired).all():
+            raise InputError(
+                f"{RunFolder(path).trace}: damaged trace: no desired position is known."
+            )
+        path = path.resolve()
+        # Every recording that the launch file makes is named bag.
+        name = f"{path.parent.name}/{path.name}" if path.name == "bag-run" else path.name
+        return cls(run, name, RunFolder(path).has_own_motion, jumps[0] if len(jumps) else None)
+
+    @cached_property
+    def located(self) -> bool:
+        """Whether the swarm's true positions are known at some time."""
+        return bool(np.isfinite(self.run.shape_error).any())
+
+    @property
+    def shown(self) -> Floats:
+        """(k, n, 2 or 3): the positions to draw."""
+        return (self.run.positions if self.located else self.run.desired)[..., :3]
+
+    @cached_property
+    def predicted_rate(self) -> float | None:
+        """`decay_rate`, from `check` itself so that the two cannot disagree."""
+        scenario = self.run.scenario
+        if self.own_motion or scenario.points.size > FULL_UP_TO:
+            return None
+        return analysis.check(scenario)["decay_rate"]
+
+    @cached_property
+    def smallest_distance(self) -> Floats:
+        """(k,): over all pairs whose positions are known."""
+        known = (p[np.isfinite(p).all(axis=1)] for p in self.run.positions)
+        return np.array([closest_pair(p).distance if len(p) > 1 else np.nan for p in known])
+
+    @cached_property
+    def velocity_error(self) -> Floats:
+        """(k,): the norm of all agents' v - v*. The trace has no v*, so that is derived."""
+        run = self.run
+        if len(run.t) < 4:
+            return np.full(len(run.t), np.nan)
+        fine = np.diff(run.t).max() <= _FINE_STEP and np.isfinite(run.desired).all()
+        if run.scenario.double_integrator and fine and np.isfinite(run.velocities).any():
+            from scipy.interpolate import CubicSpline
+
+            error = run.velocities - CubicSpline(run.t, run.desired)(run.t, 1)
+        else:
+            # A held velocity is right on average over its step, and never at the step's start.
+            error = np.gradient(run.positions - run.desired, run.t, axis=0)
+        return lengths(error.reshape(len(error), -1))
+
+    @cached_property
+    def gap_step(self) -> int | None:
+        """The step at which the desired centroid first passes the gap's wall."""
+        if not (gap := self.run.scenario.gap):
+            return None
+        side = (self.run.desired.mean(axis=1) - gap.center) @ gap.normal
+        crossings = np.flatnonzero((side[:-1] * side[1:] <= 0) & (side[:-1] != side[1:]))
+        if not len(crossings):
+            return None
+        k = int(crossings[0])
+        return k + int(abs(side[k + 1]) < abs(side[k]))
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know before trusting the pictures."""
+        run, summary = self.run, self.run.summary
+        notes = []
+        outcome, reason = summary.get("outcome", Outcome.COMPLETED), summary.get("reason")
+        if outcome == Outcome.RUNNING:
+            notes.append(
+                f"The run is unfinished at t = {run.t[-1]:.4g} s: still flying, or killed."
+            )
+        elif outcome != Outcome.COMPLETED:
+            ending = f"{outcome}: {reason}" if reason else outcome
+            notes.append(f"The run ended early, at t = {run.t[-1]:.4g} s ({ending}).")
+        if outcome != Outcome.RUNNING and summary.get("time", 0) > run.t[-1] + 1e-6:
+            notes.append(
+                f"The trace stops at t = {run.t[-1]:g} s, but the run went on to "
+                f"{summary['time']:g} s."
+            )
+        if self.jumped_at is not None:
+            notes.append(
+                f"The trace's time goes back after t = {self.jumped_at:.4g} s. Where times repeat, "
+                "the later steps are drawn."
+            )
+        holds = summary.get("holds", [])
+        for hold in holds[:_MOST_HOLDS]:
+            notes.append(f"The swarm was held at t = {hold['time']:.4g} s: {hold['reason']}.")
+        if len(holds) > _MOST_HOLDS:
+            notes.append(f"summary.json lists all {len(holds)} holds.")
+        if (every := summary.get("trace_every", 1)) > 1:
+            notes.append(f"The trace holds one step in {every:g}, so brief events may be missing.")
+        if (d := run.scenario.dimension) > 3:
+            notes.append(f"Only x0, x1 and x2 of the {d} dimensions are drawn. The charts use all.")
+        if not self.located:
+            notes.append("No true positions are known, so there is no shape error or distance.")
+        return notes

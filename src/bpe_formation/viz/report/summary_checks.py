@@ -1,0 +1,42 @@
+"""Checking the parts of a summary that the pictures rest on."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from bpe_formation.errors import InputError
+from bpe_formation.record.summary import Outcome
+
+_OUTCOMES = [outcome.value for outcome in Outcome]
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) < 1e300
+
+
+def _are_holds(value: Any) -> bool:
+    return isinstance(value, list) and all(
+        isinstance(hold, dict) and _is_number(hold.get("time")) and "reason" in hold
+        for hold in value
+    )
+
+
+_RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
+    "outcome": (lambda value: value in _OUTCOMES, f"one of {', '.join(_OUTCOMES)}"),
+    "reason": (lambda value: isinstance(value, str), "text"),
+    "time": (_is_number, "a number"),
+    "trace_every": (_is_number, "a number"),
+    # A run that diverged may have left it infinite.
+    "min_distance": (lambda v: v is None or isinstance(v, float) or _is_number(v), "a number"),
+    "holds": (_are_holds, "a list of times with reasons"),
+}
+
+
+def require_sound(summary: dict[str, Any], path: Path) -> None:
+    for key, (holds, kind) in _RULES.items():
+        if key in summary and not holds(summary[key]):
+            raise InputError(
+                f"{path}: damaged summary: {key} is {json.dumps(summary[key])[:40]}, which is not "
+                f"{kind}."
+            )

@@ -1,0 +1,53 @@
+"""What the launch file decides about rviz2 and rosbag2 before it starts them."""
+
+from pathlib import Path
+
+import pytest
+import yaml
+from support.helpers import DOUBLE, triangle
+
+from bpe_formation import InputError, make_scenario, options
+from bpe_formation.deploy import tools
+
+
+@pytest.mark.parametrize(
+    ("require", "package"), [(tools.require_rviz, "rviz2"), (tools.require_rosbag, "rosbag2")]
+)
+def test_a_missing_program_is_named_with_its_package(require, package, tmp_path):
+    with pytest.raises(InputError, match=f"Install ros-jazzy-{package}"):
+        require({"PATH": str(tmp_path), "ROS_DISTRO": "jazzy"})
+
+
+def test_only_a_recording_is_replaced_and_only_on_request():
+    out = Path("run")
+    assert tools.earlier_bag(out, False) is None and tools.earlier_bag(None, False) is None
+    (out / "bag").mkdir(parents=True)
+    for name in ("metadata.yaml", "bag_0.mcap"):
+        (out / "bag" / name).touch()
+    with pytest.raises(InputError, match="overwrite:=true"):
+        tools.earlier_bag(out, False)
+    assert tools.earlier_bag(out, True) == out / "bag"
+    (out / "bag" / "notes.txt").touch()
+    with pytest.raises(InputError, match="not a run's recording"):
+        tools.earlier_bag(out, True)
+
+
+@pytest.mark.parametrize(("distro", "flag"), [("humble", False), ("jazzy", True)])
+def test_the_recorder_is_given_every_topic_as_its_release_wants(distro, flag, tmp_path):
+    topics = tools.recorded_topics(make_scenario(triangle(**DOUBLE)), "/lab", True)
+    assert {"/lab/clock", "/lab/a2/cmd_accel", "/lab/a1/nearby", "/lab/a3/bearings/a1"} < set(
+        topics
+    )
+    bag = tmp_path / "a b; $(c)" / "bag"
+    command = tools.record_command(topics, bag, True, tmp_path, {"ROS_DISTRO": distro})
+    assert command[command.index("--output") + 1] == str(bag)
+    assert command[-len(topics) :] == topics
+    assert (command[-len(topics) - 1] == "--topics") == flag
+    overrides = Path(command[command.index("--qos-profile-overrides-path") + 1])
+    assert set(yaml.safe_load(overrides.read_text())) == set(topics)
+
+
+@pytest.mark.parametrize("text", ["/map", "my map", "$(env HOME)"])
+def test_a_frame_that_tf_would_not_take_is_refused(text):
+    with pytest.raises(InputError, match="frame's name"):
+        options.frame(text)

@@ -1,0 +1,201 @@
+"""What a bridge decides, flown with a simple vehicle and no ROS."""
+
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support.helpers import triangle
+
+from bpe_formation import make_scenario
+from bpe_formation.core.health import Alarm, State
+from bpe_formation.core.time_scaling import TimeScaling
+from bpe_formation.core.units import nanoseconds as ns
+from bpe_formation.flight.factory import make_controller
+from bpe_formation.flight.reference.sampling import sample_segment
+from bpe_formation.flight.vehicle.fence import Fence
+from bpe_formation.flight.vehicle.learning import Learning
+from bpe_formation.flight.vehicle.setpoints import Mode, SetpointSelector, SetpointSettings
+from bpe_formation.flight.vehicle.watchdog import BridgeInputs, VehicleFault
+
+DT = 0.02
+START, BIAS, MOVE = np.array([1.0, -2, 3]), np.array([0.05, -0.03, 0.1]), np.array([0.6, -0.9, 0.3])
+OPEN = Fence(np.full(3, -np.inf), np.full(3, np.inf))
+PILOT = VehicleFault(Alarm.TAKEN_OVER, "in POSCTL")
+KINDS = {
+    "single": {},
+    "double": {"double_integrator": True, "takes_acceleration": True},
+    "integrated": {"double_integrator": True},
+}
+every_kind = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
+
+
+class Drone:
+    """It lags a velocity setpoint, and does not know of its own bias."""
+
+    def __init__(self, lag=0.2, bias=0.0, **changes):
+        settings = {"dimension": 3, "double_integrator": False, "takes_acceleration": False}
+        settings |= {"needs_attitude": False, "hold_gain": 1, "hold_radius": 0.5, "fence": OPEN}
+        self.inputs = BridgeInputs(ns(0.5))
+        self.steering = SetpointSelector(self.inputs, SetpointSettings(**settings | changes))
+        self.position, self.velocity, self.now = START, np.zeros(3), ns(100)
+        self._share, self._bias = -math.expm1(-DT / max(lag, 1e-9)), bias
+
+    def fly(self, seconds, agent, command=(0, 0, 0), yaw_rate=0, **faults):
+        """`stick` is the velocity that a pilot flies. A `command` of None is silence."""
+        self.path, self.sent = [], []
+        for _ in range(round(seconds / DT)):
+            self.now = now = self.now + ns(DT)
+            if not faults.get("no_data"):
+                self.inputs.pose.take(now, now, self.position)
+                self.inputs.velocity.take(now, now, self.velocity)
+            if command is not None:
+                self.inputs.command.take(now, now, np.array([*command, yaw_rate], dtype=float))
+            self.setpoint = setpoint = self.steering.step(now, agent, faults.get("autopilot"))
+            target = faults.get("stick", setpoint.vector)
+            change = (
+                target * DT if setpoint.acceleration else self._share * (target - self.velocity)
+            )
+            self.velocity = self.velocity + change
+            self.position = self.position + (self.velocity + self._bias) * DT
+            self.path.append(self.position)
+            self.sent.append(setpoint.vector)
+        return self
+
+    @property
+    def alarm(self):
+        return self.steering.fault.alarm if self.steering.fault else Alarm.NONE
+
+
+@pytest.mark.parametrize("gain", [0.5, 1.5])
+def test_a_bias_moves_a_held_vehicle_as_a_critically_damped_loop_does(gain):
+    drone = Drone(lag=0, bias=BIAS, hold_gain=gain).fly(12, State.REST)
+    t = DT * np.arange(1, len(drone.path) + 1)[:, None]
+    assert_allclose(drone.path - START, BIAS * t * np.exp(-gain * t / 2), atol=1.5e-3)
+
+
+@every_kind
+@pytest.mark.parametrize("command", [(0, 0, 0), None], ids=["rest", "silent"])
+def test_a_lagging_vehicle_with_a_bias_ends_where_it_began(kind, command):
+    drone = Drone(lag=0.5, bias=BIAS, **kind).fly(25, State.REST, command)
+    assert_allclose(drone.position, START, atol=1e-3)
+    assert drone.alarm is (Alarm.NONE if command else Alarm.NO_COMMANDS)
+
+
+@every_kind
+def test_when_its_agent_falls_silent_it_stops_and_does_not_fly_back(kind):
+    drone = Drone(**kind).fly(2, State.FLYING, MOVE, yaw_rate=1).fly(8, State.FLYING, None)
+    along = np.array(drone.path) @ MOVE / np.linalg.norm(MOVE)
+    assert along.max() - along[-1] < 0.03 and np.linalg.norm(drone.velocity) < 1e-3
+    assert drone.steering.mode is Mode.HOLDING and drone.setpoint.yaw_rate == 0
+    assert not drone.setpoint.acceleration
+
+
+def test_the_handovers_have_no_step_and_then_leave_the_command_as_it_is():
+    drone, sent = Drone(bias=BIAS).fly(15, State.REST), []
+    assert_allclose(drone.setpoint.vector, -BIAS, atol=1e-3)
+    sent += drone.sent[-1:] + drone.fly(1, State.FLYING, MOVE).sent
+    assert (drone.setpoint.vector == MOVE).all()
+    sent += drone.fly(3, State.REST).sent
+    assert np.abs(np.diff(sent, axis=0)).max() < 1.01 * np.abs(MOVE + BIAS).max() * DT / 0.5
+
+
+def test_accelerations_pass_unchanged_or_are_integrated():
+    drone = Drone(**KINDS["double"]).fly(1, State.REST).fly(DT, State.FLYING, MOVE, yaw_rate=0.4)
+    assert (drone.setpoint.vector == MOVE).all() and drone.setpoint[1:] == (0.4, True)
+    drone = Drone(**KINDS["integrated"]).fly(1, State.REST).fly(1.5, State.FLYING, MOVE)
+    assert_allclose(drone.setpoint.vector, 1.5 * MOVE)
+    assert not drone.setpoint.acceleration
+    # A vehicle that is stuck does not wind the integral up.
+    assert np.abs(drone.fly(20, State.FLYING, MOVE, stick=0 * MOVE).setpoint.vector).max() == 2
+
+
+@every_kind
+def test_an_agent_at_rest_may_turn_and_one_that_avoids_moves_at_once(kind):
+    drone = Drone(**kind).fly(1, State.REST, MOVE, yaw_rate=-0.7)
+    assert (drone.position == START).all() and drone.setpoint.yaw_rate == -0.7
+    drone.fly(DT, State.AVOIDING, MOVE)
+    assert_allclose(drone.setpoint.vector, MOVE * (DT if kind is KINDS["integrated"] else 1))
+    moved = drone.fly(0.4, State.AVOIDING, MOVE).position
+    assert (drone.fly(8, State.REST).position - moved) @ MOVE > 0
+
+
+@pytest.mark.parametrize("agent", [State.AVOIDING, None])
+def test_a_command_of_nothing_is_a_hold_unless_the_agent_flies(agent):
+    assert_allclose(Drone(bias=BIAS).fly(25, agent).position, START, atol=1e-3)
+    assert_allclose(Drone(bias=BIAS).fly(5, State.FLYING).position, START + 5 * BIAS)
+
+
+@pytest.mark.parametrize(("autopilot", "seconds"), [(PILOT, 0.2), (PILOT, 3), (None, 3)])
+def test_it_stays_where_the_pilot_leaves_it_even_if_nothing_reports_the_pilot(autopilot, seconds):
+    drone = Drone().fly(1, State.REST).fly(seconds, State.REST, stick=MOVE, autopilot=autopilot)
+    drone.fly(2, State.REST, stick=0 * MOVE, autopilot=autopilot)
+    assert not (autopilot and np.any(drone.sent))
+    assert_allclose(drone.fly(10, State.REST).position, START + seconds * MOVE, atol=0.025)
+
+
+def test_a_vehicle_that_is_handed_back_waits_for_the_swarm_to_rest():
+    drone = Drone().fly(1, State.FLYING, MOVE).fly(2, State.FLYING, MOVE, autopilot=PILOT)
+    drone.fly(2, State.FLYING, MOVE)
+    assert drone.steering.mode is Mode.HOLDING and drone.alarm is Alarm.TAKEN_OVER
+    assert drone.fly(1.1, State.REST).alarm is Alarm.NONE
+    assert (drone.fly(1, State.FLYING, MOVE).setpoint.vector == MOVE).all()
+
+
+@every_kind
+def test_outside_the_fence_it_goes_no_further_out_but_flies_on_along_it(kind):
+    fence = Fence(START - [99, 0.2, 99], START + 99)
+    drone = Drone(fence=fence, **kind).fly(3.5, State.FLYING, MOVE)
+    free = Drone(**kind).fly(3.5, State.FLYING, MOVE)
+    assert_allclose(drone.position[[0, 2]], free.position[[0, 2]])
+    assert abs(drone.velocity[1]) < 1e-3 and fence.low[1] - drone.position[1] < 0.25
+    assert drone.steering.fault == (Alarm.OUTSIDE_FENCE, "outside the geofence (y is below -2.2 m)")
+    assert drone.fly(4, State.FLYING, [0, 0.5, 0]).alarm is Alarm.NONE
+
+
+def test_the_briefest_fault_is_reported_for_a_second():
+    drone = Drone().fly(1, State.REST).fly(DT, State.REST, autopilot=PILOT)
+    assert drone.fly(0.9, State.REST).alarm is Alarm.TAKEN_OVER
+    assert drone.fly(0.2, State.REST).alarm is Alarm.NONE
+
+
+@pytest.mark.parametrize("changes", [{}, {"needs_attitude": True}, KINDS["double"]])
+def test_without_data_only_a_vehicle_that_needs_none_flies_on(changes):
+    drone = Drone(**changes).fly(1, State.FLYING, MOVE).fly(0.6, State.FLYING, MOVE, no_data=True)
+    assert drone.alarm is Alarm.NO_VEHICLE_DATA and not drone.setpoint.acceleration
+    assert (drone.setpoint.vector == (0 if changes else MOVE)).all()
+    assert not drone.fly(DT, State.REST, no_data=True).setpoint.vector.any()
+
+
+@pytest.mark.parametrize("bad", [math.nan, math.inf, 1e300])
+@pytest.mark.parametrize("axis", range(4))
+def test_a_command_that_is_not_finite_never_reaches_the_vehicle(bad, axis):
+    *command, yaw_rate = np.where(np.arange(4) == axis, bad, 0.5)
+    drone = Drone().fly(0.2, State.FLYING, command, yaw_rate)
+    assert not np.any(drone.sent) and drone.setpoint.yaw_rate == 0
+    assert drone.steering.fault.reason == "the bridge has no fresh command (dropped as not_finite)"
+    assert drone.inputs.drops == {"command.not_finite": 10}
+
+
+@every_kind
+def test_a_planar_formation_keeps_its_height_in_flight(kind):
+    drone = Drone(bias=BIAS, dimension=2, **kind).fly(25, State.FLYING, [0.02, -0.03, 0])
+    assert abs(drone.position[2] - START[2]) < 1e-3 and drone.position[0] > START[0] + 1
+
+
+@pytest.mark.parametrize("reported", [True, False])
+def test_a_takeover_that_is_reported_a_second_late_leaves_the_learned_lag_intact(reported):
+    scenario = make_scenario(triangle(control={"compensate_lag": True}))
+    controller = make_controller(scenario, 0)
+    controller.follow(
+        sample_segment(scenario.motion, TimeScaling(go=0, brake=ns(14), rest=ns(15)), 0)
+    )
+    learning, velocity, lag = Learning(controller), np.zeros((1, 3)), 0.25
+    for now in range(0, ns(12), ns(DT)):
+        controller.observe_velocity(now, now, velocity)
+        learning.update(now, obeyed=not reported or now < ns(9))
+        command, _ = controller.command(now, now + ns(DT))
+        target = command if now < ns(8) else MOVE
+        velocity = target + (velocity - target) * math.exp(-DT / lag)
+    error = np.abs(controller.stages.compensation.response.parameters[0, :2] - [lag, 0, 0]).max()
+    assert error < 0.02 if reported else error > 0.2

@@ -1,0 +1,264 @@
+"""Adapters over DDS, on a vehicle that is yawed, pitched and rolled, and turns as it measures."""
+
+import math
+import sys
+
+import numpy as np
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from geometry_msgs.msg import PoseStamped, Vector3Stamped
+from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import PointCloud2
+from support.adapter_rig import (
+    AVOIDING,
+    CAMERAS,
+    MS,
+    OFFSETS,
+    RPY,
+    T0,
+    Rig,
+    attitude,
+    camera_info,
+    in_camera,
+    pixel,
+    pose,
+    quaternion,
+    vector,
+    xyz,
+)
+from support.helpers import triangle, write
+from support.lenses import calibration, optical, project
+from support.processes import Probe
+
+from bpe_formation.errors import InputError
+from bpe_formation.flight.decoding import time_of
+from bpe_formation.ros.conversions.clouds import from_cloud
+
+pytestmark = pytest.mark.dds
+
+
+@pytest.fixture
+def rig(own_domain_and_folder):
+    with Rig() as rig:
+        yield rig
+
+
+@pytest.mark.parametrize(
+    ("parameters", "rpy", "axes"),
+    [
+        ({}, RPY[0], optical),
+        ({"camera": 1, "axes": "camera"}, RPY[1], np.array),
+        ({"camera_rpy_deg": [170, 60, -5]}, [170, 60, -5], optical),
+        ({"camera": 2, "camera_rpy_deg": [0.0, 0.0, 0.0]}, [0, 0, 0], optical),
+        ({"axes": "body"}, [0, 0, 0], np.array),
+    ],
+)
+def test_directions_wait_for_the_attitude_of_their_stamp(rig, parameters, rpy, axes):
+    rig.start(input="direction", **parameters)
+    stamps = {"a2": T0 + 13 * MS + 7, "a3": T0 + 71 * MS}
+    rig.attitudes(T0)
+    for name, t in stamps.items():
+        topic = f"camera{parameters.get('camera', 0)}/directions/{name}"
+        rig.send(topic, vector(t, axes(in_camera(name, t, rpy))))
+    rig.attitudes(T0 + 100 * MS)
+    for name, t in stamps.items():
+        rig.expect(name, t)
+
+
+def test_poses_are_from_the_vehicles_centre_and_anyone_may_be_nearby(rig):
+    where = [0.2, -0.1, 0.05]
+    data = triangle(edges="path", control={"cameras": CAMERAS[:1], **AVOIDING})
+    rig.start(data, input="pose", camera_position=where, topic="/eyes/{agent}/{neighbour}")
+    clouds = rig.collect(PointCloud2, "nearby")
+    rig.attitudes(T0, T0 + 100 * MS)
+    stamps = [T0 + 20 * MS, T0 + 60 * MS]
+    for t in stamps:
+        for name in OFFSETS:
+            rig.send(f"/eyes/a1/{name}", pose(t, optical(in_camera(name, t, position=where))))
+    rig.expect("a2", *stamps)
+    rig.until(lambda: len(clouds) == 2)
+    for t, cloud in zip(stamps, clouds, strict=True):
+        bearings, sizes = from_cloud(cloud, 3)
+        assert time_of(cloud.header.stamp) == t
+        assert_allclose(bearings * 0.15 / np.sin(sizes / 2)[:, None], [*OFFSETS.values()])
+    assert not rig.bearings["a3"]
+
+
+def test_a_vehicle_that_brakes_slowly_is_told_of_things_further_away(rig):
+    # 10 x 0.5 m, and 4 m in which two vehicles at 2 m/s stop at 1 m/s^2.
+    rig.start(triangle(control={**AVOIDING, "max_speed": 2, "max_accel": 1}), input="mocap")
+    clouds = rig.collect(PointCloud2, "nearby")
+    for name, x in {"a2": 8.9, "a3": -9.1, "a1": 0}.items():
+        rig.send(f"/red/vrpn_mocap/{name}/pose", pose(T0, [x, 0, 0]))
+    rig.until(lambda: clouds)
+    assert_allclose(from_cloud(clouds[0], 3)[0], [[1, 0, 0]])
+
+
+def test_one_of_two_cameras_does_not_say_what_is_nearby(rig):
+    rig.start(triangle(control={"cameras": CAMERAS, **AVOIDING}), input="pose")
+    assert "/red/a1/nearby" not in [output.topic_name for output in rig.adapter.publishers]
+
+
+@pytest.mark.parametrize("rectified", [False, True])
+def test_pixels_follow_their_camera_info(rig, rectified):
+    rig.start(input="pixel", rectified=rectified)
+    rig.attitudes(T0, T0 + 100 * MS)
+    lenses = {
+        T0 + 10 * MS: calibration("plumb_bob"),
+        T0 + 20 * MS: calibration("equidistant", binning=(2, 3), roi=(40, 24, 560, 432)),
+    }
+    for t, c in lenses.items():
+        rig.send("camera0/camera_info", camera_info(c))
+        for name in OFFSETS:
+            uv = project(c, optical(in_camera(name, t)), rectified)
+            rig.send(f"camera0/pixels/{name}", pixel(t, uv))
+    for name in OFFSETS:
+        rig.expect(name, *lenses)
+
+
+def test_motion_capture_with_y_up(rig):
+    def captured(v):
+        return [v[0], v[2], -v[1]]
+
+    def own(t):
+        return np.array([1, -2, 3]) + np.array([0.5, 1.5, -1]) * (t - T0) / 1e9
+
+    data = triangle(edges="path", control=AVOIDING)
+    rig.start(data, input="mocap", mocap_rpy_deg=[90, 0, 0], publish_pose=True)
+    clouds, poses = rig.collect(PointCloud2, "nearby"), rig.collect(PoseStamped, "pose")
+    tilt = Rotation.from_rotvec(captured(attitude(T0).as_rotvec())).as_quat()
+    for t, q in ((T0, tilt), (T0 + 30 * MS, [math.nan] * 4)):
+        rig.send("/red/vrpn_mocap/a1/pose", pose(t, captured(own(t)), "world", q))
+    t = T0 + 10 * MS
+    rig.send("/red/vrpn_mocap/a2/pose", pose(t, captured(own(t) + OFFSETS["a2"]), "world"))
+    rig.expect("a2", t)
+    assert not clouds  # a3 could be anywhere
+    rig.send("/red/vrpn_mocap/a3/pose", pose(t, captured(own(t) + OFFSETS["a3"]), "world"))
+    for name in OFFSETS:
+        rig.send(f"/red/vrpn_mocap/{name}/pose", pose(T0 + 30 * MS, [20, 0, 0], "world"))
+    rig.until(lambda: len(clouds) == len(poses) == 2)
+    bearings, sizes = from_cloud(clouds[0], 3)
+    assert_allclose(bearings * 0.15 / np.sin(sizes / 2)[:, None], [*OFFSETS.values()])
+    assert clouds[1].width == 0
+    for message in poses:
+        q = message.pose.orientation
+        assert message.header.frame_id == "map"
+        assert_allclose(xyz(message.pose.position), own(time_of(message.header.stamp)))
+        assert (Rotation.from_quat([*xyz(q), q.w]) * attitude(T0).inv()).magnitude() < 1e-9
+
+
+def test_bad_input_is_counted_and_named(rig, capfd):
+    rig.start(input="pixel")
+    c, t, topic = calibration(), T0 + 20 * MS, "camera0/pixels/a2"
+    good = project(c, optical(in_camera("a2", t)))
+    rig.send("attitude", quaternion(T0, [0, 0, 0, 0]), quaternion(T0, [0, 0, 0, 1], "ned"))
+    rig.attitudes(T0, T0 + 100 * MS)
+    rig.send("camera0/camera_info", camera_info(calibration(k=[0] * 9)))
+    rig.send(topic, pixel(t, good))
+    rig.send("camera0/camera_info", camera_info(c))
+    rig.send(topic, pixel(t, [math.nan, 3]), pixel(t, [-1, -1]), pixel(t, good, "other_eye"))
+    rig.send(topic, pixel(0, good), pixel(2 * T0, good), pixel(T0 - MS, good))
+    rig.send(topic, pixel(t, good), pixel(t, good))
+    rig.expect("a2", t)
+    status, drops = rig.diagnosis()
+    causes = ["no_camera_info", "not_finite", "outside_image", "wrong_frame", "too_old"]
+    expected = [f"pixel.{cause}" for cause in (*causes, "future_stamp", "out_of_order")]
+    expected += ["attitude.not_unit", "attitude.wrong_frame"]
+    expected += ["camera_info.uncalibrated", "bearing.no_attitude"]
+    assert drops == dict.fromkeys(expected, 1)
+    assert status.name == "/red/a1/bpe_adapter"
+    log = capfd.readouterr().err
+    assert [key for key in expected if log.count(f"({key})") != 1] == []
+
+
+def test_what_is_missing_or_of_the_wrong_type_is_named(rig):
+    rig.start(input="pixel")
+    with Probe() as other:
+        other.node.create_publisher(Vector3Stamped, "/red/a1/camera0/pixels/a2", 10)
+        heard = rig.collect(DiagnosticArray, "/diagnostics")
+        rig.until(lambda: heard and "not a" in heard[-1].status[0].message)
+    assert heard[-1].status[0].level == DiagnosticStatus.WARN
+    assert heard[-1].status[0].message.split("; ") == [
+        "no attitude on /red/a1/attitude",
+        "no usable CameraInfo on /red/a1/camera0/camera_info",
+        "no neighbour is seen",
+        "/red/a1/camera0/pixels/a2 is a geometry_msgs/msg/Vector3Stamped, "
+        "not a geometry_msgs/msg/PointStamped",
+    ]
+
+
+@pytest.mark.parametrize("kind", ["pose", "mocap"])
+def test_it_carries_on_after_the_clock_jumps_back(rig, kind):
+    rig.start(triangle(control=AVOIDING), input=kind)
+    clouds = rig.collect(PointCloud2, "nearby")
+    stamps = [T0, T0 + 50 * MS, T0 - 3000 * MS, T0 - 2950 * MS]
+    for t in stamps:
+        rig.set_clock(t)
+        if kind == "mocap":
+            for name, position in {"a1": [0, 0, 0], **OFFSETS}.items():
+                rig.send(f"/red/vrpn_mocap/{name}/pose", pose(t, position))
+        else:
+            rig.attitudes(t)
+            rig.send("camera0/poses/a2", pose(t, optical(in_camera("a2", t, [0, 0, 0]))))
+    rig.expect("a2", *stamps)
+    rig.until(lambda: [time_of(cloud.header.stamp) for cloud in clouds] == stamps)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "words"),
+    [
+        ({}, "input is missing"),
+        ({"input": "pixels"}, "Did you mean 'pixel'"),
+        ({"input": "pose", "lockstep": True}, "runs on the ROS clock"),
+        ({"input": "pose", "camera": 2}, "a1 has 2 in control.cameras"),
+        ({"input": "pose", "camera_position": [1, 2]}, "Give 3 numbers"),
+        ({"input": "pose", "axes": "body", "camera_rpy_deg": [0, 0, 9]}, "no effect"),
+        ({"input": "pixel", "topic": "pixels"}, "Put {neighbour}"),
+        ({"input": "pixel", "topic": "{drone}/{neighbour}"}, "no topic's name"),
+        ({"input": "direction", "topic": "bearings/{neighbour}"}, "own output"),
+        ({"input": "mocap", "mocap_topic": "{agent}/pose", "publish_pose": True}, "Leave out"),
+        ({"input": "apriltag", "tag_ids": [1, 2]}, "a name for each id"),
+        ({"input": "apriltag", "tag_ids": [1, 2, 1]}, "1 twice"),
+        ({"input": "apriltag", "tag_agents": ["a1", "a2"]}, "neighbour a3 no tag"),
+        ({"input": "apriltag"}, "needs the package apriltag_msgs"),
+    ],
+)
+def test_a_bad_parameter_is_named(rig, monkeypatch, parameters, words):
+    monkeypatch.setitem(sys.modules, "apriltag_msgs.msg", None)  # as if it were not installed
+    with pytest.raises(InputError, match=words):
+        rig.start(**parameters)
+
+
+def test_one_process_serves_a_planar_swarm_on_the_wall_clock(bench, probe):
+    data = triangle(agents={"a1": [1, 0], "a2": [0, 1], "a3": [-1, 0]}, edges="path", start={})
+    data["motion"] = {"rotation": {"angular_speed": 1}}
+    program = bench.node(
+        "bpe_adapter", "/red", ["--agents", "a1", "a2"], scenario=write(data), input="mocap"
+    )
+    places = {"a1": [1, 2, 0.5], "a2": [4, -2, 0.9]}
+    outputs = {
+        name: probe.node.create_publisher(PoseStamped, f"/red/vrpn_mocap/{name}/pose", 10)
+        for name in places
+    }
+
+    def capture():
+        for name, output in outputs.items():
+            output.publish(pose(probe.node.get_clock().now().nanoseconds, places[name]))
+
+    probe.node.create_timer(0.02, capture)
+    there = probe.collect(Vector3Stamped, "/red/a1/bearings/a2")
+    back = probe.collect(Vector3Stamped, "/red/a2/bearings/a1")
+    reports = probe.collect(DiagnosticArray, "/diagnostics")
+    expected = {
+        ("/red/a1", DiagnosticStatus.OK, "seeing a2"),
+        ("/red/a2", DiagnosticStatus.WARN, "no pose on /red/vrpn_mocap/a3/pose"),
+    }
+
+    def said():
+        return {(s.hardware_id, s.level, s.message) for m in reports for s in m.status}
+
+    probe.until(lambda: there and back and said() >= expected)
+    assert_allclose([xyz(there[0].vector), xyz(back[0].vector)], [[0.6, -0.8, 0], [-0.6, 0.8, 0]])
+    program.process.terminate()
+    assert program.wait(20) == 0, program.output

@@ -1,0 +1,35 @@
+"""The one command, as a user runs it, with its figures worked out again from the trace."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+from support.helpers import cli, shipped
+
+from bpe_formation import read_run
+
+pytestmark = pytest.mark.alone
+
+
+def test_four_quadrotors_fly_from_hover_to_their_shape_and_then_hold():
+    done = cli("rehearse", "--out", "run")
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.stdout.startswith("Preflight passed") and "Rehearsal passed" in done.stdout
+    run, lab = read_run("run"), shipped("lab")
+    assert run.summary["outcome"] == "completed" and not run.summary["holds"]
+
+    # Leaving rest and braking each cost half of their time, of 3 s and 1.5 s.
+    turn = lab["motion"]["rotation"]["angular_speed"] * (lab["duration"] - 1.5 - 0.75)
+    angles = turn + np.pi / 2 * np.arange(4)
+    square = 1.5 * np.column_stack([np.cos(angles), np.sin(angles), np.zeros(4)])
+    held = run.positions[run.t >= lab["duration"]]
+    error = held - held.mean(axis=1, keepdims=True) - square
+    assert np.linalg.norm(run.velocities[0], axis=1).max() < 0.05 and run.shape_error[0] > 0.3
+    assert np.sqrt((error**2).sum(axis=2).mean(axis=1)).max() < 0.1
+    assert np.abs(held[:, :, 2] - 1.5).max() < 0.1
+    assert min(pdist(positions).min() for positions in run.positions) > 1.8
+
+    # Left alone, a3's bias would carry it off at its full speed. It is being pushed against.
+    bias = np.array(lab["overrides"]["a3"]["simulation"]["vehicle"]["velocity_bias"])
+    assert run.t[-1] > lab["duration"] + 5.5
+    assert np.linalg.norm(held[-1] - held[0], axis=1).max() < 5.5 * np.linalg.norm(bias) / 3
+    assert np.linalg.norm(run.commands[-20:, 2].mean(axis=0) + bias) < 0.5 * np.linalg.norm(bias)

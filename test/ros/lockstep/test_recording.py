@@ -1,0 +1,71 @@
+"""What real nodes send, stored byte for byte in a bag, gives back the simulator's own trace."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import AccelStamped, PoseStamped, TwistStamped, Vector3Stamped
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.typesys import Stores, get_typestore
+from support.helpers import DOUBLE, triangle, write
+from trajectory_msgs.msg import MultiDOFJointTrajectory
+
+from bpe_formation import read_run
+from bpe_formation.record.bags.convert import convert
+
+pytestmark = pytest.mark.dds
+
+NAMES = ["a1", "a2", "a3"]
+OWN = {
+    "pose": PoseStamped,
+    "velocity": TwistStamped,
+    "cmd_accel": AccelStamped,
+    "reference": MultiDOFJointTrajectory,
+    "status": DiagnosticArray,
+}
+TOPICS = {
+    "/status": DiagnosticArray,
+    **{f"/{a}/{topic}": kind for a in NAMES for topic, kind in OWN.items()},
+    **{f"/{a}/bearings/{b}": Vector3Stamped for a in NAMES for b in NAMES if a != b},
+}
+
+
+def test_a_recording_of_real_nodes_gives_the_simulators_trace(bench, probe):
+    data = triangle(rate_hz=20, duration=1.5, **DOUBLE)
+    data["overrides"] = {"a2": {"simulation": {"sensor": {"dropout": 1}}}}
+    scenario, heard = write(data), []
+    qos = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    for topic, kind in TOPICS.items():
+        probe.node.create_subscription(
+            kind, topic, lambda raw, *_, topic=topic: heard.append((topic, raw)), qos, raw=True
+        )
+    common = {"scenario": scenario, "lockstep": "true"}
+    world = bench.node("bpe_simulator", out="run", **common)
+    bench.node("bpe_agent", arguments=["--agents", *NAMES], **common)
+    bench.node("bpe_reference", **common)
+    probe.until(lambda: all(s.get_publisher_count() for s in probe.node.subscriptions))
+    probe.until(lambda: probe.call("start").success)
+    probe.until(lambda: world.process.poll() is not None)
+    probe.spin(0.3)
+
+    types = get_typestore(Stores.ROS2_JAZZY)
+    with Writer("run/bag", version=8, storage_plugin=StoragePlugin.MCAP) as bag:
+        connections = {
+            topic: bag.add_connection(
+                topic, f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}", typestore=types
+            )
+            for topic, kind in TOPICS.items()
+        }
+        for order, (topic, raw) in enumerate(heard):
+            bag.write(connections[topic], order, raw)
+    choices = dict.fromkeys(["scenario", "namespace", "positions"])
+    folder = convert(Path("run/bag"), None, **choices, overwrite=False, warn=pytest.fail)
+
+    recorded, flown = read_run(folder), read_run("run")
+    assert recorded.summary["outcome"] == flown.summary["outcome"] == "completed"
+    assert "degraded" in flown.states
+    np.testing.assert_array_equal(recorded.states, flown.states)
+    for name in ("t", "positions", "desired", "velocities", "commands"):
+        np.testing.assert_allclose(getattr(recorded, name), getattr(flown, name), atol=1e-6)

@@ -1,0 +1,59 @@
+"""The rehearsal's quadrotor against RotorPy's own integration, and its camera against geometry."""
+
+import copy
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from bpe_formation.core.cameras import Camera
+from bpe_formation.sim.rehearsal.airframe import Airframe
+from bpe_formation.sim.rehearsal.pinhole import Pinhole
+
+STILL = np.zeros(3)
+
+
+def test_it_flies_as_rotorpys_own_step_does():
+    from rotorpy.vehicles.hummingbird_params import quad_params
+    from rotorpy.vehicles.multirotor import Multirotor
+
+    cheap = Airframe(np.array([1.0, 2, 3]), 2.0, np.array([0.5, 0, 0]), STILL)
+    exact, model = copy.deepcopy(cheap), Multirotor(quad_params, control_abstraction="cmd_ctatt")
+    exact.state["rotor_speeds"] += np.sqrt(model.mass * model.g / (4 * model.k_eta))
+    velocity, tilt = np.array([0.8, -0.5, 0.3]), 0.0
+    for _ in range(30):
+        for airframe in (cheap, exact):
+            airframe.command(velocity, -0.7)
+        cheap.advance(0.05)
+        for _ in range(5):
+            exact.state = model.step(exact.state, exact.autopilot(0.01), 0.01)
+        assert np.linalg.norm(cheap.position - exact.position) < 0.01
+        attitude = Rotation.from_quat(cheap.attitude)
+        assert (attitude.inv() * Rotation.from_quat(exact.attitude)).magnitude() < 0.06
+        tilt = max(tilt, np.arccos(attitude.as_matrix()[2, 2]))
+    assert tilt > 0.2 and np.linalg.norm(cheap.velocity - velocity) < 0.05
+    assert attitude.as_euler("ZYX")[0] == pytest.approx(2.0 - 0.7 * 1.5, abs=0.15)
+
+
+def test_with_no_setpoint_a_bias_carries_it_off_unseen():
+    bias = np.array([0.02, -0.03, 0.01])
+    airframe = Airframe(STILL, 1.0, STILL, bias)
+    for _ in range(3):
+        before = airframe.position
+        airframe.advance(1.0)
+    assert airframe.position - before == pytest.approx(bias, rel=0.1)
+    assert np.abs(airframe.reported_velocity).max() < 0.002
+
+
+def test_the_camera_tilts_with_the_vehicle_and_sees_only_its_view():
+    def pixel(camera, offset, axis="z", degrees=0):
+        attitude = Rotation.from_euler(axis, degrees, degrees=True).as_quat()
+        return Pinhole(camera).pixel(attitude, np.array(offset, dtype=float), np.zeros(2))
+
+    ahead, left = Camera((90, 90)), Camera((90, 90), (0, 0, 90))
+    assert pixel(ahead, [2, 1, -1]) == pytest.approx([639.5 - 320, 359.5 + 180])
+    # With the nose down, what is level rises in the image.
+    assert pixel(ahead, [2, 0, 0], "y", 30) == pytest.approx([639.5, 359.5 - 360 / 3**0.5])
+    assert pixel(left, [-2, 0, 0], "z", 90) == pytest.approx([639.5, 359.5])
+    for offset, pitch in (([2, 2.1, 0], 0), ([-2, 0, 0], 0), ([2, 0, 0], 46)):
+        assert pixel(ahead, offset, "y", pitch) is None
