@@ -65,17 +65,18 @@ class Trajectory(NamedTuple):
         return Segment(times, knots, times[0], times[-1])
 
 
-def trajectory_of(message: Any) -> Trajectory:
+def trajectory_of(message: Any, first: int | None = None) -> Trajectory:
+    """With `first`, the knots are those of that many joints only."""
     stamp, joints = stamp_of(message), list(message.joint_names)
     knots = [
         [
-            [xyz(part.translation) for part in point.transforms],
-            [xyz(part.linear) for part in point.velocities],
-            [xyz(part.linear) for part in point.accelerations],
+            [xyz(part.translation) for part in point.transforms[:first]],
+            [xyz(part.linear) for part in point.velocities[:first]],
+            [xyz(part.linear) for part in point.accelerations[:first]],
         ]
         for point in message.points
     ]
     times = [stamp + time_of(point.time_from_start) for point in message.points]
-    whole = {len(part) for knot in knots for part in knot} == {len(joints)}
+    whole = {len(part) for knot in knots for part in knot} == {first or len(joints)}
     frame_id = message.header.frame_id
     return Trajectory(stamp, frame_id, joints, times, np.array(knots) if whole else None)

@@ -1,7 +1,6 @@
 """An agent's desired motion, from the segments that it was sent."""
 
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,11 +35,11 @@ class Desired:
         # As an agent does, pass over a repeat and what is not a segment.
         if not self._stamps or stamp > self._stamps[-1]:
             with suppress(ValueError):
-                sent = trajectory_of(message)
+                sent = trajectory_of(message, first=1)
                 segment = sent.segment(self._d)
                 self.joints, self.frame = sent.joints, sent.frame_id
                 self._stamps.append(stamp)
-                self._segments.append(replace(segment, knots=segment.knots[:, :, :1].copy()))
+                self._segments.append(segment)
 
     @property
     def begins_in_flight(self) -> bool:
