@@ -28,12 +28,24 @@ def xyzw(quaternion: Any) -> tuple[float, ...]:
     return quaternion.x, quaternion.y, quaternion.z, quaternion.w
 
 
+def position_of(message: Any, d: int = 3) -> tuple[float, ...]:
+    """The first `d` coordinates of a pose, odometry, transform or point, in m.
+
+    Raises AttributeError for a message that holds no position.
+    """
+    return xyz(_inside(message, "pose", "pose", "position", "transform", "translation", "point"), d)
+
+
 def vector_of(message: Any, d: int = 3) -> tuple[float, ...]:
-    """The position, direction or linear part that a stamped geometry message holds."""
-    path = "pose pose position transform translation point vector twist accel linear"
-    for part in path.split():
-        message = getattr(message, part, message)
-    return xyz(message, d)
+    """The first `d` coordinates of a stamped vector, or of a twist's or accel's linear part."""
+    return xyz(_inside(message, "vector", "twist", "accel", "linear"), d)
+
+
+def _inside(message: Any, *fields: str) -> Any:
+    """Descend through those of `fields` that the message has."""
+    for field in fields:
+        message = getattr(message, field, message)
+    return message
 
 
 def yaw_rate_of(command: Any) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 
 from bpe_formation.core import topics
 from bpe_formation.errors import InputError, listed
-from bpe_formation.flight.decoding import time_of, vector_of
+from bpe_formation.flight.decoding import position_of, time_of
 
 from .recording import Handler, Recording
 from .tracks import TimeSeries
@@ -71,4 +71,4 @@ class Truth:
             return
         header = header or message.header
         self.frames.add(header.frame_id)
-        self.tracks[name].add(time_of(header.stamp), vector_of(message, self._d))
+        self.tracks[name].add(time_of(header.stamp), position_of(message, self._d))
