@@ -10,13 +10,12 @@ VENV := $(if $(AMENT_PREFIX_PATH),.venv-ros,.venv)
 RUN := PYTHONPATH="$(CURDIR)/src$${PYTHONPATH:+:$$PYTHONPATH}" $(VENV)/bin/python
 REQUIRE_DDS := $(if $(filter Linux-x86_64,$(shell uname -s)-$(shell uname -m)),--require-dds)
 
-OVER_ROS := dds or launching
 # These need both cores. Without rclpy there are none, which is status 5.
-ALONE := $(RUN) -m pytest -q test/extras -m alone
+ALONE := $(RUN) -m pytest -q -m alone
 # These mostly wait, but a third at once can stall the others. Without rclpy there are none, which is status 5.
 WALL_CLOCK := $(RUN) -m pytest -q -n 2 -m wall_clock $(REQUIRE_DDS)
 
-.PHONY: demo docs/cube.gif test other-venvs this-venv lint programs pytest clean
+.PHONY: demo docs docs/cube.gif test other-venvs this-venv lint programs pytest clean
 .PHONY: test-core test-ros test-in-step test-on-the-clock test-humble test-kilted test-wheel
 
 demo: $(VENV)/.ready
@@ -60,22 +59,25 @@ lint: .venv-lint/.ready
 	env -u PYTHONPATH .venv-lint/bin/mypy
 	env -u PYTHONPATH .venv-lint/bin/lint-imports --no-cache
 
+docs: .venv-lint/.ready
+	env -u PYTHONPATH .venv-lint/bin/mkdocs build --strict
+
 pytest: $(VENV)/.ready-test
 	$(RUN) -m pytest $(ARGS)
 
 test-core: $(VENV)/.ready-test
-	$(RUN) -m pytest -q -k 'not ($(OVER_ROS))' -m 'not alone'
+	$(RUN) -m pytest -q --ignore test/launching -m 'not (dds or alone)'
 
 test-ros:
 	@$(MAKE) --no-print-directory -j1 test-in-step test-on-the-clock
 
 test-in-step: $(VENV)/.ready-test
-	$(RUN) -m pytest -q -n 2 -k dds -m 'not (wall_clock or alone)' $(REQUIRE_DDS)
+	$(RUN) -m pytest -q -n 2 -m 'dds and not wall_clock' $(REQUIRE_DDS)
 
 test-on-the-clock: $(VENV)/.ready-test
 	$(if $(REQUIRE_DDS),$(WALL_CLOCK),$(WALL_CLOCK) || [ $$? = 5 ])
 	$(if $(REQUIRE_DDS),$(ALONE),$(ALONE) || [ $$? = 5 ])
-	$(RUN) -m pytest -q -k launching
+	$(RUN) -m pytest -q -k launching --ignore test/test_availability.py || [ $$? = 5 ]
 
 test-humble:
 	scripts/test-humble.sh
@@ -96,8 +98,8 @@ $(VENV)/.ready-test: $(VENV)/.ready
 
 .venv-lint/.ready: setup.py
 	$(PYTHON) -m venv .venv-lint
-	env -u PYTHONPATH .venv-lint/bin/python -m pip install --quiet --editable '.[lint]'
+	env -u PYTHONPATH .venv-lint/bin/python -m pip install --quiet --editable '.[lint,docs]'
 	@touch $@
 
 clean:
-	rm -rf .venv .venv-* build dist src/*.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv .venv-* build dist site src/*.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -27,7 +27,6 @@ if [ ! "$venv/.ready" -nt setup.py ] || [ "$0" -nt "$venv/.ready" ]; then
 fi
 # Printed in one piece, since other tests run beside these.
 status=0
-report=$("$venv/bin/python" -m pytest -q -p no:cacheprovider --ignore test/extras \
-  -k 'not (dds or launching)') || status=$?
+report=$("$venv/bin/python" -m pytest -q -p no:cacheprovider) || status=$?
 printf '\nOn Python 3.10:\n%s\n' "$report"
 exit "$status"

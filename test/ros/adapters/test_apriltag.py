@@ -1,4 +1,4 @@
-"""The input `apriltag`, over DDS. It is not in dds/, where a skip counts as a failure."""
+"""The input `apriltag`, over DDS. It is not marked `dds`, where a skip counts as a failure."""
 
 from importlib.util import find_spec
 

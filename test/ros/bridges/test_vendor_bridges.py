@@ -13,9 +13,9 @@ def needs(package):
 
 @pytest.fixture
 def b():
-    import bridging
+    from support import bridge_rig
 
-    return bridging
+    return bridge_rig
 
 
 def play_state(r):
