@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from collections import Counter
 from xml.etree import ElementTree
 
 import pytest
@@ -53,3 +54,13 @@ def test_every_public_name_is_documented():
     assert [name for name in bpe_formation.__all__ if f"`{name}" not in page] == []
     page = (ROOT / "docs" / "theory.md").read_text()
     assert [name for name in analysis.__all__ if f"`{name}" not in page] == []
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(
+        node.name
+        for path in ROOT.glob("src/**/*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []

@@ -9,7 +9,7 @@ from operator import itemgetter
 _TITLE_LINES = 20
 
 
-class Table:
+class NamedColumns:
     """Cells by their column's name. The header is the first line that names all of `keys`."""
 
     def __init__(self, lines: Iterable[str], keys: set[str]) -> None:

@@ -13,7 +13,7 @@ from bpe_formation.core.health import STATE_NAMES
 from bpe_formation.core.units import Floats, Ints
 from bpe_formation.errors import InputError
 
-from .table import Table
+from .table import NamedColumns
 
 BEARING_ERROR = "bearing_error"  # a last column, in runs made from recordings
 
@@ -67,14 +67,14 @@ def read_trace(path: Path, names: Sequence[str], d: int) -> list[Frame]:
     with path.open("rb") as raw:
         wide = raw.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
     with path.open(encoding="utf-16" if wide else "utf-8-sig", errors="replace") as file:
-        table = Table(file, {"t", "agent"})
+        table = NamedColumns(file, {"t", "agent"})
         try:
             return list(_frames(table, names, d))
         except (ValueError, csv.Error) as error:
             raise InputError(f"{path}:{table.line}: damaged trace: {error}.") from None
 
 
-def _frames(table: Table, names: Sequence[str], d: int) -> Iterator[Frame]:
+def _frames(table: NamedColumns, names: Sequence[str], d: int) -> Iterator[Frame]:
     wanted = columns(d)
     if not table.header:
         raise ValueError(f"it has no header. A run's trace begins {','.join(wanted[: d + 2])}")
