@@ -1,5 +1,8 @@
 """The errors that a user can mend, and help with wording them."""
 
+import os
+import shlex
+import shutil
 from collections.abc import Iterable
 from difflib import get_close_matches
 from itertools import islice
@@ -11,6 +14,19 @@ class InputError(ValueError):
 
 class Impossible(Exception):
     """A sound request to which the answer is no. The message says why."""
+
+
+def cli_command(*arguments: object, executable: str = "bpe-formation") -> str:
+    """A command for a message, quoted so that the user's shell runs it as it is printed.
+
+    pip puts the package's executables on the PATH. colcon leaves them to `ros2 run`.
+    """
+    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
+    in_workspace = any(os.path.exists(f"{p}/lib/bpe_formation/{executable}") for p in prefixes)
+    words = [executable, *map(str, arguments)]
+    if in_workspace and not shutil.which(executable):
+        words = ["ros2", "run", "bpe_formation", *words]
+    return shlex.join(words)
 
 
 def listed(names: Iterable[str], most: int = 12) -> str:

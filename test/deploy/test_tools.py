@@ -1,10 +1,11 @@
 """What the launch file decides about rviz2 and rosbag2 before it starts them."""
 
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 import yaml
-from support.helpers import DOUBLE, triangle
+from support.helpers import DOUBLE, ROOT, triangle
 
 from bpe_formation import InputError, make_scenario, options
 from bpe_formation.deploy import tools
@@ -16,6 +17,11 @@ from bpe_formation.deploy import tools
 def test_a_missing_program_is_named_with_its_package(require, package, tmp_path):
     with pytest.raises(InputError, match=f"Install ros-jazzy-{package}"):
         require({"PATH": str(tmp_path), "ROS_DISTRO": "jazzy"})
+
+
+def test_rosdep_installs_every_program_that_a_launch_starts_or_a_message_names():
+    declared = {node.text for node in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
+    assert {"ros2launch", "ros2run", "rosbag2", "rviz2"} <= declared
 
 
 def test_only_a_recording_is_replaced_and_only_on_request():

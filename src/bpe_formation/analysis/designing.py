@@ -8,7 +8,7 @@ import numpy as np
 
 from bpe_formation.core.bearings import lengths
 from bpe_formation.core.graph import Graph
-from bpe_formation.errors import Impossible, InputError
+from bpe_formation.errors import Impossible, InputError, cli_command
 from bpe_formation.scenario.agents import start_lengths
 from bpe_formation.scenario.load import Source, as_scenario
 from bpe_formation.scenario.model import MotionSpec, Scenario
@@ -47,7 +47,8 @@ def design(
     if scenario.motion_spec.files:
         raise InputError(
             f"{scenario.name}: motion.files: design chooses a rotation, and the files fix the "
-            "motion. `init --from` proposes edges for them, and `tune` the gains."
+            f"motion. `{cli_command('init', '--from')}` proposes edges for them, and "
+            f"`{cli_command('tune')}` the gains."
         )
     if not scenario.gains.kp:
         raise Impossible("kp is 0, so no design converges. Raise it.")

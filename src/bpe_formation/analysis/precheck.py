@@ -1,6 +1,6 @@
 """Warnings before a flight. Only what is cheap at any size: `check` does the rest."""
 
-from bpe_formation.errors import listed
+from bpe_formation.errors import cli_command, listed
 from bpe_formation.scenario.agents import position_weights
 from bpe_formation.scenario.model import Scenario
 
@@ -29,7 +29,7 @@ def warnings_for(scenario: Scenario) -> list[str]:
         _sight(formation, scenario),
         _stability(Rates(formation, 0.05, anchors), scenario),
     ]
-    texts = [f"{text} `bpe-formation check` says more." for text in found if text]
+    texts = [f"{text} `{cli_command('check')}` says more." for text in found if text]
     return texts + cautions(scenario, scenario.motion)
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bpe_formation.core.laws import Gains
-from bpe_formation.errors import Impossible, InputError
+from bpe_formation.errors import Impossible, InputError, cli_command
 from bpe_formation.scenario.agents import position_weights
 from bpe_formation.scenario.load import Source, as_scenario
 from bpe_formation.scenario.model import Scenario
@@ -73,7 +73,7 @@ def refuse_other_law(scenario: Scenario, command: str) -> None:
     if scenario.law:
         raise InputError(
             f"{scenario.name}: law: {command} knows only the rates of the paper's law, which do "
-            f"not apply to {scenario.law.name}. Try values with `bpe-formation sweep`."
+            f"not apply to {scenario.law.name}. Try values with `{cli_command('sweep')}`."
         )
 
 
@@ -87,9 +87,10 @@ def tune(scenario: Source) -> Scenario:
     formation = Formation(scenario.graph, scenario.motion)
     anchors = position_weights(scenario)
     if not (bpe_level(formation) or (anchors.any() and pins_shape(formation, anchors))):
-        mend = ", and `design` chooses edges and a rotation" * formation.steady
+        design = f", and `{cli_command('design')}` chooses edges and a rotation"
         raise Impossible(
-            f"{scenario.name} is not BPE, so no gains make it converge. `check` says why{mend}."
+            f"{scenario.name} is not BPE, so no gains make it converge. "
+            f"`{cli_command('check')}` says why{design if formation.steady else ''}."
         )
     rates, dt = Rates(formation, anchors=anchors), 1 / scenario.rate_hz
     kd = _smallest_good_kd(rates, dt) if scenario.double_integrator else None

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from bpe_formation.core.bearings import lengths
 from bpe_formation.core.graph import Graph
-from bpe_formation.errors import Impossible, InputError
+from bpe_formation.errors import Impossible, InputError, cli_command
 from bpe_formation.scenario.dump import to_data
 from bpe_formation.scenario.load import Source, as_scenario, make_scenario
 from bpe_formation.scenario.model import Scenario
@@ -34,7 +34,9 @@ def add_agent(
     if name in scenario.names:
         raise InputError(f"{scenario.name} already has an agent {name!r}. Choose another name.")
     if not bpe_level(Formation(scenario.graph, scenario.motion)):
-        raise Impossible(f"{scenario.name} is not BPE to begin with. `check` says why.")
+        raise Impossible(
+            f"{scenario.name} is not BPE to begin with. `{cli_command('check')}` says why."
+        )
     data = to_data(scenario)
     data["agents"] = {**dict(zip(scenario.names, scenario.points, strict=True)), name: point}
     edges = [[scenario.names[i], scenario.names[j]] for i, j in scenario.graph.edges.tolist()]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from bpe_formation import __version__, options
-from bpe_formation.errors import InputError
+from bpe_formation.errors import InputError, cli_command
 
 _FORMATS = ("png", "pdf")
 
@@ -13,12 +13,12 @@ _FORMATS = ("png", "pdf")
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     # No abbreviations: a flag added later must not change what a script means.
     parser = argparse.ArgumentParser(
-        prog="bpe-formation",
+        prog=cli_command(),
         description="Fly formations that hold their shape and scale from bearings alone.",
-        epilog="Try: bpe-formation simulate cube",
+        epilog=f"Try: {cli_command('simulate', 'cube')}",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    parser.add_argument("--version", action="version", version=f"bpe-formation {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
     def command(name: str, text: str) -> argparse.ArgumentParser:

@@ -15,7 +15,7 @@ from bpe_formation.analysis.proposing import propose_edges, propose_kp
 from bpe_formation.analysis.verdict import SETTLED
 from bpe_formation.core.bearings import lengths
 from bpe_formation.core.motion import SimilarityMotion
-from bpe_formation.errors import InputError, suggest
+from bpe_formation.errors import InputError, cli_command, suggest
 from bpe_formation.record.metrics import closest_pair
 from bpe_formation.scenario.document import from_python
 from bpe_formation.scenario.fields import Field
@@ -35,7 +35,7 @@ _TEMPLATE = """\
 # {title} Units are metres, seconds and radians.
 version: 1
 dynamics: single_integrator   # commands velocity; double_integrator commands acceleration
-{gains:<29} # modest, to bear latency. `bpe-formation tune` finds the fastest
+{gains:<29} # modest, to bear latency. `{tune}` finds the fastest
 {rate:<29} # how often each agent commands
 {duration:<29} # {why}
 
@@ -82,7 +82,7 @@ def init(arguments: Namespace) -> int:
         print(text, end="")
         return 0
     write_file(out, text)
-    print(f"Wrote {out}. Edit it, then pass it to `bpe-formation simulate` or `run`.")
+    print(f"Wrote {out}. Edit it, then pass it to `{cli_command('simulate')}` or `run`.")
     return 0
 
 
@@ -178,7 +178,7 @@ def _text(
     if not mu:
         print(
             "warning: no edges were found with which this motion is BPE: the directions between "
-            "agents must change. `bpe-formation check` says more.",
+            f"agents must change. `{cli_command('check')}` says more.",
             file=sys.stderr,
         )
     # No space within a pair until the lines are broken.
@@ -186,6 +186,7 @@ def _text(
     lines = textwrap.wrap(f"[{pairs}]", 96, subsequent_indent=" ", break_long_words=False)
     return _TEMPLATE.format(
         title=title,
+        tune=cli_command("tune"),
         gains=f"gains: {{kp: {kp:g}}}",
         rate=f"rate_hz: {_RATE_HZ}",
         duration=f"duration: {duration[0]}",

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from bpe_formation.analysis.excitation import WEAK
 from bpe_formation.analysis.verdict import Fields
-from bpe_formation.errors import listed
+from bpe_formation.errors import cli_command, listed
 from bpe_formation.record.termination import COLLISION_SHARE
 from bpe_formation.scenario.agents import start_lengths
 from bpe_formation.scenario.model import Scenario
@@ -71,7 +71,8 @@ def _verdict(scenario: Scenario, f: Fields) -> str:
 def _other_law(_scenario: Scenario, f: Fields) -> str:
     return (
         f"The formation is {'BPE' if f['bpe'] else 'NOT BPE'}, but it flies the law {f['law']}. "
-        "The rates, gain condition and safe set of the paper's law do not apply: use `simulate`."
+        "The rates, gain condition and safe set of the paper's law do not apply: use "
+        f"`{cli_command('simulate')}`."
     )
 
 
@@ -137,7 +138,7 @@ def _why(scenario: Scenario, f: Fields) -> Rows:
         pairs = zip(f["unseen_edges"], shares, strict=True)
         seen = listed(f"{a}-{b} {math.floor(100 * share)}%" for (a, b), share in pairs)
         yield "out of view", f"both ends see these for only part of the time: {seen}"
-        chooser = "" if scenario.motion_spec.files else "let `bpe-formation design` "
+        chooser = "" if scenario.motion_spec.files else f"let `{cli_command('design')}` "
         yield "mend", f"widen or turn the cameras, or {chooser}choose edges that stay in view"
         return
     if f["mu"] >= WEAK or (f["converges"] and not f["bpe"]):
@@ -161,7 +162,7 @@ def _why(scenario: Scenario, f: Fields) -> Rows:
     elif scenario.motion_spec.files:
         yield "mend", "no single edge was found; the directions between agents must change more"
     else:
-        yield "mend", "no single change was found; try `bpe-formation design`"
+        yield "mend", f"no single change was found; try `{cli_command('design')}`"
 
 
 def _vector(numbers: list[float]) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 
-from bpe_formation.errors import InputError
+from bpe_formation.errors import InputError, cli_command
 
 PARENT = "BPE_FORMATION_PARENT"
 
@@ -30,7 +30,7 @@ def require_ros(*more: str) -> None:
         raise InputError(
             f"the nodes need ROS 2, and {missing} is not installed. Source a ROS 2 installation, "
             "or on x86-64 Linux install this package with its extra `ros` "
-            '(pip install ".[ros]"). `bpe-formation simulate` needs no ROS.'
+            f'(pip install ".[ros]"). `{cli_command("simulate")}` needs no ROS.'
         )
 
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from bpe_formation.errors import InputError, listed
+from bpe_formation.errors import InputError, cli_command, listed
 from bpe_formation.record.folder import RunFolder
 from bpe_formation.record.summary import Outcome
 from bpe_formation.scenario.model import Scenario
@@ -64,12 +64,12 @@ def check_flyable(scenario: Scenario) -> None:
     if d > 3:
         raise InputError(
             f"{scenario.name}: agents: the points have {d} coordinates, and ROS messages carry "
-            "2 or 3. Use `bpe-formation simulate`."
+            f"2 or 3. Use `{cli_command('simulate')}`."
         )
     if n > MAX_AGENTS:
         raise InputError(
             f"{scenario.name}: agents: {n:,} is more than the limit of {MAX_AGENTS:,} for ROS "
-            "nodes. Use `bpe-formation simulate`."
+            f"nodes. Use `{cli_command('simulate')}`."
         )
 
 

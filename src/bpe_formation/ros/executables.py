@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from bpe_formation.deploy.environment import ParentWatch, require_ros
-from bpe_formation.errors import InputError
+from bpe_formation.errors import InputError, cli_command
 from bpe_formation.signals import StopRequest, ignore_signals
 
 _ALSO_NEEDS = {"bpe_bridge": ["nav_msgs"], "bpe_visualizer": ["visualization_msgs"]}
@@ -57,9 +57,10 @@ def host(executable: str, argv: list[str]) -> int:
 def _parse(executable: str, argv: list[str]) -> list[str]:
     per_agent = executable in ("bpe_agent", "bpe_adapter", "bpe_bridge", "bpe_observer")
     namespace = "-r __ns:=/a1 " if per_agent else ""
+    command = cli_command(executable=executable)
     parser = argparse.ArgumentParser(
-        prog=executable,
-        epilog=f"example: {executable} --ros-args {namespace}-p scenario:=cube",
+        prog=command,
+        epilog=f"example: {command} --ros-args {namespace}-p scenario:=cube",
     )
     if per_agent:
         parser.add_argument(

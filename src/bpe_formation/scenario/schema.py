@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from bpe_formation.core.laws import Gains
+from bpe_formation.errors import cli_command
 
 from . import limits
 from .control import Control, check_control, read_control
@@ -30,7 +31,7 @@ _SIMULATION = ("sensor", "vehicle", "faults", "collision_distance")
 def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
     """`folder` is where relative paths count from."""
     if root.is_empty:
-        raise root.error("it is empty. `bpe-formation init` prints a scenario to start from.")
+        raise root.error(f"it is empty. `{cli_command('init')}` prints a scenario to start from.")
     _check_version(root)
     keys = root.section("agents", "edges", "version", "seed", "law", *_SECTIONS, required=_REQUIRED)
     dynamics = keys["dynamics"].keyword(("single_integrator", "double_integrator"))

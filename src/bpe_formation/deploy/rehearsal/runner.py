@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bpe_formation.errors import InputError
+from bpe_formation.errors import InputError, cli_command
 from bpe_formation.record.folder import RunFolder
 from bpe_formation.record.summary import Outcome
 from bpe_formation.signals import StopRequest
@@ -41,7 +41,7 @@ class RehearsalRunner:
         if (count := sum(len(plan.on_drone(name)) for name in plan.drones)) > _MOST_NODES:
             raise InputError(
                 f"{deployment.path}: its drones run {count} nodes, and one machine can rehearse "
-                f"{_MOST_NODES}. Rehearse a part of the swarm, or use `simulate`."
+                f"{_MOST_NODES}. Rehearse a part of the swarm, or use `{cli_command('simulate')}`."
             )
         try:
             self._claim = claim_namespace(NAMESPACE)
