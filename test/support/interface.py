@@ -34,8 +34,8 @@ def library():
             for member in [*(field.name for field in fields), *dir(value)]:
                 if not member.startswith("_") and not hasattr(tuple, member):
                     method = getattr(value, member, None)
-                    arguments = parameters(method) if inspect.isroutine(method) else []
-                    found[f"{prefix}{name}.{member}"] = arguments
+                    is_method = inspect.isfunction(method) or inspect.ismethod(method)
+                    found[f"{prefix}{name}.{member}"] = parameters(method) if is_method else []
     return found
 
 
