@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bpe_formation.core.motion import Motion
-from bpe_formation.flight.control.stages.avoidance import EARLY_MARGIN
+from bpe_formation.flight.control.obstacle_tracker import EARLY_MARGIN
 from bpe_formation.scenario.model import Scenario
 
 from .envelope import closest_approach, peaks

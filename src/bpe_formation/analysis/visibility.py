@@ -4,7 +4,6 @@ import numpy as np
 
 from bpe_formation.core.cameras import EDGE
 from bpe_formation.core.units import Floats
-from bpe_formation.flight.control.stages.yaw_control import YawControl
 from bpe_formation.scenario.agents import fields_of_view
 from bpe_formation.scenario.model import Scenario
 
@@ -31,7 +30,7 @@ def edge_visibility(
         steps = int(np.clip(min(span / _STEP, _WORK / len(observer)), 24, 1200))
     steps, dt = (steps, span / steps) if span else (1, 1.0)
     most = np.array([scenario.control_of(k).max_yaw_rate for k in range(graph.n)])
-    yaw_control = YawControl(views, observer, most)
+    heading = np.zeros(graph.n)
     # Sorted by their two ends, an edge's two arcs come together, and the edges in the same order.
     arcs = np.lexsort(np.sort(graph.arcs, axis=1).T)
     edges = np.lexsort(np.sort(graph.edges, axis=1).T)
@@ -40,8 +39,9 @@ def edge_visibility(
         state = np.array(formation.motion.at(step * dt)[:2])
         motion = state[:, neighbour] - state[:, observer]
         if not step:
-            yaw_control.heading += views.best_turn(observer, motion[0], yaw_control.heading)[0]
-        seen = views.margins(observer, motion[0], yaw_control.heading[observer, None]) > margin
+            heading += views.best_turn(observer, motion[0], heading)[0]
+        seen = views.margins(observer, motion[0], heading[observer, None]) > margin
         share[edges] += seen[arcs].reshape(-1, 2).all(axis=1)
-        yaw_control.heading += dt * yaw_control.yaw_rates(motion[0], motion, dt)
+        rate = views.yaw_rates(observer, motion[0], heading, motion, dt)
+        heading += dt * np.clip(rate, -most, most)
     return share / steps

@@ -10,6 +10,7 @@ from .units import Bools, Floats, Ints
 
 EDGE = 1e-9  # rad; what is this near the edge of a view is outside, whatever the rounding
 _TURNS = np.radians(np.arange(-175, 181, 5))
+_YAW_GAIN = 3.0  # 1/s
 _ROOMY = 0.5  # rad of margin, beyond which more is worth nothing
 # Enough to prefer the nearer of two equal views, and the left of two equally near.
 _EFFORT = 0.02 * np.abs(_TURNS) - 1e-5 * _TURNS
@@ -78,3 +79,18 @@ class FieldsOfView:
         best = (count + 0.8 * room / np.maximum(count, 1) - _EFFORT).argmax(axis=1)
         matters = count.min(axis=1) < count.max(axis=1)
         return _TURNS[best], seen[np.arange(len(observer)), best[observer]] * matters[observer]
+
+    def yaw_rates(
+        self, observer: Ints, directions: Floats, heading: Floats, motion: Floats, dt: float
+    ) -> Floats:
+        """In rad/s: toward the best view of `directions`, and along with the desired `motion`.
+
+        `motion` is (2, arcs, d): the neighbours' desired offsets, and those offsets' rates.
+        """
+        turn, weights = self.best_turn(observer, directions, heading)
+        (x, y), (dx, dy) = motion[0].T[:2], motion[1].T[:2]
+        swept, spread = (
+            np.bincount(observer, weights * term, len(turn))
+            for term in (x * dy - y * dx, x * x + y * y)
+        )
+        return min(_YAW_GAIN, 1 / dt) * turn + swept / np.maximum(spread, 1e-12)

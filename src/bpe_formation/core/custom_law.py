@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from .bearings import lengths
-from .measurements import HUGE
+from .measurements import HUGE, DropCounter
 from .units import Bools, Floats, Ints
 
 
@@ -51,9 +51,8 @@ class Law:
 
 
 class GuardedLaw:
-    def __init__(self, law: Law) -> None:
-        self._law = law
-        self.has_raised = False
+    def __init__(self, law: Law, drops: DropCounter) -> None:
+        self._law, self._drops = law, drops
 
     def command(self, known: Knowledge, fallback: Floats) -> tuple[Floats, Bools]:
         """The law's commands, and the agents for which it gave none, who get the `fallback`."""
@@ -62,9 +61,9 @@ class GuardedLaw:
             if command.shape != fallback.shape:
                 raise ValueError(f"it returned the shape {command.shape}, and not {fallback.shape}")
         except Exception:
-            if not self.has_raised:
+            if not self._drops["law.raised"]:
                 logging.getLogger(__name__).exception("the law %s failed", type(self._law).__name__)
-            self.has_raised = True
+            self._drops.add("law", "raised")
             return fallback, np.ones(len(fallback), dtype=bool)
         failed = ~(np.abs(command).max(axis=1) < HUGE)
         return np.where(failed[:, None], fallback, command), failed

@@ -74,3 +74,28 @@ class BearingMeasurement(NamedTuple):
     stamp: int
     arcs: Ints
     bearings: Floats
+
+
+class VelocityMeasurement(NamedTuple):
+    stamp: int
+    values: Floats  # (n, d)
+
+
+class PositionMeasurement(NamedTuple):
+    stamp: int
+    values: Floats  # (n, d)
+
+
+class HeadingMeasurement(NamedTuple):
+    stamp: int
+    values: Floats  # (n,), in rad from east
+
+
+# In the order in which an agent takes them.
+Measurement = (
+    VelocityMeasurement
+    | PositionMeasurement
+    | HeadingMeasurement
+    | BearingMeasurement
+    | ProximityScan
+)

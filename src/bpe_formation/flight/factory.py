@@ -1,9 +1,11 @@
 """Building the controller and the coordinator that a scenario describes."""
 
+from functools import partial
+
 import numpy as np
 
 from bpe_formation.core.custom_law import GuardedLaw
-from bpe_formation.core.measurements import MAX_AGE
+from bpe_formation.core.measurements import MAX_AGE, DropCounter
 from bpe_formation.core.units import nanoseconds
 from bpe_formation.scenario.agents import (
     fields_of_view,
@@ -17,14 +19,19 @@ from bpe_formation.scenario.model import Scenario
 
 from .control.bearing_buffer import BearingBuffer
 from .control.bearing_filter import BearingFilter
-from .control.controller import Controller, Stages
+from .control.controller import Controller
 from .control.lag_estimator import LagEstimator
 from .control.obstacle_tracker import ObstacleTracker
 from .control.stages.avoidance import Avoidance
+from .control.stages.bearing_feedback import BearingFeedback
 from .control.stages.lag_compensation import LagCompensation
-from .control.stages.limits import Limits
+from .control.stages.laws import CustomLaw, PaperLaw
+from .control.stages.limits import AccelerationLimit, SpeedLimit
 from .control.stages.position_feedback import PositionFeedback
+from .control.stages.stage import Stage
+from .control.stages.velocity_input import VelocityInput
 from .control.stages.yaw_control import YawControl
+from .control.step import Context
 from .reference.coordinator import UPDATE_PERIOD, Coordinator
 
 
@@ -32,52 +39,63 @@ def make_controller(
     scenario: Scenario,
     agent: int | None = None,
     memory: int = MAX_AGE,
+    drops: DropCounter | None = None,
     *,
-    keep_bearings: bool = False,
+    checks_placement: bool = False,
 ) -> Controller:
-    """One agent's controller, over its joints, or the whole swarm's."""
+    """One agent's controller, over its joints, or the whole swarm's.
+
+    The stages are listed here in the order in which a command passes them. One that no agent uses
+    is left out.
+    """
     if agent is None:
         agents, arcs = range(len(scenario.names)), scenario.graph.arcs
     else:
         agents = range(agent, agent + 1)
         arcs = np.array([(0, k) for k in range(1, len(joints_of(scenario, agent)))])
-    d, double = scenario.dimension, scenario.double_integrator
+    d, double, gains = scenario.dimension, scenario.double_integrator, scenario.gains
     controls = [scenario.control_of(k) for k in agents]
-    timeout = np.array([nanoseconds(control.bearing_timeout) for control in controls])
-    sigma = np.radians(values_of_key(controls, "bearing_noise_deg", np.nan))
-    noise = None if np.isnan(sigma).all() else BearingFilter(sigma[arcs[:, 0]], d)
+    key = partial(values_of_key, controls)
+    learns, distance = key("compensate_lag") > 0, key("safety_distance")
+    speed, accel = key("max_speed", np.inf), key("max_accel", np.inf)
+    limited, views = np.isfinite([speed, accel]).any(), fields_of_view(scenario, agents)
+    checks_placement &= not distance.any()
 
-    anchors = compensation = limits = avoidance = yaw_control = law = None
+    drops = DropCounter() if drops is None else drops
+    context = Context(learns | double, d, drops, double_integrator=double)
+    timeout = np.array([nanoseconds(control.bearing_timeout) for control in controls])
+    sigma = np.radians(key("bearing_noise_deg", np.nan))
+    noise = None if np.isnan(sigma).all() else BearingFilter(sigma[arcs[:, 0]], d)
+    keep = bool(checks_placement or views or scenario.law)
+    bearings = BearingBuffer(arcs, d, timeout, noise, keep=keep)
+
+    stages: list[Stage] = []
+    if context.measured.any():
+        stages.append(VelocityInput(context))
+    weight = 0.0 if scenario.law else 1.0
+    stages.append(BearingFeedback(context, bearings, weight, checks_placement=checks_placement))
     if (weights := position_weights(scenario, agents)).any():
         shortest = float(start_lengths(scenario).min())
-        anchors = PositionFeedback(weights, values_of_key(controls, "hold_height") > 0, shortest)
-    if (learn := values_of_key(controls, "compensate_lag") > 0).any():
-        response = LagEstimator(learn, d, double_integrator=double, period=1 / scenario.rate_hz)
-        compensation = LagCompensation(response, d, double_integrator=double)
-    speed, accel = (
-        values_of_key(controls, "max_speed", np.inf),
-        values_of_key(controls, "max_accel", np.inf),
-    )
-    if np.isfinite([speed, accel]).any():
-        limits = Limits(speed, accel)
-    if (distance := values_of_key(controls, "safety_distance")).any():
-        squash = np.ones((len(agents), d))
-        squash[:, -1] = np.nan_to_num(
-            distance / values_of_key(controls, "vertical_distance", np.nan), nan=1
-        )
-        near = ObstacleTracker(values_of_key(controls, "body_radius"), squash)
-        avoidance = Avoidance(near, distance, accel, timeout, double_integrator=double)
-    if views := fields_of_view(scenario, agents):
-        yaw_control = YawControl(views, arcs[:, 0], values_of_key(controls, "max_yaw_rate"))
+        stages.append(PositionFeedback(context, weights, key("hold_height") > 0, shortest))
+    if views:
+        stages.append(YawControl(context, bearings, views, key("max_yaw_rate")))
+    stages.append(PaperLaw(context, gains))
     if scenario.law:
-        law = GuardedLaw(make_law(scenario.law, scenario.dynamics, scenario.name))
-    return Controller(
-        BearingBuffer(arcs, d, timeout, noise, keep=bool(keep_bearings or yaw_control or law)),
-        scenario.gains,
-        Stages(anchors, compensation, limits, avoidance, yaw_control, law),
-        double_integrator=double,
-        memory=memory,
-    )
+        law = GuardedLaw(make_law(scenario.law, scenario.dynamics, scenario.name), drops)
+        stages.append(CustomLaw(context, gains, bearings, law))
+    if learns.any():
+        estimator = LagEstimator(learns, d, double_integrator=double, period=1 / scenario.rate_hz)
+        stages.append(LagCompensation(context, estimator))
+    if limited:
+        stages.append(SpeedLimit(context, speed, accel))
+    if distance.any():
+        squash = np.ones((len(agents), d))
+        squash[:, -1] = np.nan_to_num(distance / key("vertical_distance", np.nan), nan=1)
+        tracker = ObstacleTracker(key("body_radius"), squash)
+        stages.append(Avoidance(context, tracker, bearings, distance, accel))
+    if limited:
+        stages.append(AccelerationLimit(context, speed, accel))
+    return Controller(context, stages, memory)
 
 
 def make_coordinator(scenario: Scenario, *, lockstep: bool) -> Coordinator:

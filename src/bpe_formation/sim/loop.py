@@ -7,12 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
+from bpe_formation.core.measurements import (
+    HeadingMeasurement,
+    Measurement,
+    PositionMeasurement,
+    VelocityMeasurement,
+)
 from bpe_formation.core.motion import Motion, SimilarityMotion
 from bpe_formation.core.rows import repeated
 from bpe_formation.core.segment import Spread, unchanged
 from bpe_formation.core.units import Floats, Ints
 from bpe_formation.errors import InputError
-from bpe_formation.flight.factory import make_controller, make_coordinator, steps_per_update
+from bpe_formation.flight.agent import Agent
+from bpe_formation.flight.factory import make_coordinator, steps_per_update
 from bpe_formation.flight.reference.coordinator import Coordinator
 from bpe_formation.flight.reference.sampling import sample_segment
 from bpe_formation.record.folder import RunFolder
@@ -65,48 +72,44 @@ def fly(scenario: Scenario, motion: Motion, recorder: Recorder) -> Iterator[None
     loop = Simulation(scenario, motion, recorder, make_coordinator(scenario, lockstep=True))
     recorder.begin()
     while not recorder.finished:
-        loop.step(loop.controller.alarms)
+        loop.step(loop.agents.alarms)
         yield
 
 
 class Simulation:
-    """The world, the reference and every agent's controller."""
+    """The world, the reference and all the agents."""
 
     def __init__(
         self, scenario: Scenario, motion: Motion, record: Record, coordinator: Coordinator
     ) -> None:
         _keep_freed_memory()
         self.world = world = LockstepWorld(scenario, motion, record)
-        self.controller = make_controller(
-            scenario, memory=world.sensors.max_latency + world.time(1)
-        )
+        memory = world.sensors.max_latency + world.time(1)
+        self.agents = Agent(scenario, None, lockstep=True, memory=memory)
         self._motion: Motion = motion
         self._spread: Spread = unchanged
         if type(motion) is SimilarityMotion:  # a subclass may move otherwise
             self._motion, self._spread = motion.condensed()
         self._coordinator, self._copies = coordinator, scenario.copies
         self._update = steps_per_update(scenario)
-        self._needs_velocity = scenario.double_integrator or self.controller.stages.compensation
+        self._reads_velocity = self.agents.controller.reads(VelocityMeasurement)
         coordinator.start()
 
     def step(self, alarms: Ints) -> None:
         """`alarms` are those that the coordinator hears, if it has a turn."""
-        world, controller, now = self.world, self.controller, self.world.time()
+        world, vehicles, now = self.world, self.world.vehicles, self.world.time()
         if world.update_due():
             self._coordinator.alarm(alarms)
             self._follow_reference(now)
-        measurements, scans = world.sense()
-        if self._needs_velocity:
-            controller.observe_velocity(now, now, world.vehicles.reported_velocity)
-        if anchors := controller.stages.anchors:
-            controller.observe_position(now, now, world.vehicles.position * (anchors.weights > 0))
-        controller.observe_heading(now, now, world.vehicles.heading)
-        for measurement in measurements:
-            controller.observe_bearings(now, *measurement)
-        for scan in scans:
-            controller.observe_nearby(now, scan)
-        commands, states = controller.command(now, world.time(1))
-        world.apply(commands, states, controller.yaw_rates)
+        bearings, scans = world.sense()
+        own: list[Measurement] = [
+            PositionMeasurement(now, vehicles.position),
+            HeadingMeasurement(now, vehicles.heading),
+        ]
+        if self._reads_velocity:
+            own.append(VelocityMeasurement(now, vehicles.reported_velocity))
+        step = self.agents.step(now, world.time(1), [*own, *bearings, *scans])
+        world.apply(step.command, step.states, step.yaw_rate)
 
     def _follow_reference(self, now: int) -> None:
         world, coordinator = self.world, self._coordinator
@@ -114,7 +117,7 @@ class Simulation:
         # Only the knots that are flown before the next update, if that will come.
         until = world.time(self._update) if world.update_due(self._update) else None
         segment = sample_segment(self._motion, scaling, now, until, self._spread)
-        self.controller.follow(replace(segment, spread=self._for_all))
+        self.agents.controller.follow(replace(segment, spread=self._for_all))
         coordinator.acknowledge_all()
         world.follow(scaling, coordinator.held)
 

@@ -6,8 +6,10 @@ from support.helpers import triangle
 
 from bpe_formation import make_scenario
 from bpe_formation.core.health import Alarm, State
+from bpe_formation.core.measurements import BearingMeasurement, VelocityMeasurement
 from bpe_formation.core.time_scaling import TimeScaling
 from bpe_formation.core.units import nanoseconds as ns
+from bpe_formation.flight.control.reference_receiver import jumps
 from bpe_formation.flight.factory import make_controller
 from bpe_formation.flight.reference.sampling import sample_segment
 
@@ -25,22 +27,26 @@ def controller_for(scaling=FLIGHT, **changes):
 
 
 def command(controller, t):
-    commands, states = controller.command(ns(t), ns(t + 0.02))
-    return commands[0], states[0]
+    step = controller.command(ns(t), ns(t + 0.02))
+    return step.command[0], step.states[0], step.alarms[0]
 
 
 def see(controller, now, stamp, bearing):
-    controller.observe_bearings(ns(now), ns(stamp), ARC, np.array([bearing], dtype=float))
+    controller.observe(ns(now), BearingMeasurement(ns(stamp), ARC, np.array([bearing], float)))
+
+
+def report_velocity(controller, now, stamp, velocity=(0.0, 0.0)):
+    controller.observe(ns(now), VelocityMeasurement(ns(stamp), np.array([velocity])))
 
 
 def test_a_late_bearing_meets_the_reference_of_its_stamp_and_its_correction_is_kept():
     controller, _ = controller_for()
     see(controller, 1.5, 1.0, [7, 0])
     for t in (1.5, 2.4):
-        velocity, state = command(controller, t)
+        velocity, state, _ = command(controller, t)
         np.testing.assert_allclose(velocity, [0, -3 * 2 * np.sin(1.0)], atol=1e-6)
         assert state == State.FLYING
-    velocity, state = command(controller, 2.6)
+    velocity, state, _ = command(controller, 2.6)
     assert not velocity.any() and state == State.DEGRADED
 
 
@@ -49,7 +55,7 @@ def test_the_feed_forward_is_the_mean_over_the_period():
     swarm = make_controller(scenario)
     swarm.follow(sample_segment(scenario.motion, FLIGHT, 0))
     chord = 2 * np.array([np.cos(0.8) - np.cos(0.3), np.sin(0.8) - np.sin(0.3)])
-    np.testing.assert_allclose(swarm.command(ns(0.3), ns(0.8))[0][1], chord / 0.5, atol=1e-6)
+    np.testing.assert_allclose(swarm.command(ns(0.3), ns(0.8)).command[1], chord / 0.5, atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -69,7 +75,7 @@ def test_corrections_fade_in_from_rest_and_out_to_rest():
     speeds, states = {}, {}
     for k in range(450):
         see(controller, k / 50, k / 50, [0.6, -0.8])
-        velocity, states[k] = command(controller, k / 50)
+        velocity, states[k], _ = command(controller, k / 50)
         speeds[k] = np.linalg.norm(velocity)
     assert all(speeds[k] == 0 and states[k] == State.REST for k in [*range(100), *range(375, 450)])
     assert speeds[150] > 4
@@ -79,8 +85,8 @@ def test_corrections_fade_in_from_rest_and_out_to_rest():
 def test_a_double_integrator_at_rest_brakes_and_without_velocity_does_not_command():
     controller, _ = controller_for(TimeScaling(), dynamics="double_integrator")
     assert command(controller, 1)[1] == State.NO_VELOCITY
-    controller.observe_velocity(ns(1), ns(1), np.array([[0.2, -0.1]]))
-    acceleration, state = command(controller, 1)
+    report_velocity(controller, 1, 1, [0.2, -0.1])
+    acceleration, state, _ = command(controller, 1)
     np.testing.assert_allclose(acceleration, [-1, 0.5])
     assert state == State.REST
     assert command(controller, 1.5)[1] == State.NO_VELOCITY
@@ -101,22 +107,24 @@ def test_one_brief_gap_in_the_velocity_stops_the_commands_but_not_the_swarm(gaps
     silent, alarms = [], []
     for t in np.arange(300) / 50:
         if not any(begin < t < end for begin, end in gaps):
-            controller.observe_velocity(ns(t), ns(t), np.zeros((1, 2)))
-        silent += [t] * bool(command(controller, t)[1] == State.NO_VELOCITY)
-        alarms += [t] * bool(controller.alarms[0] == Alarm.NO_VELOCITY)
+            report_velocity(controller, t, t)
+        _, state, alarm = command(controller, t)
+        if state == State.NO_VELOCITY:
+            silent.append(t)
+        if alarm == Alarm.NO_VELOCITY:
+            alarms.append(t)
     assert silent[0] == 2.32 and min(alarms, default=None) == alarmed
 
 
 def test_the_backlog_after_a_stall_is_no_second_gap():
     controller, _ = controller_for(TimeScaling(), dynamics="double_integrator")
     for now, stamp in [(2, 2), (2.38, 2.02), (2.39, 2.04), (2.4, 2.4)]:
-        controller.observe_velocity(ns(now), ns(stamp), np.zeros((1, 2)))
-        command(controller, now)
-        assert controller.alarms[0] == Alarm.NONE
+        report_velocity(controller, now, stamp)
+        assert command(controller, now)[2] == Alarm.NONE
 
 
 @pytest.mark.parametrize(
-    ("scaling", "now", "jumps"),
+    ("scaling", "now", "breaks"),
     [
         (TimeScaling(go=0, brake=ns(12), rest=ns(13.5)), 9, False),
         (TimeScaling(), 3, True),
@@ -127,8 +135,7 @@ def test_the_backlog_after_a_stall_is_no_second_gap():
     ],
     ids=["renewal", "restart", "withdrawal", "late withdrawal", "near at rest", "restart at rest"],
 )
-def test_a_segment_that_breaks_with_the_one_held_is_recognised(scaling, now, jumps):
+def test_a_segment_that_breaks_with_the_one_held_is_recognised(scaling, now, breaks):
     controller, scenario = controller_for()
-    assert (
-        controller.would_jump(ns(now), sample_segment(scenario.motion, scaling, ns(now))) == jumps
-    )
+    segment = sample_segment(scenario.motion, scaling, ns(now))
+    assert jumps(controller.context.segment, segment, ns(now)) == breaks

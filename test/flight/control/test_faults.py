@@ -5,7 +5,12 @@ import pytest
 from support.helpers import DOUBLE, cli, triangle, write
 
 from bpe_formation import make_scenario, simulate
-from bpe_formation.core.measurements import ProximityScan
+from bpe_formation.core.measurements import (
+    BearingMeasurement,
+    PositionMeasurement,
+    ProximityScan,
+    VelocityMeasurement,
+)
 from bpe_formation.core.time_scaling import TimeScaling
 from bpe_formation.core.units import nanoseconds as ns
 from bpe_formation.flight.factory import make_controller
@@ -76,19 +81,17 @@ def commanded(source=None, stamp=1.0, values=None):
     scenario = make_scenario(triangle(leaders=["a1"], control=control, **DOUBLE))
     controller, one = make_controller(scenario, 0), np.array([0])
     controller.follow(sample_segment(scenario.motion, TimeScaling(brake=ns(5), rest=ns(6)), 0))
-    observe = {
-        "bearing": lambda t, x: controller.observe_bearings(ns(1), t, one, x),
-        "velocity": lambda t, x: controller.observe_velocity(ns(1), t, x),
-        "pose": lambda t, x: controller.observe_position(ns(1), t, x),
-        "nearby": lambda t, x: controller.observe_nearby(
-            ns(1), ProximityScan(t, one, one, x, one + 0.5)
-        ),
+    measure = {
+        "bearing": lambda t, x: BearingMeasurement(t, one, x),
+        "velocity": VelocityMeasurement,
+        "pose": PositionMeasurement,
+        "nearby": lambda t, x: ProximityScan(t, one, one, x, one + 0.5),
     }
-    for take in observe.values():
-        take(ns(0.98), np.array([[0.6, 0.8, 0]]))
+    for make in measure.values():
+        controller.observe(ns(1), make(ns(0.98), np.array([[0.6, 0.8, 0]])))
     if source:
-        observe[source](ns(stamp), np.array([values], dtype=float))
-    return controller.command(ns(1), ns(1.02))[0].tolist(), dict(controller.drops)
+        controller.observe(ns(1), measure[source](ns(stamp), np.array([values], dtype=float)))
+    return controller.command(ns(1), ns(1.02)).command.tolist(), dict(controller.context.drops)
 
 
 @pytest.mark.parametrize("source", ["bearing", "velocity", "pose", "nearby"])

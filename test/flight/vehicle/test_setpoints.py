@@ -9,12 +9,12 @@ from support.helpers import triangle
 
 from bpe_formation import make_scenario
 from bpe_formation.core.health import Alarm, State
+from bpe_formation.core.measurements import VelocityMeasurement
 from bpe_formation.core.time_scaling import TimeScaling
 from bpe_formation.core.units import nanoseconds as ns
 from bpe_formation.flight.factory import make_controller
 from bpe_formation.flight.reference.sampling import sample_segment
 from bpe_formation.flight.vehicle.fence import Fence
-from bpe_formation.flight.vehicle.learning import Learning
 from bpe_formation.flight.vehicle.setpoints import Mode, SetpointSelector, SetpointSettings
 from bpe_formation.flight.vehicle.watchdog import BridgeInputs, VehicleFault
 
@@ -190,12 +190,14 @@ def test_a_takeover_that_is_reported_a_second_late_leaves_the_learned_lag_intact
     controller.follow(
         sample_segment(scenario.motion, TimeScaling(go=0, brake=ns(14), rest=ns(15)), 0)
     )
-    learning, velocity, lag = Learning(controller), np.zeros((1, 3)), 0.25
+    velocity, lag = np.zeros((1, 3)), 0.25
     for now in range(0, ns(12), ns(DT)):
-        controller.observe_velocity(now, now, velocity)
-        learning.update(now, obeyed=not reported or now < ns(9))
-        command, _ = controller.command(now, now + ns(DT))
-        target = command if now < ns(8) else MOVE
+        controller.observe(now, VelocityMeasurement(now, velocity))
+        controller.context.obeyed = not reported or now < ns(9)
+        step = controller.command(now, now + ns(DT))
+        target = step.command if now < ns(8) else MOVE
         velocity = target + (velocity - target) * math.exp(-DT / lag)
-    error = np.abs(controller.stages.compensation.response.parameters[0, :2] - [lag, 0, 0]).max()
+    # The command that the model gives for the motion, against that of a first-order lag.
+    exact = step.desired_velocity + lag * step.desired_acceleration
+    error = max(abs(step.lag[0] - lag), np.abs(step.feed_forward - exact).max())
     assert error < 0.02 if reported else error > 0.2

@@ -19,7 +19,7 @@ class BearingBuffer:
     def __init__(
         self, arcs: Ints, d: int, timeout: Ints, noise: BearingFilter | None, *, keep: bool = False
     ) -> None:
-        self.count, self.d = len(timeout), d
+        self.count, self.d, self.timeout = len(timeout), d, timeout
         self.observer, self.neighbour = np.array(arcs.T, order="C")
         self._timeout = timeout[self.observer]
         self._noise = noise

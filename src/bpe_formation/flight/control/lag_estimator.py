@@ -14,11 +14,13 @@ from collections import deque
 import numpy as np
 
 from bpe_formation.core.measurements import STATE_TIMEOUT
-from bpe_formation.core.units import SECOND, Bools, Floats
+from bpe_formation.core.units import NEVER, SECOND, Bools, Floats
 
 _MEMORY = 10.0  # s
 _SMOOTHING = 0.15  # s, twice over; velocities are differentiated
 _GLITCH = 500.0  # m/s^2; a velocity that jumps so was mismeasured, and teaches nothing
+# An autopilot reports a takeover up to a second late. These checkpoints reach 1.5 s back, or more.
+_CHECKPOINTS, _SPACING = 4, SECOND // 2
 # For each parameter: the information that the last estimate counts for, its least and its most.
 _LAG, _GAIN, _DRAG, _OFFSET = (0.01, 0, 1), (0.2, -0.5, 1), (0.2, -1, 1), (0.2, -1, 1)
 
@@ -27,7 +29,7 @@ class LagEstimator:
     """For the agents that `learn`. The others' parameters stay 0, as an ideal vehicle's are."""
 
     def __init__(self, learn: Bools, d: int, *, double_integrator: bool, period: float) -> None:
-        self.agents = learn
+        self._agents = learn
         self._double, self._period = double_integrator, period
         terms = [_LAG, _GAIN, *[_DRAG] * double_integrator, _OFFSET]
         prior, self._least, self._most = np.array(terms).T
@@ -38,6 +40,8 @@ class LagEstimator:
         self._commands: deque[tuple[int, Floats]] = deque()
         self._velocity: tuple[int, Floats] | None = None
         self._interval: tuple[float, Floats] | None = None
+        self._checkpoints: deque[tuple[Floats, Floats, Floats]] = deque(maxlen=_CHECKPOINTS)
+        self._saved = NEVER
 
     @property
     def parameters(self) -> Floats:
@@ -58,6 +62,16 @@ class LagEstimator:
         self._commands.append((now, commands))
         while len(self._commands) > 2 and self._commands[1][0] < now - 2 * STATE_TIMEOUT:
             self._commands.popleft()
+        if now - self._saved >= _SPACING:
+            self._checkpoints.append((self._fit, self._information.copy(), self._smoothed.copy()))
+            self._saved = now
+
+    def roll_back(self) -> None:
+        """The vehicle has not been following: undo what was learned just before that was known."""
+        if self._checkpoints:
+            self._fit, self._information, self._smoothed = self._checkpoints[0]
+            self._checkpoints.clear()
+            self._saved = NEVER
 
     def interrupt(self) -> None:
         """The vehicle may not be following: learn nothing from the time up to now."""
@@ -102,6 +116,6 @@ class LagEstimator:
         # Forgetting stops at the prior, so that a motion which shows nothing changes nothing.
         self._information += (self._prior - self._information) * -np.expm1(-h / _MEMORY)
         self._information += h * terms[..., :, None] * terms[..., None, :]
-        miss = (surplus - (self._fit * terms).sum(axis=-1)) * h * self.agents[:, None]
+        miss = (surplus - (self._fit * terms).sum(axis=-1)) * h * self._agents[:, None]
         step = np.linalg.solve(self._information, terms[..., None])[..., 0]
         self._fit = np.clip(self._fit + step * miss[..., None], self._least, self._most)

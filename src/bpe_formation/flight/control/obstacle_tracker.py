@@ -6,6 +6,7 @@ from bpe_formation.core.bearings import lengths
 from bpe_formation.core.measurements import ProximityScan
 from bpe_formation.core.units import NEVER, SECOND, Floats, Ints
 
+EARLY_MARGIN, LAST_MARGIN = 1.1, 1.01  # of avoidance's two rules, times the safety distance
 FAR = 1e12  # the distance in an empty slot
 _SMOOTHING = 0.3  # s
 

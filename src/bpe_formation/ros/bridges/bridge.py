@@ -13,6 +13,12 @@ from bpe_formation.core import topics
 from bpe_formation.core.health import Alarm, State
 from bpe_formation.flight.decoding import stamp_of, xyz
 from bpe_formation.flight.status import to_agent_status
+from bpe_formation.flight.vehicle.bridge_status import (
+    ALL_IS_WELL,
+    STATUS_LIFETIME,
+    STATUS_PERIOD,
+    bridge_status,
+)
 from bpe_formation.flight.vehicle.setpoints import (
     Mode,
     Setpoint,
@@ -22,9 +28,9 @@ from bpe_formation.flight.vehicle.setpoints import (
 from bpe_formation.flight.vehicle.watchdog import BridgeInputs, VehicleFault
 
 from ..conversions import messages
+from ..conversions.messages import status_message
 from ..node import SwarmNode
 from . import parameters
-from .link import ALL_IS_WELL, STATUS_LIFETIME, STATUS_PERIOD, from_bridge_status
 from .telemetry import Telemetry
 from .vendor import Vendor
 
@@ -138,8 +144,8 @@ class Bridge:
         if not changed and self._stepped - self._reported < STATUS_PERIOD:
             return
         name = f"{node.get_namespace()}/{topics.VEHICLE}"
-        message = from_bridge_status(state, fault, name, now, self._inputs.drops)
-        self._status.publish(message)
+        values = bridge_status(state, fault, self._inputs.drops)
+        self._status.publish(status_message(name, now, bool(fault.alarm), values))
         self._logged, self._reported = (state, fault), self._stepped
         if self._stepped - self._diagnosed >= 1.0:
             self._diagnosed = self._stepped

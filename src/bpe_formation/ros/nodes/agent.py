@@ -1,6 +1,5 @@
-"""The agent: its senses and its reference in, one command and a status out."""
+"""The agent's node: measurements and the reference in, a command and a status out."""
 
-import math
 import time
 from collections.abc import Callable
 
@@ -8,200 +7,132 @@ from diagnostic_msgs.msg import DiagnosticArray
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from bpe_formation.core import topics
-from bpe_formation.core.health import STATE_NAMES, Alarm, State
-from bpe_formation.core.measurements import DropCounter
+from bpe_formation.core.health import Alarm, State
 from bpe_formation.core.units import SECOND
-from bpe_formation.errors import listed
-from bpe_formation.flight.decoding import Trajectory
-from bpe_formation.flight.factory import make_controller
+from bpe_formation.errors import InputError
+from bpe_formation.flight.agent import Agent
+from bpe_formation.flight.decoding import Trajectory, status_values
 from bpe_formation.flight.status import AgentStatus
-from bpe_formation.scenario.agents import joints_of
+from bpe_formation.flight.vehicle.bridge_status import BridgeMonitor
 
-from ..bridges.link import BridgeLink
 from ..conversions import messages, tuples
-from ..conversions.messages import status_message
 from ..lockstep.client import LockstepClient
 from ..node import RELIABLE, SwarmNode
 from .agent_inputs import AgentInputs
-from .reference_receiver import ReferenceReceiver
 
 _STATUS_PERIOD = 0.2
 _LINGER = 0.1  # s for the last messages to leave
-_STOPPED = 0.01  # m/s
-_MOST_ASTRAY = 45  # degrees
-_ALL_IS_WELL = {State.REST: "ready", State.AVOIDING: "keeping its distance"}
 
 
 class AgentNode:
     def __init__(self, node: SwarmNode) -> None:
         scenario = node.scenario
         self._node = node
-        self._scenario = scenario
-        self._number = node.agent_number(node.get_namespace().rpartition("/")[2])
-        self._joints = [scenario.names[k] for k in joints_of(scenario, self._number)]
-        self._drops = DropCounter()
-        self._drops_logged: set[str] = set()
-        self._bridge = BridgeLink(node)
-        self._begin(rewound=False)
-        self._leaving = False
+        number = node.agent_number(node.get_namespace().rpartition("/")[2])
+        self._agent = Agent(scenario, number, lockstep=node.lockstep, bridge=self._watch_bridge())
         self._stopped_at: float | None = None
-        self._logged: tuple[State, str] | None = None
+        self._logged: tuple[str, str] | None = None
+        self._drops_logged: set[str] = set()
 
-        self._command: Callable[[tuples.Stamped], None]
-        self._command = node.sender(*messages.command_topic(scenario))
+        self._send = node.sender(*messages.command_topic(scenario))
         self._status = node.publisher(DiagnosticArray, topics.STATUS)
         self._diagnostics = node.publisher(DiagnosticArray, topics.DIAGNOSTICS, RELIABLE)
-        self._senses = AgentInputs(node, self._number, self._joints[1:], self._drops)
-        node.receive(MultiDOFJointTrajectory, topics.REFERENCE, self._on_reference)
+        on_input: Callable[[int, int], None] | None = None
         if node.lockstep:
-            self._command = LockstepClient(node, self._senses, self._on_turn, self._command).keep
+            on_input = LockstepClient(node, self._step, self._send).on_input
         else:
             node.create_timer(scenario.step_time(1) / SECOND, self._on_clock)
             node.steady_timer(_STATUS_PERIOD, self._report)
             node.on_rewind, node.ready_to_close = self._on_rewind, self._leave
-            node.on_close = self._publish_zero
+            node.on_close = self._send_zero
+        self._inputs = AgentInputs(node, self._agent, on_input)
+        node.receive(MultiDOFJointTrajectory, topics.REFERENCE, self._on_reference)
         node.steady_timer(1.0, self._diagnose)
         self._report()
 
-    def _begin(self, *, rewound: bool) -> None:
-        self._controller = make_controller(
-            self._scenario, self._number, keep_bearings=self._bridge.used
+    def _watch_bridge(self) -> BridgeMonitor | None:
+        node, monitor = self._node, BridgeMonitor()
+        if not node.parameter(
+            "bridge", False, "Hold the swarm unless bpe_bridge says that the vehicle follows."
+        ):
+            return None
+        if node.lockstep:
+            raise InputError("a bridge runs on the ROS clock. Set bridge or lockstep, not both.")
+        node.subscribe(
+            DiagnosticArray,
+            topics.VEHICLE,
+            lambda message: monitor.receive(node.ros_time(), status_values(message)),
         )
-        self._controller.drops = self._drops
-        self._following = ReferenceReceiver(
-            self._node, self._joints, self._controller, rewound=rewound
-        )
-        self._now = -1  # of the last command
-        self._state, self._alarm, self._lacks = State.REST, Alarm.NONE, "no command yet"
+        return monitor
 
     def _on_rewind(self, _before: int) -> None:
-        self._senses.clear()
-        self._begin(rewound=True)
+        self._inputs.take()
+        self._agent.reset(rewound=True)
 
     def _time(self) -> int:
-        return max(self._now, 0) if self._node.lockstep else self._node.ros_time()
+        return max(self._agent.now, 0) if self._node.lockstep else self._node.ros_time()
 
     def _on_reference(self, message: Trajectory) -> None:
-        now = self._time()
-        self._following.take(message, now)
+        if self._inputs.in_world_frame("reference", message.frame_id):
+            self._agent.receive(self._time(), message)
         # Also for a repeat, which means that the acknowledgement was lost.
         self._report()
-
-    def _on_turn(self, now: int, until: int) -> tuple[State, Alarm]:
-        self._control(now, until)
-        return self._state, self._alarm
 
     def _on_clock(self) -> None:
         now = self._node.ros_time()
         if self._stopped_at is None:
-            self._control(now, now + self._scenario.step_time(1))
+            _, command = self._step(now, now + self._node.scenario.step_time(1))
+            if command:
+                self._send(command)
 
-    def _control(self, now: int, until: int) -> None:
-        controller, following = self._controller, self._following
-        self._senses.feed(controller, now)
-        fault = self._bridge.check(controller, now)
-        commands, states = controller.command(now, until)
-        state = State(states.item())
-        if state is not State.NO_VELOCITY:
-            self._publish(now, commands[0].tolist(), float(controller.yaw_rates[0]))
-        following.joined_in_flight &= controller.flying(now)
-        alarm = Alarm.RESTARTED if following.joined_in_flight else Alarm(controller.alarms[0])
-        lacks = fault.reason or self._missing(now, state) or self._misplaced(now, state)
-        health = state, alarm or fault.alarm, lacks
-        changed = health != (self._state, self._alarm, self._lacks)
-        self._now, (self._state, self._alarm, self._lacks) = now, health
-        if changed:
+    def _step(self, now: int, until: int) -> tuple[tuple[State, Alarm], tuples.Stamped | None]:
+        """The agent's health, and its command if it has one."""
+        agent = self._agent
+        before = agent.health, agent.problem
+        step = agent.step(now, until, self._inputs.take())
+        if (health := agent.health, agent.problem) != before:
             self._report()
+        command = self._command(now, step.command[0].tolist(), float(step.yaw_rate[0]))
+        return health, command if step.commanding else None
 
-    def _missing(self, now: int, state: State) -> str:
-        """The inputs that are not fresh. In flight the first of each may still be on its way."""
-        if state is State.FLYING:
-            return ""
-        controller, stages = self._controller, self._controller.stages
-        unseen = [self._joints[arc + 1] for arc in controller.edges.unseen(now)]
-        lacks = {
-            "velocity": self._senses.needs_velocity and controller.lacks_velocity(now),
-            f"bearing of {listed(unseen)}": unseen,
-            "pose": stages.anchors and stages.anchors.stale(now),
-            "attitude": stages.yaw_control and stages.yaw_control.stale(now),
-            "view of what is nearby": stages.avoidance and stages.avoidance.stale(now)[0],
-        }
-        return ", ".join(f"no fresh {what}" for what, lacking in lacks.items() if lacking)
+    def _command(self, now: int, linear: list[float], yaw_rate: float) -> tuples.Stamped:
+        return now, self._node.frame_id, (*tuples.in_space(linear), 0.0, 0.0, yaw_rate)
 
-    def _misplaced(self, now: int, state: State) -> str:
-        """A vehicle stays where it was left, and from there the law may lead through the swarm."""
-        if state is not State.REST or not self._bridge.used or self._controller.stages.avoidance:
-            return ""
-        arcs = self._controller.edges.astray(now, math.radians(_MOST_ASTRAY))
-        if not len(arcs):
-            return ""
-        return (
-            f"sees {listed(self._joints[arc + 1] for arc in arcs)} over {_MOST_ASTRAY} degrees "
-            "from the desired bearing, so a vehicle is out of place or its heading is wrong"
-        )
-
-    def _publish(self, now: int, command: list[float], yaw_rate: float = 0.0) -> None:
-        self._command((now, self._node.frame_id, (*tuples.in_space(command), 0.0, 0.0, yaw_rate)))
-
-    def _publish_zero(self) -> None:
-        self._publish(self._node.ros_time(), [0.0] * self._scenario.dimension)
+    def _send_zero(self) -> None:
+        self._send(self._command(self._node.ros_time(), [0.0, 0.0, 0.0], 0.0))
 
     def _leave(self) -> bool:
         """Come to rest with the swarm, which the alarm holds, and say whether that is done."""
-        if not self._leaving:
-            self._leaving = True
+        if not self._agent.leaving:
+            self._agent.leaving = True
             self._diagnose()
         if self._stopped_at is None:
-            now, controller = self._node.ros_time(), self._controller
-            coasting = self._scenario.double_integrator and controller.speed(now) > _STOPPED
-            if self._state is not State.NO_VELOCITY and (controller.flying(now) or coasting):
+            if not self._agent.has_stopped(self._node.ros_time()):
                 return False
             self._stopped_at = time.monotonic()
-            self._publish_zero()
+            self._send_zero()
         return time.monotonic() - self._stopped_at > _LINGER
 
-    def _problem(self, now: int) -> str:
-        if self._leaving:
-            return Alarm.SHUT_DOWN.text
-        if self._node.lockstep and self._now < 0:
-            # A lock-step run sends nothing before it starts.
-            return self._following.refusal
-        own = self._alarm.text if self._alarm in (Alarm.RESTARTED, Alarm.LAW_FAILED) else ""
-        return self._following.problem(now) or own or self._lacks
-
     def _report(self) -> DiagnosticArray:
-        now = self._time()
-        state, problem = self._state, self._problem(now)
-        reason = problem or _ALL_IS_WELL.get(state, "following the reference")
-        self._log(state, reason)
-        status = AgentStatus(
-            state=STATE_NAMES[state],
-            reason=reason,
-            ready=not problem,
-            scenario_hash=self._node.scenario_hash,
-            segment=self._following.stamp,
-            alarm=Alarm.SHUT_DOWN if self._leaving else self._alarm,
-        )
-        message = status_message(
-            self._node.get_namespace(),
-            now,
-            not status.ready,
-            status.values() | self._drops.report(),
-        )
+        node, now = self._node, self._time()
+        status = self._agent.status(now, node.scenario_hash)
+        self._log(status)
+        values = status.values() | self._agent.drops.report()
+        message = messages.status_message(node.get_namespace(), now, not status.ready, values)
         self._status.publish(message)
         return message
 
-    def _log(self, state: State, reason: str) -> None:
+    def _log(self, status: AgentStatus) -> None:
         logger = self._node.get_logger()
-        for cause in sorted(self._drops.keys() - self._drops_logged):
+        for cause in sorted(self._agent.drops.keys() - self._drops_logged):
             self._drops_logged.add(cause)
             logger.warning(f"dropped an input ({cause}); the status counts any more")
-        if (state, reason) != self._logged:
-            self._logged = state, reason
-            if state in (State.DEGRADED, State.NO_VELOCITY):
-                logger.warning(f"{STATE_NAMES[state]}: {reason}")
+        if (status.state, status.reason) != self._logged:
+            self._logged = status.state, status.reason
+            if self._agent.health[0] in (State.DEGRADED, State.NO_VELOCITY):
+                logger.warning(f"{status.state}: {status.reason}")
             else:
-                logger.info(f"{STATE_NAMES[state]}: {reason}")
+                logger.info(f"{status.state}: {status.reason}")
 
     def _diagnose(self) -> None:
         self._diagnostics.publish(self._report())

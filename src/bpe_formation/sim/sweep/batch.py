@@ -88,13 +88,12 @@ class _Flight:
     @property
     def entangled(self) -> bool:
         """Only bearings are dropped one by one. Any other failure struck all copies."""
-        drops, law = self._loop.controller.drops, self._loop.controller.stages.law
-        shared = any(not key.startswith("bearing.") for key in drops) or (law and law.has_raised)
-        return len(self._seeds) > 1 and bool(shared)
+        shared = any(not key.startswith("bearing.") for key in self._loop.agents.drops)
+        return len(self._seeds) > 1 and shared
 
     def step(self) -> None:
         world = self._loop.world
-        alarms = self._loop.controller.alarms.reshape(len(self._seeds), -1)
+        alarms = self._loop.agents.alarms.reshape(len(self._seeds), -1)
         self._loop.step(self._common(alarms) if world.update_due() else alarms[0])
         if not self._running.all():
             # A copy that has ended is kept where it began, or it might fly off to infinity.

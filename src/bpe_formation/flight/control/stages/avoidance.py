@@ -5,57 +5,80 @@ and allows for lag, latency and a thing that moves away. The last one assumes an
 can always be met, which is what the guarantee in docs/safety.md rests on.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from bpe_formation.core.units import NEVER, SECOND, Bools, Floats, Ints
+from bpe_formation.core.bearings import lengths
+from bpe_formation.core.health import Alarm, State
+from bpe_formation.core.measurements import ProximityScan
+from bpe_formation.core.units import NEVER, SECOND, Bools, Floats
 
-from ..bearing_buffer import given_up
-from ..obstacle_tracker import ObstacleTracker
+from ..bearing_buffer import BearingBuffer, given_up
+from ..obstacle_tracker import EARLY_MARGIN, LAST_MARGIN, ObstacleTracker
+from ..step import Context, Step
+from .stage import Stage
 
-EARLY_MARGIN, _LAST_MARGIN = 1.1, 1.01  # times the safety distance
 _EARLY_RATE = 3.0  # 1/s
 _PROJECTIONS = 8
 _LINGER = SECOND // 4  # of the state, which would otherwise change at every step
 
 
-class Avoidance:
-    """`distance` is 0 for an agent that does not avoid. `braking` is its limit in m/s^2."""
+class Avoidance(Stage):
+    """`distance` is in m, and 0 for an agent that does not avoid. `braking` is in m/s^2."""
+
+    reads = ProximityScan
 
     def __init__(
         self,
+        context: Context,
         tracker: ObstacleTracker,
+        bearings: BearingBuffer,
         distance: Floats,
         braking: Floats,
-        timeout: Ints,
-        *,
-        double_integrator: bool,
     ) -> None:
-        self.tracker = tracker
+        super().__init__(context)
+        self._tracker, self._bearings = tracker, bearings
         self._agents = distance > 0
         self._distance, self._braking = distance[:, None], braking[:, None]
-        self._timeout = timeout
-        self._double = double_integrator
         self._flown = False
         self._changed = np.full(len(distance), NEVER)
 
-    def stale(self, now: int) -> Bools:
-        return self._agents & (now - self.tracker.stamps > self._timeout)
+    def observe(self, now: int, scan: ProximityScan) -> ProximityScan | None:
+        """All or nothing, since leaving out one thing would say that it is not there."""
+        drops, values = self._context.drops, np.column_stack([scan.bearings, scan.sizes])
+        newest = int(self._tracker.stamps[scan.agents].max(initial=NEVER))
+        if not (len(scan.agents) and drops.admit("nearby", now, scan.stamp, newest, values)):
+            return None
+        if not ((lengths(scan.bearings) > 0).all() and (scan.sizes > 0).all()):
+            drops.add("nearby", "zero_length")
+            return None
+        self._tracker.observe(scan, self._context.own_velocity(now))
+        return scan
 
-    def missed(self, now: int, go: int) -> Bools:
-        """Stale, where a first scan cannot be still on its way."""
-        return self.stale(now) & (now - go > self._timeout)
+    def apply(self, step: Step) -> None:
+        now, timeout, stale = step.now, self._bearings.timeout, self._stale(step.now)
+        self._tracker.forget(np.flatnonzero(stale))
+        if step.go is not None and stale.any():
+            # A first scan that is still on its way is not yet missed.
+            step.degrade(stale & (now - step.go > timeout))
+            blind = self._agents & given_up(now, step.go, self._tracker.stamps, timeout)
+            # A sensor that has failed as a whole is named as that, whichever part goes first.
+            step.raise_alarm(blind & self._bearings.sightless(now), Alarm.BLIND)
+            step.raise_alarm(blind, Alarm.NO_NEARBY)
+        safe = self._safe_command(step)
+        self._changed[(safe != step.command).any(axis=1)] = now
+        step.command, step.states[now - self._changed <= _LINGER] = safe, State.AVOIDING
 
-    def blind(self, now: int, go: int) -> Bools:
-        return self._agents & given_up(now, go, self.tracker.stamps, self._timeout)
+    def problems(self, now: int, neighbours: Sequence[str]) -> list[str]:
+        return ["no fresh view of what is nearby"] if self._stale(now)[0] else []
 
-    def active(self, now: int) -> Bools:
-        return now - self._changed <= _LINGER
+    def _stale(self, now: int) -> Bools:
+        return self._agents & (now - self._tracker.stamps > self._bearings.timeout)
 
-    def apply(
-        self, now: int, dt: float, command: Floats, velocity: Floats, lag: Floats, *, flying: bool
-    ) -> Floats:
-        near = self.tracker
-        near.forget(np.flatnonzero(self.stale(now)))
+    def _safe_command(self, step: Step) -> Floats:
+        near, double = self._tracker, self._context.double_integrator
+        now, dt, lag, velocity = step.now, step.dt, step.lag, self._context.own_velocity(step.now)
         normals = near.direction * near.squash[:, None]
         toward = _along(normals, velocity)
         age = np.clip(now - near.stamps, 0, None)[:, None] / SECOND
@@ -65,30 +88,29 @@ class Avoidance:
         closing = toward - retreat
         room = (distance - EARLY_MARGIN * self._distance) / 2
         # Before its first flight nothing sets an agent in motion.
-        self._flown |= flying
+        self._flown |= step.flying
         if not self._flown:
             room = np.maximum(room, 0.0)
         room -= lag[:, None] * closing + np.maximum(closing, 0.0) ** 2 / (2 * self._braking)
         rate = min(_EARLY_RATE, 0.25 / dt)
-        if self._double:
+        if double:
             # As sharply as the vehicle can follow, so that a push from afar is left alone.
             quick = np.maximum(rate, 0.25 / np.maximum(dt, lag / 2))[:, None]
             bounds = quick * (rate * room - closing) - rate * closing
         else:
             bounds = np.maximum(retreat + rate * room, -np.inf if self._flown else 0.0)
-        safe = _projected(command, normals, bounds)
+        safe = _projected(step.command, normals, bounds)
 
         # These gains put the sampled gap's poles at 1/2. `stop` alone meets every bound.
-        stop = -0.875 / dt * velocity * self._double
-        gain = 0.25 / dt**2 if self._double else 0.5 / dt
-        bounds = gain * np.maximum(distance - _LAST_MARGIN * self._distance, 0.0) / 2
+        stop = -0.875 / dt * velocity * double
+        gain = 0.25 / dt**2 if double else 0.5 / dt
+        bounds = gain * np.maximum(distance - LAST_MARGIN * self._distance, 0.0) / 2
         if (beyond := (_along(normals, safe - stop) > bounds).any(axis=1)).any():
             normals, bounds = normals[beyond], bounds[beyond]
             rest = _projected((safe - stop)[beyond], normals, bounds)
             # The slack keeps rounding from stopping an agent that slides along a bound of 0.
             share = (bounds + 1e-9) / np.maximum(_along(normals, rest), bounds + 1e-9)
             safe[beyond] = stop[beyond] + rest * share.min(axis=1, keepdims=True)
-        self._changed[(safe != command).any(axis=1)] = now
         return safe
 
 

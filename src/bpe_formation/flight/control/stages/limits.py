@@ -3,49 +3,68 @@
 import numpy as np
 
 from bpe_formation.core.bearings import lengths
+from bpe_formation.core.health import State
 from bpe_formation.core.units import Floats
+
+from ..step import Context, Step
+from .stage import Stage
 
 _LOOK_AHEAD = 0.2  # s over which a double integrator nears its top speed
 _PLANNED_SHARE = 0.8  # of the acceleration limit, at most
 
 
-def capped(vectors: Floats, most: Floats) -> Floats:
-    norm = np.maximum(lengths(vectors), 1e-150)
-    return vectors * np.minimum(most / norm, 1.0)[:, None]
-
-
-class Limits:
+class _Limit(Stage):
     """Each agent's `speed` in m/s and `acceleration` in m/s^2; infinite for no limit."""
 
-    def __init__(self, speed: Floats, acceleration: Floats) -> None:
-        self.speed, self.acceleration = speed, acceleration
+    def __init__(self, context: Context, speed: Floats, acceleration: Floats) -> None:
+        super().__init__(context)
+        self._speed, self._acceleration = speed, acceleration
 
-    def on_velocity(self, command: Floats, last: Floats, planned: Floats, dt: float) -> Floats:
-        """For a single integrator, whose command before this one was `last`.
 
-        The `planned` change, that of the feed-forward, is served first. Noisy corrections would
-        otherwise use up the limit, and the whole command would lag.
+class SpeedLimit(_Limit):
+    """Before avoidance, so that it judges a command that the vehicle can fly."""
+
+    def apply(self, step: Step) -> None:
+        if not self._context.double_integrator:
+            step.command = _capped(step.command, self._speed)
+            return
+        ahead = max(step.dt, _LOOK_AHEAD)
+        reached = self._context.velocity + step.command * ahead
+        command = step.command + (_capped(reached, self._speed) - reached) / ahead
+        step.command = _capped(command, self._acceleration)
+
+
+class AccelerationLimit(_Limit):
+    """It has the last word, since a vehicle may not survive more."""
+
+    def apply(self, step: Step) -> None:
+        context = self._context
+        if context.double_integrator:
+            step.command = _capped(step.command, self._acceleration)
+            return
+        wanted = _capped(step.command, self._speed)
+        step.command = self._slewed(wanted, step)
+        if step.lag.any() and not context.lacks_velocity(step.now):
+            # A lagging vehicle accelerates by (command - velocity) / lag, so it can take a step.
+            reach, velocity = self._acceleration * np.maximum(step.lag, 1e-9), context.velocity
+            stepped = _capped(velocity + _capped(wanted - velocity, reach), self._speed)
+            nearer = (step.lag > 0) & (lengths(stepped - wanted) < lengths(step.command - wanted))
+            step.command = np.where(nearer[:, None], stepped, step.command)
+
+    def _slewed(self, wanted: Floats, step: Step) -> Floats:
+        """The planned change, that of the feed-forward, is served first.
+
+        Noisy corrections would otherwise use up the limit, and the whole command would lag.
         """
-        command = capped(command, self.speed)
-        change, most = command - last, self.acceleration * dt
-        first = capped(planned, _PLANNED_SHARE * most)
-        allowed = first + capped(change - first, most - lengths(first))
-        limited = np.where((lengths(change) > most)[:, None], last + allowed, command)
-        return capped(limited, self.speed)
+        last, most = self._context.last_command, self._acceleration * step.dt
+        planned = step.feed_forward - self._context.last_feed_forward
+        planned[step.states == State.AVOIDING] = 0.0
+        change, first = wanted - last, _capped(planned, _PLANNED_SHARE * most)
+        allowed = first + _capped(change - first, most - lengths(first))
+        limited = np.where((lengths(change) > most)[:, None], last + allowed, wanted)
+        return _capped(limited, self._speed)
 
-    def with_lag(self, command: Floats, limited: Floats, velocity: Floats, lag: Floats) -> Floats:
-        """A lagging vehicle accelerates by (command - velocity) / lag, so it can take a step.
 
-        Returns such a step where it comes nearer to the command than `limited` does.
-        """
-        command = capped(command, self.speed)
-        reach = self.acceleration * np.maximum(lag, 1e-9)
-        step = capped(velocity + capped(command - velocity, reach), self.speed)
-        better = (lag > 0) & (lengths(step - command) < lengths(limited - command))
-        return np.where(better[:, None], step, limited)
-
-    def on_acceleration(self, command: Floats, velocity: Floats, dt: float) -> Floats:
-        """For a double integrator."""
-        ahead = max(dt, _LOOK_AHEAD)
-        reached = velocity + command * ahead
-        return capped(command + (capped(reached, self.speed) - reached) / ahead, self.acceleration)
+def _capped(vectors: Floats, most: Floats) -> Floats:
+    norm = np.maximum(lengths(vectors), 1e-150)
+    return vectors * np.minimum(most / norm, 1.0)[:, None]

@@ -1,32 +1,53 @@
 """Turning each vehicle so that its cameras see its neighbours."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bpe_formation.core.cameras import FieldsOfView
-from bpe_formation.core.measurements import STATE_TIMEOUT
-from bpe_formation.core.units import NEVER, Floats, Ints
+from bpe_formation.core.measurements import STATE_TIMEOUT, HeadingMeasurement
+from bpe_formation.core.units import NEVER, Floats
 
-_GAIN = 3.0  # 1/s
+from ..bearing_buffer import BearingBuffer
+from ..step import Context, Step
+from .stage import Stage
 
 
-class YawControl:
-    """`most` is each agent's greatest yaw rate."""
+class YawControl(Stage):
+    """`most` is each agent's greatest yaw rate, in rad/s."""
 
-    def __init__(self, views: FieldsOfView, observer: Ints, most: Floats) -> None:
-        self.views = views
-        self.heading, self.stamp = np.zeros(len(most)), NEVER
-        self._observer, self._most = observer, most
+    reads = HeadingMeasurement
 
-    def stale(self, now: int) -> bool:
-        return now - self.stamp > STATE_TIMEOUT
+    def __init__(
+        self, context: Context, bearings: BearingBuffer, views: FieldsOfView, most: Floats
+    ) -> None:
+        super().__init__(context)
+        self._bearings, self._views, self._most = bearings, views, most
+        self._stamp, self._heading = NEVER, np.zeros(len(most))
 
-    def yaw_rates(self, directions: Floats, motion: Floats, dt: float) -> Floats:
-        """Given where the neighbours are, and their desired offsets and those offsets' rates."""
-        turn, weights = self.views.best_turn(self._observer, directions, self.heading)
-        (x, y), (dx, dy) = motion[0].T[:2], motion[1].T[:2]
-        swept, spread = (
-            np.bincount(self._observer, weights * term, len(turn))
-            for term in (x * dy - y * dx, x * x + y * y)
-        )
-        rate = min(_GAIN, 1 / dt) * turn + swept / np.maximum(spread, 1e-12)
-        return np.clip(rate, -self._most, self._most)
+    def observe(self, now: int, measurement: HeadingMeasurement) -> HeadingMeasurement | None:
+        stamp, heading = measurement
+        if not self._context.drops.admit("attitude", now, stamp, self._stamp, heading):
+            return None
+        self._stamp, self._heading = measurement
+        return measurement
+
+    def apply(self, step: Step) -> None:
+        """It turns at rest too, so that an agent finds its neighbours before the start."""
+        bearings, segment = self._bearings, self._context.segment
+        if self._stale(step.now):
+            step.degrade(self._views.agents)
+        elif segment:
+            desired = segment.at(step.now)
+            motion = desired[:, bearings.neighbour] - desired[:, bearings.observer]
+            directions = bearings.directions(step.now, motion[0])
+            rate = self._views.yaw_rates(
+                bearings.observer, directions, self._heading, motion, step.dt
+            )
+            step.yaw_rate = np.clip(rate, -self._most, self._most)
+
+    def problems(self, now: int, neighbours: Sequence[str]) -> list[str]:
+        return ["no fresh attitude"] if self._stale(now) else []
+
+    def _stale(self, now: int) -> bool:
+        return now - self._stamp > STATE_TIMEOUT

@@ -1,0 +1,84 @@
+"""Which of the reference's segments an agent takes, and what it has to say about them."""
+
+from collections.abc import Sequence
+
+from bpe_formation.core.bearings import lengths
+from bpe_formation.core.segment import Segment
+from bpe_formation.scenario.model import Scenario
+
+from ..decoding import Trajectory
+from ..reference.coordinator import CLOCK_JUMPED, HORIZON, REFERENCE_SILENT
+from ..reference.readiness import MAX_LEAD
+from .step import Context
+
+_JUMPS = (
+    "it jumps from the one held. If the reference was restarted, bring the vehicles back to the "
+    "start, and then restart the agents"
+)
+
+
+class ReferenceReceiver:
+    """`rewound` says that the clock has jumped back, which voids what was in flight."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        joints: Sequence[str],
+        context: Context,
+        *,
+        lockstep: bool,
+        rewound: bool,
+    ) -> None:
+        self.stamp = -1  # of the newest segment held
+        self.joined_in_flight = False
+        self.refusal = ""
+        self._joints, self._context = list(joints), context
+        self._lockstep, self._rewound = lockstep, rewound
+        self._dimension, self._patience = scenario.dimension, HORIZON + scenario.step_time(2)
+
+    def accept(self, now: int, message: Trajectory) -> Segment | None:
+        """The segment to follow, or None for a message that is a repeat or is dropped."""
+        drops, stamp = self._context.drops, message.stamp
+        if stamp <= self.stamp:
+            drops.add("reference", "out_of_order", stamp < self.stamp)
+        elif not self._lockstep and stamp > now + MAX_LEAD:
+            drops.add("reference", "future_stamp")
+        else:
+            try:
+                segment = self._checked(now, message)
+            except ValueError as error:
+                drops.add("reference", "refused")
+                self.refusal = f"refused the reference: {error}"
+            else:
+                if self.stamp < 0 and not self._lockstep:
+                    self.joined_in_flight = segment.flying(stamp)
+                self.stamp, self.refusal, self._rewound = stamp, "", False
+                return segment
+        return None
+
+    def problem(self, now: int) -> str:
+        if self.refusal or self.stamp < 0:
+            return self.refusal or (CLOCK_JUMPED if self._rewound else "no reference")
+        return REFERENCE_SILENT if now - self.stamp > self._patience else ""
+
+    def _checked(self, now: int, message: Trajectory) -> Segment:
+        if message.joints != self._joints:
+            raise ValueError(f"its joints are not {', '.join(self._joints)}")
+        segment, held = message.segment(self._dimension), self._context.segment
+        if len(segment.times) > 1 and abs(segment.knots[-1, 1:]).max() > 1e-9:
+            raise ValueError("it does not end at rest")
+        if held and not self._lockstep and jumps(held, segment, now):
+            raise ValueError(_JUMPS)
+        if self._rewound and segment.flying(message.stamp):
+            raise ValueError(f"it is in flight, and {CLOCK_JUMPED}")
+        return segment
+
+
+def jumps(held: Segment, segment: Segment, now: int) -> bool:
+    """Whether one agent's new segment breaks with the one held, as a restarted reference's can."""
+    t = max(now, segment.times[0])
+    before, after = held.at(t), segment.at(t)
+    shortest = lengths(before[0, 1:] - before[0, 0]).min()
+    position, velocity = lengths(after - before).max(axis=1) / shortest
+    # At rest the law can make up for as much as the paper's safe set allows.
+    return velocity > 0.05 or position > (0.05 if held.flying(t) else 0.5)

@@ -1,0 +1,50 @@
+"""The stages that turn corrections into a command: the paper's law, and a researcher's own."""
+
+from bpe_formation.core.custom_law import GuardedLaw, Knowledge
+from bpe_formation.core.health import Alarm
+from bpe_formation.core.laws import Gains, double_integrator_law, single_integrator_law
+
+from ..bearing_buffer import BearingBuffer
+from ..step import Context, Step
+from .stage import Stage
+
+
+class PaperLaw(Stage):
+    def __init__(self, context: Context, gains: Gains) -> None:
+        super().__init__(context)
+        self._gains = gains
+
+    def apply(self, step: Step) -> None:
+        kp, kd, error = self._gains.kp, self._gains.kd, self._context.velocity_error
+        if self._context.double_integrator:
+            acceleration = step.desired_acceleration
+            step.command = double_integrator_law(step.correction, error, acceleration, kp=kp, kd=kd)
+        else:
+            step.command = single_integrator_law(step.correction, step.desired_velocity, kp=kp)
+
+
+class CustomLaw(Stage):
+    """Adds what the law commands beyond the terms that use no bearing. That fades in and out."""
+
+    def __init__(
+        self, context: Context, gains: Gains, bearings: BearingBuffer, law: GuardedLaw
+    ) -> None:
+        super().__init__(context)
+        self._gains, self._bearings, self._law = gains, bearings, law
+
+    def apply(self, step: Step) -> None:
+        if not step.flying:
+            return
+        kp, kd, error = self._gains.kp, self._gains.kd, self._context.velocity_error
+        double = self._context.double_integrator
+        velocity, acceleration = step.desired_velocity, step.desired_acceleration
+        without_bearings = acceleration - kd * error if double else velocity
+        arcs, bearings, offsets, corrections = self._bearings.newest(step.now)
+        # Copies, since a law may write to what it is given.
+        own = velocity.copy(), acceleration.copy(), error.copy() if double else None
+        observers = self._bearings.observer[arcs]
+        known = Knowledge(observers, arcs, bearings, offsets, corrections, *own, kp, kd, step.dt)
+        command, failed = self._law.command(known, without_bearings)
+        step.command = step.command + step.fade * (command - without_bearings)
+        step.degrade(failed)
+        step.raise_alarm(failed, Alarm.LAW_FAILED)

@@ -1,0 +1,40 @@
+"""The bridge's status, as the bridge writes it and as its agent reads it."""
+
+import time
+from collections.abc import Mapping
+
+from bpe_formation.core.health import Alarm
+from bpe_formation.core.measurements import DropCounter
+from bpe_formation.core.units import SECOND
+
+from .watchdog import VehicleFault
+
+STATUS_PERIOD, STATUS_LIFETIME = 0.2, 1.0  # s
+ALL_IS_WELL = VehicleFault(Alarm.NONE, "")
+
+
+def bridge_status(state: str, fault: VehicleFault, drops: DropCounter) -> dict[str, object]:
+    reason, alarm = fault.reason or "ready", fault.alarm.name.lower()
+    return {"state": state, "reason": reason, "alarm": alarm, **drops.report()}
+
+
+class BridgeMonitor:
+    """The agent's view of its bridge. `now` is ROS time, in ns."""
+
+    def __init__(self) -> None:
+        self._fault = VehicleFault(Alarm.NO_BRIDGE, "its bridge did not appear")
+        self._heard: tuple[int, float] | None = None  # by the ROS clock and the steady one
+
+    def receive(self, now: int, values: Mapping[str, str]) -> None:
+        alarm = Alarm.__members__.get(values.get("alarm", "").upper())
+        if alarm is not None:
+            reason = (values.get("reason") or alarm.text) if alarm else ""
+            self._fault, self._heard = VehicleFault(alarm, reason), (now, time.monotonic())
+
+    def fault(self, now: int) -> VehicleFault:
+        # Statuses are sent by the steady clock, but a simulation may be slower than that.
+        if self._heard:
+            silence = min(abs(now - self._heard[0]) / SECOND, time.monotonic() - self._heard[1])
+            if silence > STATUS_LIFETIME:
+                return VehicleFault(Alarm.NO_BRIDGE, "its bridge fell silent")
+        return self._fault
