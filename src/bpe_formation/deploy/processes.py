@@ -10,7 +10,7 @@ from pathlib import Path
 
 from bpe_formation.errors import InputError, cli_command, listed
 from bpe_formation.record.folder import RunFolder
-from bpe_formation.record.summary import Outcome
+from bpe_formation.record.summary import SIMULATOR_STOPPED, Outcome
 from bpe_formation.scenario.model import Scenario
 from bpe_formation.sim.requirements import require_installed
 
@@ -141,7 +141,7 @@ class Swarm:
         if lost and outcome in (Outcome.RUNNING, Outcome.INTERRUPTED):
             self.folder.amend(Outcome.NODE_LOST, lost)
         elif outcome == Outcome.RUNNING:
-            self.folder.amend(Outcome.INTERRUPTED, "bpe_simulator was told to stop")
+            self.folder.amend(Outcome.INTERRUPTED, SIMULATOR_STOPPED)
 
 
 def describe_exit(process: Process, status: int) -> str:

@@ -73,7 +73,7 @@ def _first_loss(swarm: Swarm, flight: list[tuple[Process, subprocess.Popen[bytes
     reason = describe_exit(process, status or 0)
     if status and status > 0:
         lines = swarm.folder.log.read_text(errors="replace").splitlines()
-        errors = [line for line in lines if "error" in line.lower()]
+        errors = [line for line in lines if "error" in line.lower() and "[INFO]" not in line]
         reason += f" ({errors[-1].strip()[:400]})" if errors else ""
     return reason
 

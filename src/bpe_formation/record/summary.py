@@ -7,6 +7,7 @@ from typing import Any
 from bpe_formation import __version__
 
 FORMAT_VERSION = 1
+SIMULATOR_STOPPED = "bpe_simulator was told to stop"
 
 
 class Outcome(str, Enum):

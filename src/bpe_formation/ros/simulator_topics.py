@@ -1,7 +1,6 @@
-"""What a simulator publishes and where it records, in lock-step or not."""
+"""What a simulator publishes, in lock-step or not."""
 
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, QuaternionStamped, TwistStamped, Vector3Stamped
@@ -11,11 +10,7 @@ from bpe_formation.core import topics
 from bpe_formation.core.measurements import BearingMeasurement, ProximityScan
 from bpe_formation.errors import InputError
 from bpe_formation.options import ROLES
-from bpe_formation.record.folder import RunFolder
-from bpe_formation.record.recorder import Recorder
-from bpe_formation.record.summary import FAILURES
 from bpe_formation.scenario.agents import required_inputs
-from bpe_formation.scenario.load import find_scenario
 from bpe_formation.sim.vehicles import Vehicles
 
 from .conversions import messages
@@ -23,41 +18,40 @@ from .conversions.clouds import to_cloud
 from .conversions.tuples import in_space
 from .node import SwarmNode
 
-_UNTURNED = (0.0, 0.0, 0.0, 1.0)
+_IDENTITY = (0.0, 0.0, 0.0, 1.0)
 
 
-class BearingTopics:
+class SensorTopics:
+    """Each agent's bearings, and the proximity scans of the agents that use them."""
+
     def __init__(self, node: SwarmNode) -> None:
         names = node.scenario.names
         self._frame_id = node.frame_id
-        self._outputs = [
+        self._bearings = [
             node.sender(Vector3Stamped, f"{names[i]}/{topics.bearing(names[j])}")
             for i, j in node.scenario.graph.arcs.tolist()
         ]
-
-    def publish(self, measurements: Iterable[BearingMeasurement]) -> None:
-        for stamp, arcs, bearings in measurements:
-            for arc, bearing in zip(arcs.tolist(), bearings.tolist(), strict=True):
-                self._outputs[arc]((stamp, self._frame_id, in_space(bearing)))
-
-
-class NearbyTopics:
-    def __init__(self, node: SwarmNode) -> None:
-        self._frame_id = node.frame_id
-        self._outputs = {
-            k: node.publisher(PointCloud2, f"{node.scenario.names[k]}/{topics.NEARBY}")
+        self._scans = {
+            k: node.publisher(PointCloud2, f"{names[k]}/{topics.NEARBY}")
             for k in np.flatnonzero(required_inputs(node.scenario).nearby).tolist()
         }
 
-    def publish(self, scans: Iterable[ProximityScan]) -> None:
+    def publish(
+        self, measurements: Iterable[BearingMeasurement], scans: Iterable[ProximityScan]
+    ) -> None:
+        for stamp, arcs, bearings in measurements:
+            for arc, bearing in zip(arcs.tolist(), bearings.tolist(), strict=True):
+                self._bearings[arc]((stamp, self._frame_id, in_space(bearing)))
         for stamp, agents, rows, bearings, sizes in scans:
             header = messages.header(stamp, self._frame_id)
             for row, agent in enumerate(agents.tolist()):
                 own = rows == row
-                self._outputs[agent].publish(to_cloud(header, bearings[own], sizes[own]))
+                self._scans[agent].publish(to_cloud(header, bearings[own], sizes[own]))
 
 
 class VehicleTopics:
+    """Each vehicle's pose and velocity, and the attitude of those with cameras."""
+
     def __init__(self, node: SwarmNode) -> None:
         names = node.scenario.names
         self._frame_id = node.frame_id
@@ -72,7 +66,7 @@ class VehicleTopics:
         }
 
     def publish(self, now: int, vehicles: Vehicles) -> None:
-        """What only displays and records use is left out while none listens."""
+        """Stamped `now`, in ns. What only displays and records use is sent only to a listener."""
         frame, needs = self._frame_id, self.needs
         for k, velocity in enumerate(vehicles.reported_velocity.tolist()):
             if needs.velocity[k] or self._velocities[k].listeners():
@@ -80,7 +74,7 @@ class VehicleTopics:
         turned = vehicles.heading.any()
         for k, position in enumerate(vehicles.position.tolist()):
             if needs.pose[k] or self._poses[k].listeners():
-                attitude = messages.level(vehicles.heading[k]) if turned else _UNTURNED
+                attitude = messages.level(vehicles.heading[k]) if turned else _IDENTITY
                 self._poses[k]((now, frame, (*in_space(position), *attitude)))
         for k, output in self._attitudes.items():
             output((now, frame, messages.level(vehicles.heading[k])))
@@ -96,31 +90,3 @@ def declare_role(node: SwarmNode) -> str:
             "or sensors."
         )
     return role
-
-
-def declare_recorder(node: SwarmNode) -> Recorder:
-    out = node.parameter("out", "", "The folder to write the run to. Empty: write none.")
-    overwrite = node.parameter("overwrite", False, "Replace a run that is already in that folder.")
-    every = node.quantity(
-        "trace_every",
-        Recorder.default_thinning(node.scenario),
-        "Write one step in this many to the trace.",
-    )
-    if not every.is_integer():
-        raise InputError(f"the parameter trace_every is {every:g}. Give a whole number.")
-    folder = RunFolder(Path(out)) if out else None
-    # `run` and the launch file create the folder, and fly the scenario that is in it.
-    if folder and not (find_scenario(node.source) == folder.scenario and folder.is_unflown):
-        folder = RunFolder.create(folder.path, node.scenario, overwrite=overwrite)
-    return Recorder(node.scenario, folder, int(every))
-
-
-def log_result(node: SwarmNode, recorder: Recorder) -> str:
-    """Log the figures of a finished run. Returns its failure, if it is one."""
-    summary = recorder.summary
-    if summary.shape_error is not None:
-        node.get_logger().info(
-            f"{summary.outcome.value} at t = {summary.time:.2f} s: the shape error went from "
-            f"{summary.shape_error_history[0][1]:.3g} m to {summary.shape_error:.3g} m"
-        )
-    return summary.reason if summary.outcome in FAILURES else ""

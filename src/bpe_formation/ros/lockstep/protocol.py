@@ -5,8 +5,8 @@ where one will not, it gets a tick, [step, the number of inputs sent to it so fa
 lost bearing from one in transit.
 
 Its command is its whole answer, unless its state or alarm has changed or it has no command. Then it
-sends a tock, [step, state, alarm], and keeps the command until the tick [step] confirms that, since
-topics keep no order among them.
+sends a step acknowledgement, [step, state, alarm], and keeps the command until the tick [step]
+confirms that, since topics keep no order among them.
 
 The reference's tick is [step, each agent's alarm].
 """

@@ -14,20 +14,14 @@ from bpe_formation.core.measurements import BearingMeasurement, ProximityScan
 from bpe_formation.core.units import SECOND, nanoseconds
 from bpe_formation.flight.reference.coordinator import Phase
 from bpe_formation.flight.status import SwarmStatus, to_swarm_status
-from bpe_formation.record.summary import Outcome
+from bpe_formation.record.summary import SIMULATOR_STOPPED, Outcome
 from bpe_formation.sim.world import LockstepWorld
 
 from ..conversions import messages
 from ..conversions.tuples import Stamped
 from ..node import SwarmNode
-from ..simulator_topics import (
-    BearingTopics,
-    NearbyTopics,
-    VehicleTopics,
-    declare_recorder,
-    declare_role,
-    log_result,
-)
+from ..recording import NodeRecorder
+from ..simulator_topics import SensorTopics, VehicleTopics, declare_role
 from . import protocol
 from .watchdog import Watchdog
 
@@ -44,7 +38,7 @@ class LockstepSimulator:
             node.get_logger().info("stepping through rclpy's public API, which is slower")
         self._speed = node.quantity("speed", 1.0, "Simulated seconds a second at most, or max.")
         self._watchdog = Watchdog(node)
-        self._recorder = declare_recorder(node)
+        self._recorder = NodeRecorder(node)
         node.on_close = self._close
         self._world = LockstepWorld(scenario, scenario.motion, self._recorder)
         self._swarm: SwarmStatus | None = None
@@ -57,8 +51,7 @@ class LockstepSimulator:
         self._alarms, self._inputs_sent = self._states.copy(), self._states.copy()
         self._due, self._sent_at = 0.0, -1
 
-        self._bearings, self._vehicles = BearingTopics(node), VehicleTopics(node)
-        self._nearby = NearbyTopics(node)
+        self._sensors, self._vehicles = SensorTopics(node), VehicleTopics(node)
         needs, self._observers = self._vehicles.needs, scenario.graph.arcs[:, 0]
         self._own_inputs = np.sum([needs.velocity, needs.pose, needs.attitude], axis=0)
         self._topics = self._own_inputs + needs.nearby + np.bincount(self._observers)
@@ -70,7 +63,9 @@ class LockstepSimulator:
         kind, topic = messages.command_topic(scenario)
         for k, name in enumerate(scenario.names):
             node.receive(kind, f"{name}/{topic}", partial(self._on_command, k))
-            node.receive(protocol.Signal, f"{name}/{topics.STEP_ACK}", partial(self._on_tock, k))
+            node.receive(
+                protocol.Signal, f"{name}/{topics.STEP_ACK}", partial(self._on_step_ack, k)
+            )
         node.subscribe(DiagnosticArray, topics.STATUS, self._on_swarm_status)
         node.steady_timer(Watchdog.PERIOD, self._watch)
         self._pause = node.steady_timer(_SHORTEST_PAUSE, self._after_pause)
@@ -128,8 +123,7 @@ class LockstepSimulator:
     def _send_step(self) -> None:
         world, now = self._world, self._world.time()
         measurements, scans = world.sense()
-        self._bearings.publish(measurements)
-        self._nearby.publish(scans)
+        self._sensors.publish(measurements, scans)
         self._vehicles.publish(now, world.vehicles)
         self._send_ticks(now, measurements, scans)
         if self._clock.get_subscription_count():
@@ -140,8 +134,8 @@ class LockstepSimulator:
         self, now: int, measurements: list[BearingMeasurement], scans: list[ProximityScan]
     ) -> None:
         """To the agents that cannot tell from the stamps that they have all their inputs."""
-        receivers = [(s.stamp, self._observers[s.arcs]) for s in measurements]
-        receivers += [(g.stamp, g.agents) for g in scans]
+        receivers = [(m.stamp, self._observers[m.arcs]) for m in measurements]
+        receivers += [(scan.stamp, scan.agents) for scan in scans]
         self._inputs_sent += self._own_inputs
         lacking = self._topics - self._own_inputs
         for stamp, agents in receivers:
@@ -159,8 +153,8 @@ class LockstepSimulator:
             self._yaw_rates[agent] = numbers[-1]
             self._answered(agent)
 
-    def _on_tock(self, agent: int, tock: list[int]) -> None:
-        step, state, alarm = tock
+    def _on_step_ack(self, agent: int, acknowledgement: list[int]) -> None:
+        step, state, alarm = acknowledgement
         if agent in self._awaiting_command and step == self._world.step:
             self._states[agent], self._alarms[agent] = state, alarm
             self._ticks[agent]([step])
@@ -177,7 +171,7 @@ class LockstepSimulator:
             self._due += (self._world.time(1) - self._world.time()) / SECOND / self._speed
         self._world.apply(self._commands.copy(), self._states.copy(), self._yaw_rates)
         if self._recorder.finished:
-            self._end()
+            self._node.end()
         else:
             self._begin_step()
 
@@ -196,15 +190,12 @@ class LockstepSimulator:
         elif not self._started:
             self._after_update()
 
-    def _end(self, outcome: Outcome = Outcome.COMPLETED, reason: str = "") -> None:
+    def _end(self, outcome: Outcome, reason: str) -> None:
         self._recorder.finish(outcome, reason)
-        self._node.end(log_result(self._node, self._recorder))
+        self._node.end()
 
     def _close(self) -> None:
-        interrupted = not self._recorder.finished
-        self._recorder.finish(Outcome.INTERRUPTED, "bpe_simulator was told to stop")
-        if interrupted:
-            log_result(self._node, self._recorder)
+        self._recorder.finish(Outcome.INTERRUPTED, SIMULATOR_STOPPED)
         outputs = [self._reference_tick, *self._ticks]
         for output in outputs:
             output([protocol.END])

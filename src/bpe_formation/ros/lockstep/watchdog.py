@@ -61,8 +61,9 @@ class Watchdog:
         else:
             waiting, failure = "the first segment", "the first segment was not acknowledged"
         self._waited += self.PERIOD
-        late = self._waited > self._startup_timeout
-        return f"waiting for {waiting}", f"{failure} within {self._startup_timeout:g} s" * late
+        timeout = self._startup_timeout
+        failure = f"{failure} within {timeout:g} s" if self._waited > timeout else ""
+        return f"waiting for {waiting}", failure
 
     def in_flight(self, agents: Sequence[int], reference: bool, swarm: SwarmStatus | None) -> str:
         """Why the run has failed, if it has, given whom this step still waits for."""

@@ -8,20 +8,12 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 
 from bpe_formation.core import topics
-from bpe_formation.core.health import STATE_NAMES
 from bpe_formation.core.measurements import untimely
 from bpe_formation.core.units import NEVER, SECOND, Floats
 from bpe_formation.flight.decoding import stamp_of, vector_of, xyz, yaw_rate_of
-from bpe_formation.flight.reference.coordinator import (
-    CLOCK_JUMPED,
-    HORIZON,
-    REFERENCE_SILENT,
-    Phase,
-)
-from bpe_formation.flight.status import SwarmStatus, to_agent_status, to_swarm_status
-from bpe_formation.record.background import Background
+from bpe_formation.flight.reference.coordinator import CLOCK_JUMPED, Phase
+from bpe_formation.flight.status import SwarmStatus, to_swarm_status
 from bpe_formation.record.summary import Outcome
-from bpe_formation.record.trace import Frame
 from bpe_formation.scenario.agents import required_inputs
 from bpe_formation.sim.nearby import NearbySensors
 from bpe_formation.sim.sensors import Sensors
@@ -30,17 +22,11 @@ from bpe_formation.sim.vehicles import Vehicles
 
 from ..conversions import messages
 from ..node import LATCHED, SwarmNode
-from ..simulator_topics import (
-    BearingTopics,
-    NearbyTopics,
-    VehicleTopics,
-    declare_recorder,
-    declare_role,
-    log_result,
-)
+from ..recording import RealTimeRecorder
+from ..simulator_topics import SensorTopics, VehicleTopics, declare_role
 
 _COMMAND_TIMEOUT = SECOND // 2
-_PART = SECOND // 20
+_SUBSTEP = SECOND // 20
 _LONGEST_GAP = 10 * SECOND  # by then every vehicle has stopped
 _ENDINGS = {Phase.FINISHED: Outcome.COMPLETED, Phase.STOPPED: Outcome.STOPPED}
 
@@ -51,10 +37,10 @@ class RealTimeSimulator:
         role = declare_role(node)
         self._node = node
         self._fleet = None if role == "sensors" else _Fleet(node)
-        self._topics = None if role == "vehicles" else (BearingTopics(node), NearbyTopics(node))
+        self._topics = None if role == "vehicles" else SensorTopics(node)
         self._began = -1
         self._has_cameras = required_inputs(scenario).attitude
-        self._switch_on()
+        self._reset_sensors()
         node.on_rewind = self._on_rewind
         node.subscribe(DiagnosticArray, topics.STATUS, self._on_swarm_status, LATCHED)
         if any(fault.kind == "reference_silent" for fault in scenario.faults):
@@ -66,14 +52,14 @@ class RealTimeSimulator:
                 node.subscribe(PoseStamped, f"{name}/{topics.POSE}", partial(self._on_pose, k))
         node.create_timer(scenario.step_time(1) / SECOND, self._on_clock)
 
-    def _switch_on(self) -> None:
+    def _reset_sensors(self) -> None:
         scenario = self._node.scenario
         self._sensors, self._nearby = Sensors(scenario), NearbySensors(scenario)
         # A heading is tracked as a unit vector after the position, so that it can wrap.
         self._tracker = Tracker(len(scenario.names), scenario.dimension + 2)
 
     def _on_rewind(self, _before: int) -> None:
-        self._switch_on()
+        self._reset_sensors()
         if self._fleet:
             self._fleet.rewind()
 
@@ -112,8 +98,7 @@ class RealTimeSimulator:
             stamp, position, heading = snapshot
             self._sensors.measure(stamp, position, began, heading)
             self._nearby.measure(stamp, position, began)
-        self._topics[0].publish(self._sensors.deliver(now))
-        self._topics[1].publish(self._nearby.deliver(now))
+        self._topics.publish(self._sensors.deliver(now), self._nearby.deliver(now))
 
 
 class _Fleet:
@@ -123,59 +108,50 @@ class _Fleet:
         scenario = node.scenario
         n = len(scenario.names)
         self._node = node
-        self._recorder = declare_recorder(node)
-        self._background = Background()
-        node.on_close = self._close
+        self._recorder = RealTimeRecorder(node)
         self._vehicles = Vehicles(scenario, scenario.motion, from_rest=True)
         self._commands = np.zeros(scenario.points.shape)
         self._yaw_rates = np.zeros(n)
         self._commanded = np.zeros(n, dtype=np.int64)
-        self._states = np.zeros(n, dtype=np.int64)
         self._timeout = _COMMAND_TIMEOUT + scenario.step_time(1)
         self._braking = 4.0 if scenario.double_integrator else 0.0  # 1/s
         self._time: int | None = None
-        self._swarm: SwarmStatus | None = None
-        self._heard = 0
-        self._began: int | None = None
 
         self._topics = VehicleTopics(node)
         kind, topic = messages.command_topic(scenario)
         for k, name in enumerate(scenario.names):
             node.subscribe(kind, f"{name}/{topic}", partial(self._on_command, k))
-            node.subscribe(
-                DiagnosticArray, f"{name}/{topics.STATUS}", partial(self._on_agent_status, k)
-            )
 
     def step(self, now: int) -> Vehicles:
+        """Fly on to `now`, in ns, and publish and record the vehicles."""
         self._advance(now)
-        self._topics.publish(now, self._vehicles)
-        self._record(now)
-        return self._vehicles
+        vehicles = self._vehicles
+        self._topics.publish(now, vehicles)
+        self._recorder.add(now, vehicles.position, vehicles.velocity, self._commands.copy())
+        return vehicles
 
     def follow(self, swarm: SwarmStatus) -> None:
-        now = self._node.ros_time()
-        self._swarm, self._heard = swarm, now
+        self._recorder.follow(swarm)
         if swarm.state in _ENDINGS:
-            self._background.do(partial(self._finish, _ENDINGS[swarm.state], swarm.reason))
+            self._recorder.finish(_ENDINGS[swarm.state], swarm.reason)
 
     def rewind(self) -> None:
         """The vehicles stay where they are. A record's time cannot run backwards, so it ends."""
         self._time, self._commanded[:] = None, NEVER
-        if self._began is not None:
-            self._swarm = None
-            self._background.do(partial(self._finish, Outcome.INTERRUPTED, CLOCK_JUMPED))
+        if self._recorder.began is not None:
+            self._recorder.finish(Outcome.INTERRUPTED, CLOCK_JUMPED)
 
     def _advance(self, now: int) -> None:
-        """In short parts, so that commands also time out while this process is stalled."""
+        """In substeps, so that commands also time out while this process is stalled."""
         t = now if self._time is None else max(self._time, now - _LONGEST_GAP)
         while t < now:
             # Like an autopilot, a vehicle that hears nothing stops.
             silent = t - self._commanded > self._timeout
             self._commands[silent] = -self._braking * self._vehicles.velocity[silent]
-            part = min(now - t, _PART)
-            self._vehicles.advance(self._commands, part / SECOND)
-            self._vehicles.turn(self._yaw_rates * ~silent, part / SECOND)
-            t += part
+            substep = min(now - t, _SUBSTEP)
+            self._vehicles.advance(self._commands, substep / SECOND)
+            self._vehicles.turn(self._yaw_rates * ~silent, substep / SECOND)
+            t += substep
         self._time = now
 
     def _on_command(self, agent: int, message: Any) -> None:
@@ -186,43 +162,3 @@ class _Fleet:
             self._advance(now)
             self._commands[agent], self._commanded[agent] = command, now
             self._yaw_rates[agent] = yaw_rate
-
-    def _on_agent_status(self, agent: int, message: DiagnosticArray) -> None:
-        if (status := to_agent_status(message)) and status.state in STATE_NAMES:
-            self._states[agent] = STATE_NAMES.index(status.state)
-
-    def _record(self, now: int) -> None:
-        swarm, vehicles = self._swarm, self._vehicles
-        if self._recorder.finished or swarm is None or not 0 <= swarm.began <= now:
-            return
-        if self._began is None:
-            self._began = now
-            self._background.do(self._recorder.begin)
-        desired = swarm.scaling.desired(self._node.scenario.motion, np.array([now])).position[0]
-        t, commands, states = (now - self._began) / SECOND, self._commands, self._states
-        unheard = now - self._heard > HORIZON and now >= swarm.scaling.rest
-        silent = REFERENCE_SILENT * (unheard and swarm.state is Phase.FLYING)
-        frame = Frame(
-            t, vehicles.position, desired, vehicles.velocity, commands.copy(), states.copy()
-        )
-        self._background.do(partial(self._add, frame, swarm.held or silent))
-
-    def _close(self) -> None:
-        self._background.do(
-            partial(self._finish, Outcome.INTERRUPTED, "bpe_simulator was told to stop")
-        )
-        self._background.wait()
-
-    # These two run in the background.
-
-    def _add(self, frame: Frame, held: str) -> None:
-        if not self._recorder.finished:
-            self._recorder.held(frame.t, held)
-            self._recorder.add(frame)
-            if self._recorder.finished:
-                self._node.end(log_result(self._node, self._recorder))
-
-    def _finish(self, outcome: Outcome, reason: str) -> None:
-        if not self._recorder.finished:
-            self._recorder.finish(outcome, reason)
-            log_result(self._node, self._recorder)

@@ -1,4 +1,4 @@
-"""The reference node: it sends the coordinator's offers and offers start, hold, resume and stop."""
+"""The reference node: it sends each agent its segments, and serves start, hold, resume and stop."""
 
 import time
 from collections.abc import Callable
@@ -32,7 +32,7 @@ _QUICK_RESEND = SECOND // 40  # so at every poll, while there is a flight to los
 _STATUS_LIFETIME = 3.0
 # Fast DDS overwrites what lies unread in its 512 kB of shared memory, and repairs that 3 s later.
 _BURST, _PAUSE = 40_000, 5e-4  # bytes, and s for the readers to run
-_REMINDER = 5  # s between warnings that the start is waiting
+_REMINDER = 5  # s between log lines while the start is waiting, or the swarm flies
 
 
 class ReferenceNode:
@@ -42,7 +42,7 @@ class ReferenceNode:
         self._autostart = node.parameter("autostart", False, "Start once every agent is ready.")
         self._coordinator = coordinator = make_coordinator(scenario, lockstep=node.lockstep)
         self._readiness = Readiness(scenario.names, node.scenario_hash, _STATUS_LIFETIME)
-        self._offer: dict[str, MultiDOFJointTrajectory | bytes] = {}
+        self._trajectories: dict[str, MultiDOFJointTrajectory | bytes] = {}
         self._sent = 0
         self._coarse = 0.0 if node.lockstep else float(start_lengths(scenario).min())
         self._alarms = np.zeros(len(scenario.names), dtype=np.int64)
@@ -145,22 +145,22 @@ class ReferenceNode:
         segment = sample_segment(scenario.motion, scaling, now, coarse=self._coarse)
         build = cdr.to_trajectories if node.raw else messages.to_trajectories
         trajectories = build(scenario, segment, now, node.frame_id)
-        self._offer = dict(zip(scenario.names, trajectories, strict=True))
+        self._trajectories = dict(zip(scenario.names, trajectories, strict=True))
         self._send(now)
 
     def _send(self, now: int) -> None:
         self._sent, burst = now, 0
         for name in self._coordinator.behind():
-            self._outputs[name].publish(offer := self._offer[name])
+            self._outputs[name].publish(message := self._trajectories[name])
             # Message objects take long enough to serialise.
-            burst += len(offer) if isinstance(offer, bytes) else 0
+            burst += len(message) if isinstance(message, bytes) else 0
             if burst > _BURST:
                 burst = 0
                 time.sleep(_PAUSE)
 
     def _not_ready(self) -> str:
-        deaf = self._coordinator.unreachable()
-        unheard = f"{listed(deaf)}: does not acknowledge the reference" if deaf else ""
+        silent = self._coordinator.unreachable()
+        unheard = f"{listed(silent)}: does not acknowledge the reference" if silent else ""
         return self._readiness.obstacles(time.monotonic()) or unheard
 
     def _report(self) -> DiagnosticArray:
@@ -187,6 +187,11 @@ class ReferenceNode:
     def _each_second(self) -> None:
         self._diagnostics.publish(self._report())
         self._seconds += 1
-        waiting = self._coordinator.began is None and self._seconds % _REMINDER == 0
-        if waiting and (not_ready := self._not_ready()):
-            self._node.get_logger().warning(f"waiting for {not_ready}")
+        node, began = self._node, self._coordinator.began
+        if self._seconds % _REMINDER:
+            return
+        if began is None:
+            if not_ready := self._not_ready():
+                node.get_logger().warning(f"waiting for {not_ready}")
+        elif not node.lockstep and self._coordinator.phase(now := node.ros_time()) is Phase.FLYING:
+            node.get_logger().info(f"flying, {max(now - began, 0) / SECOND:.0f} s since the start")

@@ -1,7 +1,6 @@
 """The rehearsal's world: quadrotors behind MAVROS's topics, their sensors, and the record."""
 
 from collections import deque
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,25 +10,23 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo
 
 from bpe_formation.core import topics
-from bpe_formation.core.health import STATE_NAMES
 from bpe_formation.core.units import SECOND, Floats, nanoseconds
 from bpe_formation.deploy.rehearsal.verdict import HOLD
 from bpe_formation.flight.decoding import xyz
 from bpe_formation.flight.reference.coordinator import Phase
-from bpe_formation.flight.status import SwarmStatus, to_agent_status, to_swarm_status
-from bpe_formation.record.background import Background
+from bpe_formation.flight.status import to_swarm_status
 from bpe_formation.record.summary import Outcome
-from bpe_formation.record.trace import Frame
 from bpe_formation.sim.rehearsal.airframe import Airframe, make_airframes
 from bpe_formation.sim.rehearsal.pinhole import Pinhole, is_filmed
 
 from ..adapters import endpoints
 from ..conversions import messages
 from ..node import BEST_EFFORT, LATCHED, SwarmNode
-from ..simulator_topics import declare_recorder, log_result
+from ..recording import RealTimeRecorder
 
 _TELEMETRY_HZ = 20.0  # also the most for a camera
 _INFO_PERIOD = 0.5
+_HOLD = nanoseconds(HOLD)
 
 
 class RehearsalSimulator:
@@ -38,7 +35,7 @@ class RehearsalSimulator:
     def __init__(self, node: SwarmNode) -> None:
         scenario = node.scenario
         self._node = node
-        self._recorder, self._background = declare_recorder(node), Background()
+        self._recorder = RealTimeRecorder(node)
         frames = node.any_type("origins", None, "The x, y, z and yaw_deg of each local frame.")
         self._vehicles = [
             _Mavros(node, name, airframe, origin)
@@ -47,63 +44,28 @@ class RehearsalSimulator:
             )
         ]
         self._sensors = _Sensors(node)
-        self._states = np.zeros(len(scenario.names), dtype=np.int64)
-        self._swarm: SwarmStatus | None = None
-        self._began: int | None = None
-        for k, name in enumerate(scenario.names):
-            node.subscribe(DiagnosticArray, f"{name}/{topics.STATUS}", partial(self._on_agent, k))
         node.subscribe(DiagnosticArray, topics.STATUS, self._on_swarm, LATCHED)
         node.create_timer(1 / _TELEMETRY_HZ, self._on_clock)
-        node.on_close = self._close
-
-    def _on_agent(self, agent: int, message: DiagnosticArray) -> None:
-        if (status := to_agent_status(message)) and status.state in STATE_NAMES:
-            self._states[agent] = STATE_NAMES.index(status.state)
 
     def _on_swarm(self, message: DiagnosticArray) -> None:
-        self._swarm = to_swarm_status(message) or self._swarm
+        if swarm := to_swarm_status(message):
+            self._recorder.follow(swarm)
 
     def _on_clock(self) -> None:
         now = self._node.ros_time()
         for vehicle in self._vehicles:
-            vehicle.report(now)
+            vehicle.publish(now)
         bodies = [vehicle.airframe for vehicle in self._vehicles]
         position = np.array([body.position for body in bodies])
-        self._sensors.look(now, position, np.array([body.attitude for body in bodies]))
+        self._sensors.measure(now, position, np.array([body.attitude for body in bodies]))
 
-        swarm, scenario = self._swarm, self._node.scenario
-        if swarm is None or not 0 <= swarm.began <= now:
-            return
-        if self._began is None:
-            self._began = now
-            self._background.do(self._recorder.begin)
-        d = scenario.dimension
-        frame = Frame(
-            (now - self._began) / SECOND,
-            position[:, :d],
-            swarm.scaling.desired(scenario.motion, np.array([now])).position[0],
-            np.array([body.velocity[:d] for body in bodies]),
-            np.array([body.setpoint[:d] for body in bodies]),
-            self._states.copy(),
-        )
-        over = swarm.state is Phase.FINISHED and now >= swarm.scaling.rest + nanoseconds(HOLD)
-        self._background.do(partial(self._add, frame, swarm.held, over))
-
-    def _add(self, frame: Frame, held: str, over: bool) -> None:
-        """In the background."""
-        recorder = self._recorder
-        if recorder.finished:
-            return
-        recorder.held(frame.t, held)
-        recorder.add(frame)
-        if over:
-            recorder.finish(Outcome.COMPLETED, "the scenario's duration is over")
-        if recorder.finished:
-            self._node.end(log_result(self._node, recorder))
-
-    def _close(self) -> None:
-        self._background.do(partial(self._recorder.finish, Outcome.INTERRUPTED))
-        self._background.wait()
+        d, swarm = self._node.scenario.dimension, self._recorder.swarm
+        velocity = np.array([body.velocity[:d] for body in bodies])
+        setpoint = np.array([body.setpoint[:d] for body in bodies])
+        self._recorder.add(now, position[:, :d], velocity, setpoint)
+        if swarm and swarm.state is Phase.FINISHED and now >= swarm.scaling.rest + _HOLD:
+            self._recorder.finish(Outcome.COMPLETED, "the scenario's duration is over")
+            self._node.end()
 
 
 class _Mavros:
@@ -123,9 +85,11 @@ class _Mavros:
         self._twists = node.publisher(
             TwistStamped, f"{prefix}/local_position/velocity_local", BEST_EFFORT
         )
-        endpoints.subscribe(node, TwistStamped, f"{prefix}/setpoint_velocity/cmd_vel", self._obey)
+        endpoints.subscribe(
+            node, TwistStamped, f"{prefix}/setpoint_velocity/cmd_vel", self._on_setpoint
+        )
 
-    def report(self, now: int) -> None:
+    def publish(self, now: int) -> None:
         self._advance(now)
         body, pose = self.airframe, self._pose.pose
         messages.put(pose.position, (self._matrix @ (body.position - self._origin)).tolist())
@@ -136,7 +100,7 @@ class _Mavros:
         self._poses.publish(self._pose)
         self._twists.publish(self._twist)
 
-    def _obey(self, message: TwistStamped) -> None:
+    def _on_setpoint(self, message: TwistStamped) -> None:
         self._advance(self._node.ros_time())
         velocity = np.array(xyz(message.twist.linear)) @ self._matrix
         self.airframe.command(velocity, message.twist.angular.z)
@@ -156,8 +120,8 @@ class _Sensors:
         self._random = scenario.random_stream("rehearsal")
         self._cameras: list[tuple[int, str, Pinhole, dict[int, Any]]] = []
         self._infos: list[tuple[Any, CameraInfo]] = []
-        self._due = np.zeros(len(names))  # looks that each agent's sensor is owed
-        self._on_their_way: list[deque[tuple[int, Any, Any]]] = [deque() for _ in names]
+        self._due = np.zeros(len(names))  # frames that each agent's sensor is owed
+        self._in_transit: list[deque[tuple[int, Any, Any]]] = [deque() for _ in names]
         filmed = [is_filmed(scenario.control_of(k)) for k in range(len(names))]
         for k in np.flatnonzero(filmed).tolist():
             for number, camera in enumerate(scenario.control_of(k).cameras):
@@ -177,23 +141,23 @@ class _Sensors:
             _INFO_PERIOD, lambda: [output.publish(info) for output, info in self._infos]
         )
 
-    def look(self, now: int, position: Floats, attitude: Floats) -> None:
+    def measure(self, now: int, position: Floats, attitude: Floats) -> None:
         sensors = [self._scenario.sensor_of(k) for k in range(len(position))]
         self._due += [min((s.rate_hz or _TELEMETRY_HZ) / _TELEMETRY_HZ, 1.0) for s in sensors]
-        looking = self._due >= 1
-        self._due -= looking
+        sampled = self._due >= 1
+        self._due -= sampled
         for k, frame, pinhole, outputs in self._cameras:
-            for j, output in outputs.items() if looking[k] else ():
+            for j, output in outputs.items() if sampled[k] else ():
                 noise = np.radians(sensors[k].noise_deg) * self._random.normal(size=2)
                 pixel = pinhole.pixel(attitude[k], position[j] - position[k], noise)
                 if pixel and self._random.random() >= sensors[k].dropout:
                     message = PointStamped(header=messages.header(now, frame))
                     messages.put(message.point, pixel)
                     arrival = now + nanoseconds(sensors[k].latency)
-                    self._on_their_way[k].append((arrival, output, message))
+                    self._in_transit[k].append((arrival, output, message))
         # To the nearest tick.
         soon = now + nanoseconds(0.5 / _TELEMETRY_HZ)
-        for waiting in self._on_their_way:
+        for waiting in self._in_transit:
             while waiting and waiting[0][0] <= soon:
                 _, output, message = waiting.popleft()
                 output.publish(message)

@@ -1,0 +1,135 @@
+"""How the simulator nodes record a flight."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+
+from bpe_formation.core import topics
+from bpe_formation.core.health import STATE_NAMES
+from bpe_formation.core.units import SECOND, Floats
+from bpe_formation.errors import InputError
+from bpe_formation.flight.reference.coordinator import HORIZON, REFERENCE_SILENT, Phase
+from bpe_formation.flight.status import SwarmStatus, to_agent_status
+from bpe_formation.record.folder import RunFolder
+from bpe_formation.record.recorder import Recorder
+from bpe_formation.record.summary import FAILURES, SIMULATOR_STOPPED, Outcome
+from bpe_formation.record.trace import Frame
+from bpe_formation.scenario.load import find_scenario
+
+from .node import SwarmNode
+
+_PROGRESS_PERIOD = 2.0  # s of wall time
+
+
+class NodeRecorder(Recorder):
+    """Writes where the node's parameters say, logs the progress, and ends the node on a failure."""
+
+    def __init__(self, node: SwarmNode) -> None:
+        out = node.parameter("out", "", "The folder to write the run to. Empty: write none.")
+        overwrite = node.parameter(
+            "overwrite", False, "Replace a run that is already in that folder."
+        )
+        every = node.quantity(
+            "trace_every",
+            Recorder.default_thinning(node.scenario),
+            "Write one step in this many to the trace.",
+        )
+        if not every.is_integer():
+            raise InputError(f"the parameter trace_every is {every:g}. Give a whole number.")
+        folder = RunFolder(Path(out)) if out else None
+        # `run` and the launch file create the folder, and fly the scenario that is in it.
+        if folder and not (find_scenario(node.source) == folder.scenario and folder.is_unflown):
+            folder = RunFolder.create(folder.path, node.scenario, overwrite=overwrite)
+        super().__init__(node.scenario, folder, int(every))
+        self._node = node
+        self._next_progress = 0.0
+
+    def add(self, frame: Frame) -> None:
+        super().add(frame)
+        if not self.finished and (now := time.monotonic()) >= self._next_progress:
+            self._next_progress = now + _PROGRESS_PERIOD
+            self._node.get_logger().info(
+                f"t = {frame.t:.1f} s: the shape error is {self.summary.shape_error:.3g} m"
+            )
+
+    def finish(self, outcome: Outcome, reason: str = "") -> None:
+        if self.finished:
+            return
+        super().finish(outcome, reason)
+        summary = self.summary
+        if summary.shape_error is not None:
+            self._node.get_logger().info(
+                f"{outcome.value} at t = {summary.time:.2f} s: the shape error went from "
+                f"{summary.shape_error_history[0][1]:.3g} m to {summary.shape_error:.3g} m"
+            )
+        if outcome in FAILURES:
+            self._node.end(reason)
+
+
+class RealTimeRecorder:
+    """Records a flight on the ROS clock, from the moment that the swarm leaves rest.
+
+    It writes on a thread of its own, since a busy disk would stall the node for seconds.
+    """
+
+    def __init__(self, node: SwarmNode) -> None:
+        self.swarm: SwarmStatus | None = None
+        self.began: int | None = None  # the stamp of t = 0, in ns
+        self._node, self._recorder = node, NodeRecorder(node)
+        self._heard = 0
+        self._states = np.zeros(len(node.scenario.names), dtype=np.int64)
+        self._thread = ThreadPoolExecutor(max_workers=1)
+        self._jobs: deque[Future[None]] = deque()
+        node.on_close = self._close
+        for k, name in enumerate(node.scenario.names):
+            node.subscribe(DiagnosticArray, f"{name}/{topics.STATUS}", partial(self._on_status, k))
+
+    def follow(self, swarm: SwarmStatus) -> None:
+        """Take the reference node's newest status."""
+        self.swarm, self._heard = swarm, self._node.ros_time()
+
+    def add(self, now: int, position: Floats, velocity: Floats, command: Floats) -> None:
+        """Record the vehicles at `now`, in ns. The arrays are (n, d), and must not change later."""
+        swarm = self.swarm
+        if self._recorder.finished or swarm is None or not 0 <= swarm.began <= now:
+            return
+        if self.began is None:
+            self.began = now
+            self._submit(self._recorder.begin)
+        desired = swarm.scaling.desired(self._node.scenario.motion, np.array([now])).position[0]
+        t = (now - self.began) / SECOND
+        frame = Frame(t, position, desired, velocity, command, self._states.copy())
+        unheard = now - self._heard > HORIZON and now >= swarm.scaling.rest
+        silent = REFERENCE_SILENT if unheard and swarm.state is Phase.FLYING else ""
+        self._submit(self._write, frame, swarm.held or silent)
+
+    def finish(self, outcome: Outcome, reason: str) -> None:
+        """End the record. The first outcome stands."""
+        self._submit(self._recorder.finish, outcome, reason)
+
+    def _on_status(self, agent: int, message: DiagnosticArray) -> None:
+        if (status := to_agent_status(message)) and status.state in STATE_NAMES:
+            self._states[agent] = STATE_NAMES.index(status.state)
+
+    def _write(self, frame: Frame, held: str) -> None:
+        if not self._recorder.finished:
+            self._recorder.held(frame.t, held)
+            self._recorder.add(frame)
+
+    def _submit(self, job: Callable[..., None], *arguments: Any) -> None:
+        """Queue a job for the thread, and raise the error of any earlier one."""
+        while self._jobs and self._jobs[0].done():
+            self._jobs.popleft().result()
+        self._jobs.append(self._thread.submit(job, *arguments))
+
+    def _close(self) -> None:
+        self.finish(Outcome.INTERRUPTED, SIMULATOR_STOPPED)
+        for job in self._jobs:
+            job.result()
