@@ -34,6 +34,11 @@ def test_the_manifest_has_the_version_and_every_import():
         assert imports(path) <= {*declared, *EXTRAS, "bpe_formation"}, path
 
 
+def test_the_analysis_is_there_after_a_plain_import():
+    code = "import bpe_formation; assert 'check' in bpe_formation.analysis.__all__"
+    assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0
+
+
 def test_only_the_nodes_import_ros():
     code = (
         "import sys; from bpe_formation import *; import bpe_formation.cli.flight;"

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from . import analysis as analysis
     from .core.bearings import bearing_laplacian, edge_bearings, projector
     from .core.custom_law import Knowledge, Law
     from .core.graph import Graph
@@ -64,6 +65,8 @@ _HOMES = (
 
 
 def __getattr__(name: str) -> Any:
+    if name == "analysis":
+        return import_module(f"{__name__}.analysis")
     if name in __all__:
         for home in _HOMES:
             module = import_module(f"{__name__}.{home}")
@@ -73,4 +76,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "analysis", "__version__"]

@@ -3,10 +3,10 @@
 from bisect import bisect_left
 from collections.abc import Callable
 
+import numpy as np
+
 from .measurements import MAX_AGE
 from .units import NEVER, Floats
-
-_SPARE = 64  # old samples go in batches
 
 
 def straight(first: Floats, second: Floats, fraction: float) -> Floats:
@@ -17,7 +17,7 @@ class History:
     """It never extrapolates, and never bridges more than `max_gap` ns."""
 
     def __init__(
-        self, max_gap: int, blend: Callable[[Floats, Floats, float], Floats] = straight
+        self, max_gap: int = MAX_AGE, blend: Callable[[Floats, Floats, float], Floats] = straight
     ) -> None:
         self._max_gap, self._blend = max_gap, blend
         self.clear()
@@ -28,12 +28,13 @@ class History:
         self._values: list[Floats] = []
 
     def add(self, stamp: int, value: Floats) -> None:
-        """Stamps must rise."""
-        self.newest = stamp
-        self._stamps.append(stamp)
-        self._values.append(value)
-        if len(self._stamps) > _SPARE and self._stamps[_SPARE] < stamp - MAX_AGE:
-            del self._stamps[:_SPARE], self._values[:_SPARE]
+        """A sample that is not finite, or not newer than the last, is ignored."""
+        if stamp > self.newest and np.isfinite(value).all():
+            self.newest = stamp
+            self._stamps.append(stamp)
+            self._values.append(value)
+            expired = bisect_left(self._stamps, stamp - max(MAX_AGE, self._max_gap))
+            del self._stamps[:expired], self._values[:expired]
 
     def at(self, stamp: int) -> Floats | None:
         stamps, values = self._stamps, self._values

@@ -4,7 +4,6 @@ d/dt estimate = v - k L_B(p) estimate
 """
 
 import math
-from bisect import bisect_left
 from collections import deque
 
 import numpy as np
@@ -14,13 +13,19 @@ from bpe_formation.errors import InputError
 
 from .bearings import lengths
 from .graph import Graph
+from .history import History
 from .laws import bearing_correction
-from .measurements import MAX_AGE
-from .units import SECOND, Floats
+from .units import NEVER, SECOND, Floats
 
 
 class Observer:
-    """For a whole formation. `estimate` is (n, d), and any first guess will do if it is BPE."""
+    """Estimates a whole formation's positions, as the attribute `estimate`, (n, d) in m.
+
+    Args:
+        graph: Who sees whom.
+        first_guess: (n, d) positions in m. Any will do if the formation is BPE.
+        gain: How fast bearings correct the estimate, in 1/s.
+    """
 
     def __init__(self, graph: Graph, first_guess: ArrayLike, gain: float = 1.0) -> None:
         self.estimate: Floats = np.array(first_guess, dtype=float)
@@ -35,9 +40,15 @@ class Observer:
         self._stiffness = 2 * np.bincount(graph.edges.ravel()).max(initial=0)
 
     def update(self, bearings: ArrayLike, velocities: ArrayLike, dt: float) -> Floats:
-        """Advance by dt, given the (m, d) bearings at its start and the mean velocities over it.
+        """Advance the estimate by one step.
 
-        A bearing that is NaN or zero counts as not seen.
+        Args:
+            bearings: (m, d), of the edges at the step's start. NaN or zero counts as not seen.
+            velocities: (n, d), the agents' means over the step, in m/s.
+            dt: The step's length in s.
+
+        Returns:
+            The new estimate, (n, d) in m.
         """
         g, v = np.asarray(bearings, dtype=float), np.asarray(velocities, dtype=float)
         h, estimate = self._incidence, self.estimate
@@ -59,31 +70,6 @@ class Observer:
         return self.estimate
 
 
-class _Track:
-    """Recent estimates of one agent, by stamp."""
-
-    def __init__(self) -> None:
-        self.stamps: deque[int] = deque()
-        self._points: deque[Floats] = deque()
-
-    def add(self, stamp: int, point: Floats) -> None:
-        if np.isfinite(point).all() and (not self.stamps or stamp > self.stamps[-1]):
-            self.stamps.append(stamp)
-            self._points.append(point)
-            while self.stamps[0] < stamp - MAX_AGE:
-                self.stamps.popleft()
-                self._points.popleft()
-
-    def at(self, stamp: int) -> Floats | None:
-        k = bisect_left(self.stamps, stamp)
-        if k < len(self.stamps) and self.stamps[k] == stamp:
-            return self._points[k]
-        if not 0 < k < len(self.stamps):
-            return None
-        share = (stamp - self.stamps[k - 1]) / (self.stamps[k] - self.stamps[k - 1])
-        return self._points[k - 1] + share * (self._points[k] - self._points[k - 1])
-
-
 class AgentObserver:
     """One agent's row of the observer, fed by messages that come at their own times (in ns).
 
@@ -96,8 +82,8 @@ class AgentObserver:
     ) -> None:
         self.estimate = first_guess
         self._gain, self._timeout, self._held = gain, timeout, held
-        self._own = _Track()
-        self._tracks = [_Track() for _ in range(neighbours)]
+        self._own = History()
+        self._tracks = [History() for _ in range(neighbours)]
         self._waiting: list[deque[tuple[int, Floats]]] = [deque(maxlen=50) for _ in self._tracks]
         self._corrections: dict[int, tuple[int, int, Floats]] = {}  # heard, stamp, term
         self._velocity = np.zeros_like(first_guess)
@@ -111,10 +97,10 @@ class AgentObserver:
 
     def move(self, stamp: int, velocity: Floats) -> bool:
         """Advance to the stamp of an own velocity. False if that cannot be used."""
-        last = self._own.stamps[-1] if self._own.stamps else None
-        if not np.isfinite(velocity).all() or (last is not None and stamp <= last):
+        last = self._own.newest
+        if not np.isfinite(velocity).all() or stamp <= last:
             return False
-        if last is not None:
+        if last != NEVER:
             dt = (stamp - last) / SECOND
             mean = velocity if self._held else (velocity + self._velocity) / 2
             correction, age = self._correction(stamp)
@@ -128,7 +114,7 @@ class AgentObserver:
     def _correction(self, now: int) -> tuple[Floats, float]:
         """The sum over neighbours, and the age of its oldest term in seconds."""
         for k, (track, waiting) in enumerate(zip(self._tracks, self._waiting, strict=True)):
-            known = min(track.stamps[-1], self._own.stamps[-1]) if track.stamps else -1
+            known = min(track.newest, self._own.newest)
             while waiting and waiting[0][0] <= known:
                 stamp, bearing = waiting.popleft()
                 own, other = self._own.at(stamp), track.at(stamp)

@@ -24,7 +24,19 @@ from .trace import Frame, read_trace
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """For k recorded steps: `t` is (k,), `states` is (k, n) and the other arrays are (k, n, d)."""
+    """A flight of n agents in d dimensions, at k recorded steps.
+
+    Attributes:
+        scenario: What was flown.
+        summary: The outcome and the final figures, as in `summary.json`.
+        t: (k,) times in s.
+        positions: (k, n, d) in m.
+        desired: (k, n, d) desired positions in m.
+        velocities: (k, n, d) in m/s.
+        commands: (k, n, d) in m/s, or in m/s² for double integrators.
+        states: (k, n) names, such as `flying`.
+        bearing_errors: (k, n) in rad. Only a run that was made from a recording has them.
+    """
 
     scenario: Scenario = field(repr=False)
     summary: dict[str, Any]
@@ -34,7 +46,6 @@ class Run:
     velocities: Floats = field(repr=False)
     commands: Floats = field(repr=False)
     states: NDArray[np.str_] = field(repr=False)
-    # (k, n), in radians. Only a run that was made from a recording has them.
     bearing_errors: Floats | None = field(default=None, repr=False)
 
     @property
@@ -59,7 +70,14 @@ class Run:
 
 
 def read_run(path: str | os.PathLike[str]) -> Run:
-    """Open a run's folder, whether the run was completed or cut short."""
+    """Open a run's folder, whether the run was completed or cut short.
+
+    Args:
+        path: The folder, which holds `scenario.yaml`, `trace.csv` and `summary.json`.
+
+    Returns:
+        The run, up to its last whole step.
+    """
     folder = RunFolder(Path(os.path.expanduser(path)))
     try:
         summary = folder.read_summary()
