@@ -36,7 +36,7 @@ def test_the_cubes_figures_by_hand():
     assert f["settling_time"] == pytest.approx(np.log(50) / f["sampled_decay_rate"])
 
 
-def test_the_run_ends_before_the_scale_changes():
+def test_a_scale_change_after_the_flight_does_not_count():
     assert check(shipped("cube", duration=10))["safe_radius"] == pytest.approx(1)
     assert check(shipped("cube", duration=12.5))["safe_radius"] == pytest.approx(0.75)
 
@@ -77,7 +77,7 @@ def test_a_still_triangle_converges_up_to_scale_at_its_own_rate():
     assert f["rate_up_to_scale"] == pytest.approx(-50 * np.log(1 - 1.5 / 50))
 
 
-def test_a_motion_from_python_is_watched_between_round_times():
+def test_a_function_motion_is_checked_between_round_times():
     def through_the_line(t):
         """The third corner crosses the other two's line, and is back at every whole second."""
         lift, w = np.array([[0, 0], [0, 0], [0, 2.0]]), np.pi
@@ -132,7 +132,7 @@ IN_4D = {
 @pytest.mark.parametrize(
     "data", [UPRIGHT_CUBE, STILL_TRIANGLE, COLUMN, IN_4D, ring(5, motion=None)]
 )
-def test_the_mend_mends(data):
+def test_the_suggested_edge_or_rotation_makes_the_formation_bpe(data):
     change = check(data)["mend"]
     scenario = make_scenario(data)
     edges = [[scenario.names[k] for k in edge] for edge in scenario.graph.edges]
@@ -190,7 +190,7 @@ def test_verdicts_ignore_the_unit_a_translation_the_order_and_edge_direction(see
     ],
     ids=["cube", "upright", "still", "unstable", "late", "unproved", "large"],
 )
-def test_the_verdict_in_words(data, status, phrases):
+def test_check_prints_the_verdict_and_exits_with_its_status(data, status, phrases):
     result = cli("check", write(data))
     assert result.returncode == status
     assert [phrase for phrase in phrases if phrase not in result.stdout] == []

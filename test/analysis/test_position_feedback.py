@@ -14,7 +14,7 @@ ROLL = {"rotation": {"axis": [1, 0, 0], "angular_speed": 1.0}}
 
 
 def floquet_rate(data):
-    """Of the sampled loop, stepped through one turn with every agent's own anchor."""
+    """Of the sampled loop, stepped through one turn with every agent's position feedback."""
     n, dt, gains = len(data["agents"]), 1 / data["rate_hz"], data["gains"]
     weights = np.tile([0.0, 0, "control" in data], (n, 1))
     weights[[name in data.get("leaders", []) for name in data["agents"]]] = 5
@@ -36,19 +36,19 @@ def floquet_rate(data):
 
 @pytest.mark.parametrize("name", ["cube", "pyramid"])
 @pytest.mark.parametrize(
-    "anchors",
+    "feedback",
     [{"leaders": ["a1"]}, HEIGHT, {"leaders": ["a2", "a3"], **HEIGHT}],
     ids=["leader", "height", "both"],
 )
-def test_the_rate_counts_the_anchors(name, anchors):
-    data = steady(name, **anchors)
+def test_the_rate_counts_position_feedback(name, feedback):
+    data = steady(name, **feedback)
     fields = check(data)
     assert fields["sampled_decay_rate"] == pytest.approx(floquet_rate(data), rel=1e-3)
-    assert fields["pinned_axes"] == ([0, 1, 2] if "leaders" in anchors else [2])
+    assert fields["pinned_axes"] == ([0, 1, 2] if "leaders" in feedback else [2])
 
 
 @pytest.mark.parametrize("dynamics", [{}, DOUBLE], ids=["single", "double"])
-def test_the_estimate_for_large_swarms_counts_them_too(monkeypatch, dynamics):
+def test_the_estimate_for_large_swarms_counts_position_feedback(monkeypatch, dynamics):
     data = ring(20, leaders=["a0"], **dynamics)
     exact = check(data)["decay_rate"]
     monkeypatch.setattr(rates, "EXACT_UP_TO", 0)
@@ -56,13 +56,13 @@ def test_the_estimate_for_large_swarms_counts_them_too(monkeypatch, dynamics):
 
 
 @pytest.mark.parametrize(
-    ("anchors", "converges"),
+    ("feedback", "converges"),
     [({"leaders": ["a1"]}, False), ({"leaders": ["a1", "a2"]}, True), (HEIGHT, True)],
     ids=["one leader", "two leaders", "height"],
 )
-def test_anchors_can_fix_the_scale_of_a_still_formation(anchors, converges):
+def test_position_feedback_can_fix_the_scale_of_a_still_formation(feedback, converges):
     agents = {"a1": [1, 0, 1], "a2": [-0.5, 0.9, 0], "a3": [-0.5, -0.9, -1]}
-    data = triangle(agents=agents, motion=None, duration=40, rate_hz=10, **anchors)
+    data = triangle(agents=agents, motion=None, duration=40, rate_hz=10, **feedback)
     fields = check(data)
     assert not fields["bpe"] and fields["converges"] == converges
     assert (simulate(data).shape_error[-1] < 1e-3) == converges
@@ -96,7 +96,7 @@ def test_a_leader_can_make_the_sampled_loop_unstable():
         ({"simulation": {"vehicle": {"wind": [0.1, 0, 0]}}}, "no leader"),
     ],
 )
-def test_a_control_that_does_not_fit_is_named(changes, words):
+def test_control_keys_that_do_not_fit_the_scenario_get_a_caution(changes, words):
     (caution,) = check(triangle(**changes))["cautions"]
     assert words in caution and warnings_for(make_scenario(triangle(**changes))) == [caution]
 

@@ -31,7 +31,7 @@ TABLE = [
 
 
 @pytest.mark.parametrize(("data", "rank", "mu", "rate"), TABLE)
-def test_known_values(data, rank, mu, rate):
+def test_rank_mu_and_rate_match_known_values(data, rank, mu, rate):
     fields = check(data)
     assert fields["rank"] == rank
     assert (fields["mu"], fields["decay_rate"]) == pytest.approx((mu, rate), abs=1e-6)

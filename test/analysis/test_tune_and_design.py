@@ -53,7 +53,7 @@ def test_tune_keeps_a_slow_loop_stable():
     )
 
 
-def test_no_gains_mend_a_formation_that_is_not_bpe():
+def test_tune_refuses_a_formation_that_is_not_bpe():
     result = cli("tune", write(triangle(motion=None)), "--out", "tuned.yaml")
     assert result.returncode == 1 and "not BPE" in result.stderr and not Path("tuned.yaml").exists()
 
@@ -114,7 +114,7 @@ def test_a_design_is_never_slower_than_a_scenario_that_fits_the_budget():
     assert rate_of(data_of(design(data, max_speed=1.2, max_range=3))) >= rate_of(data) - 1e-12
 
 
-def test_design_states_its_limit():
+def test_design_refuses_too_many_agents_and_names_the_limit():
     with pytest.raises(InputError, match="limit of 150"):
         design(make_scenario(ring(151)))
 

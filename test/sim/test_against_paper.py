@@ -37,7 +37,7 @@ def test_within_5_mm_of_the_continuous_loop_and_twice_the_rate_halves_the_gap(ca
     assert at_100 / at_50 == pytest.approx(0.5, abs=0.05)
 
 
-def test_a_ramp_only_changes_the_pace_of_the_motion():
+def test_a_ramp_only_changes_the_time_scaling():
     data = triangle(duration=6)
     run = simulate(make_scenario({**data, "motion": {**data["motion"], "ramp": 2.5}}))
     assert not run.velocities[0].any()

@@ -13,7 +13,7 @@ from bpe_formation.sim.rehearsal.pinhole import Pinhole
 STILL = np.zeros(3)
 
 
-def test_it_flies_as_rotorpys_own_step_does():
+def test_the_airframe_flies_as_rotorpys_own_step_does():
     from rotorpy.vehicles.hummingbird_params import quad_params
     from rotorpy.vehicles.multirotor import Multirotor
 
@@ -35,7 +35,7 @@ def test_it_flies_as_rotorpys_own_step_does():
     assert attitude.as_euler("ZYX")[0] == pytest.approx(2.0 - 0.7 * 1.5, abs=0.15)
 
 
-def test_with_no_setpoint_a_bias_carries_it_off_unseen():
+def test_a_velocity_bias_moves_a_hovering_airframe_unreported():
     bias = np.array([0.02, -0.03, 0.01])
     airframe = Airframe(STILL, 1.0, STILL, bias)
     for _ in range(3):

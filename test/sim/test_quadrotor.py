@@ -11,7 +11,7 @@ pytestmark = pytest.mark.skipif(not find_spec("rotorpy"), reason="needs the extr
 
 
 @pytest.mark.parametrize("dynamics", [{}, DOUBLE], ids=["single", "double"])
-def test_a_quadrotor_keeps_its_place_once_its_response_is_learned(dynamics):
+def test_a_quadrotor_keeps_its_place_once_its_lag_is_estimated(dynamics):
     quadrotor = {"a2": {"simulation": {"vehicle": {"model": "rotorpy"}}}}
     data = triangle(start=None, overrides=quadrotor, **dynamics)
     plain = simulate({**data, "duration": 4})

@@ -74,7 +74,7 @@ def test_what_is_too_far_or_hidden_is_not_seen(sensor, unseen):
     assert np.argwhere(missing).tolist() == unseen
 
 
-def test_faults_strike_whom_they_name_and_when():
+def test_a_fault_affects_only_its_agents_and_its_interval():
     faults = [
         {"kind": "blind", "agent": "a", "from": 0.1, "to": 0.2},
         {"kind": "edge_lost", "edge": ["c", "b"], "from": 0.3},
@@ -124,7 +124,7 @@ def test_one_agents_velocity_bias_moves_the_centroid_by_its_share(dynamics):
     assert run.velocities[-1, :, 2].mean() == pytest.approx(-0.03, abs=1e-4)
 
 
-def test_a_seed_decides_everything():
+def test_the_seed_determines_every_random_effect():
     sensor = {"noise_deg": 2, "outliers": 0.1, "dropout": 0.2, "burst": 0.1, "yaw_spread_deg": 1}
     first, again, other = (
         simulate(triangle(duration=0.5, seed=seed, simulation={"sensor": sensor})).positions

@@ -56,7 +56,7 @@ def test_seeds_that_fly_together_end_exactly_as_alone(data):
     assert len({result.shape_error for result in flown_as_alone(data, 3)}) == 3
 
 
-def test_a_hold_or_a_collision_strikes_only_its_own_seed():
+def test_a_hold_or_a_collision_affects_only_its_own_seed():
     world = {"sensor": {"dropout": 0.5, "burst": 1}, "collision_distance": 1.1}
     data = triangle(**RANDOM, duration=6, control={"bearing_timeout": 0.1}, simulation=world)
     results = flown_as_alone(data, 14)
@@ -142,7 +142,7 @@ def test_a_folder_takes_more_seeds_and_no_other_sweep(capsys):
         assert not folder.results and not folder.table.exists()
 
 
-def test_a_runs_folder_is_never_taken(capsys):
+def test_a_sweep_refuses_a_runs_folder(capsys):
     simulate(NOISY, out="run")
     assert main(["sweep", "run", "--out", "run", "--overwrite"]) == 2
     assert "which no sweep wrote" in capsys.readouterr().err

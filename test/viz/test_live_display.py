@@ -10,7 +10,7 @@ from support.helpers import ROOT, ring, shipped, triangle
 from bpe_formation import make_scenario
 from bpe_formation.core.health import STATE_NAMES
 from bpe_formation.core.time_scaling import TimeScaling
-from bpe_formation.viz.live.monitor import Broadcast, SwarmMonitor
+from bpe_formation.viz.live.monitor import ReferenceState, SwarmMonitor
 from bpe_formation.viz.live.scene import COLOURS, Scene
 from bpe_formation.viz.live.view import rviz_configuration
 
@@ -28,19 +28,19 @@ def turned(t):
 class Display:
     def __init__(self, data, labels=30):
         scenario = make_scenario(data)
-        self.watch, self.scene = SwarmMonitor(scenario, trail=1.0), Scene(scenario, labels)
+        self.monitor, self.scene = SwarmMonitor(scenario, trail=1.0), Scene(scenario, labels)
 
     def show(self, t, points, scaling=STEADY, state="flying"):
         """A moment at which wall time and stamps agree. `points` is by agent number."""
         points = points if isinstance(points, dict) else dict(enumerate(points))
-        self.watch.see({k: (round(t * S), tuple(p)) for k, p in points.items()}, t)
+        self.monitor.set_poses({k: (round(t * S), tuple(p)) for k, p in points.items()}, t)
         for k in points:
-            self.watch.hear(k, state, t)
-        self.watch.follow(Broadcast(round(t * S), "flying", scaling, 0), t)
+            self.monitor.set_state(k, state, t)
+        self.monitor.set_reference(ReferenceState(round(t * S), "flying", scaling, 0), t)
         return self.shapes(t)
 
     def shapes(self, now):
-        shapes = self.scene.shapes(self.watch.snapshot(now))
+        shapes = self.scene.shapes(self.monitor.snapshot(now))
         assert all(np.isfinite(shape.points).all() for shape in shapes)
         return {(s.layer, s.number) if s.number else s.layer: s for s in shapes}
 
@@ -53,7 +53,7 @@ def test_the_ghost_is_the_reference_moved_by_the_centroids_error():
     assert shapes["caption"].text == f"t = 2.0 s, flying\nshape error {0.3 * (2 / 3) ** 0.5:.2f} m"
 
 
-def test_the_ghost_keeps_the_references_pace():
+def test_the_ghost_follows_the_references_time_scaling():
     # A symmetric brake over 2 s covers 1 s of motion, and a symmetric ramp loses as much.
     held = TimeScaling(go=0, brake=3 * S, rest=5 * S)
     resumed = TimeScaling(origin=4.0, go=20 * S, ramp=2 * S, brake=99 * S, rest=100 * S)
@@ -64,10 +64,10 @@ def test_the_ghost_keeps_the_references_pace():
 
 
 def test_poses_with_different_stamps_add_no_error():
-    watch = Display(triangle()).watch
-    watch.see({k: (round(t * S), turned(t)[k]) for k, t in enumerate([2, 2.1, 2.3])}, 0)
-    watch.follow(Broadcast(2 * S, "flying", STEADY, 0), 0)
-    assert watch.snapshot(0).shape_error < 1e-12
+    monitor = Display(triangle()).monitor
+    monitor.set_poses({k: (round(t * S), turned(t)[k]) for k, t in enumerate([2, 2.1, 2.3])}, 0)
+    monitor.set_reference(ReferenceState(2 * S, "flying", STEADY, 0), 0)
+    assert monitor.snapshot(0).shape_error < 1e-12
 
 
 def test_an_edge_along_the_axis_is_blue_and_the_others_red():
@@ -103,8 +103,8 @@ def test_an_agent_without_a_pose_is_left_out_of_the_error(bad):
 
 def test_poses_on_another_clock_get_no_ghost():
     display = Display(triangle())
-    display.watch.see({k: (0, p) for k, p in enumerate(POINTS)}, 1)
-    display.watch.follow(Broadcast(1_700_000_000 * S, "flying", STEADY, 0), 1)
+    display.monitor.set_poses({k: (0, p) for k, p in enumerate(POINTS)}, 1)
+    display.monitor.set_reference(ReferenceState(1_700_000_000 * S, "flying", STEADY, 0), 1)
     shapes = display.shapes(1)
     assert not len(shapes["ghost"].points) and len(shapes["agents"].points) == 3
     assert "not stamped on the reference's clock" in shapes["caption"].text
@@ -135,7 +135,7 @@ def test_a_large_swarm_has_few_markers_and_names_those_in_trouble():
     display, points = Display(data, labels=5), np.array(list(data["agents"].values()))
     for t in range(20):
         display.show(t / 100, points)
-    display.watch.hear(77, "avoiding", 0.2)
+    display.monitor.set_state(77, "avoiding", 0.2)
     shapes = display.shapes(0.2)
     assert len(shapes) == 7 + 5 and sum(len(shape.points) for shape in shapes.values()) < 15_000
     assert [s.text for s in shapes.values() if s.layer == "names" and len(s.points)] == ["a77"]

@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bpe_formation.core.bearings import lengths, projector
 from bpe_formation.core.graph import Graph
 from bpe_formation.core.motion import SimilarityMotion, quarter_turn
-from bpe_formation.core.units import Floats
+from bpe_formation.core.units import Bools, Floats
 from bpe_formation.errors import Impossible
 from bpe_formation.scenario.model import Scenario
 
@@ -30,11 +29,11 @@ _PHASES, _VIEW_MARGIN, _TRIALS_WITH_CAMERAS = 12, 0.05, 2500
 
 @dataclass(frozen=True)
 class Budget:
-    allowed: NDArray[np.bool_]  # (n, n): which pairs may be edges
+    allowed: Bools  # (n, n): which pairs may be edges
     edges: int
     degree: int
     angular_speed: float
-    swing: float  # m/s for the rotation, at scale 1
+    linear_speed: float  # m/s that the rotation may use, at scale 1
     arms: Floats  # the points, from the centre of rotation
 
 
@@ -47,11 +46,8 @@ class Candidate:
     rate: float = 0.0
 
     def rotation(self, d: int) -> dict[str, Any]:
-        return {
-            "axis": self.axis,
-            "plane": self.plane if d > 3 else None,
-            "angular_speed": self.speed,
-        }
+        plane = self.plane if d > 3 else None
+        return {"axis": self.axis, "plane": plane, "angular_speed": self.speed}
 
 
 class Search:
@@ -71,17 +67,17 @@ class Search:
         rounds = min(max(trials // (500 * self._n), 1), 10)
         steps = trials // rounds
         found = []
-        for turn in range(rounds):
-            current = best = self._first(use_own=turn == 0)
+        for restart in range(rounds):
+            current = best = self._first(use_own=restart == 0)
             for step in range(steps):
-                heat = _HOT * (_COLD / _HOT) ** (step / steps) * min(8 / self._n, 1)
-                if trial := self._changed(current):
+                temperature = _HOT * (_COLD / _HOT) ** (step / steps) * min(8 / self._n, 1)
+                if trial := self._neighbour(current):
                     trial = self._rated(trial)
-                    loss = -heat * abs(current.rate) * math.log(1 - self._random.random())
+                    loss = -temperature * abs(current.rate) * math.log(1 - self._random.random())
                     if trial.rate >= current.rate - loss:
                         current = trial
                         best = max(best, trial, key=lambda c: c.rate)
-                progress((turn * steps + step + 1) / (rounds * steps))
+                progress((restart * steps + step + 1) / (rounds * steps))
             found.append(best)
         return max(found, key=lambda c: c.rate)
 
@@ -135,7 +131,7 @@ class Search:
         first, second = self._random.permutation(self._d)[:2].tolist()
         return (first, second) if self._d > 3 else None
 
-    def _changed(self, old: Candidate) -> Candidate | None:
+    def _neighbour(self, old: Candidate) -> Candidate | None:
         random, kind = self._random, self._random.random()
         spread = 10 ** random.uniform(-2, 0)
         if kind < 0.3 and self._d > 2:
@@ -170,27 +166,26 @@ class Search:
         )
 
     def _rated(self, candidate: Candidate) -> Candidate:
-        """With its speed cut to the budget. A broken condition gives a negative rate."""
+        """The candidate with its rate, and its speed limited. A broken constraint rates below 0."""
         budget, loop, points = self._budget, self._loop, self._scenario.points
         turn = quarter_turn(self._d, candidate.axis, candidate.plane)
         arm = max(float(lengths(budget.arms @ turn).max()), 1e-300)
-        speed = min(candidate.speed, budget.angular_speed, budget.swing / arm)
+        speed = min(candidate.speed, budget.angular_speed, budget.linear_speed / arm)
+        candidate = replace(candidate, speed=speed)
         tails, heads = np.array(sorted(candidate.edges)).T
         # Dense, since at this size building sparse matrices costs more than the eigenvalues do.
         h = self._helmert[heads] - self._helmert[tails]
         if loop.kd is not None:
             excess = least_kd(loop.kp, np.linalg.norm(h, 2) ** 2) - loop.kd
             if excess >= -1e-9:
-                return replace(candidate, speed=speed, rate=-1 - float(excess))
-        if self._cameras and (hidden := self._hidden(replace(candidate, speed=speed))):
-            return replace(candidate, speed=speed, rate=-hidden)
+                return replace(candidate, rate=-1 - float(excess))
+        if self._cameras and (unseen := self._unseen_share(candidate)):
+            return replace(candidate, rate=-unseen)
         blocks = projector(points[heads] - points[tails])
         across = (blocks[:, :, None] * h[:, None, :, None]).reshape(len(h) * self._d, -1)
-        return replace(
-            candidate, speed=speed, rate=steady_rate(loop, across.T @ across, speed * turn)
-        )
+        return replace(candidate, rate=steady_rate(loop, across.T @ across, speed * turn))
 
-    def _hidden(self, candidate: Candidate) -> float:
+    def _unseen_share(self, candidate: Candidate) -> float:
         """How much of its edges' time the cameras miss."""
         motion = SimilarityMotion(self._scenario.points, **candidate.rotation(self._d))
         formation = Formation(Graph(self._n, sorted(candidate.edges)), motion)

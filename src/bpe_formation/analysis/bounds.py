@@ -23,7 +23,7 @@ def gains_ok(graph: Graph, kp: float, kd: float | None = None) -> bool:
     return kp > 0 and (kd is None or kd > least_kd(kp, laplacian_norm(graph)))
 
 
-def _storage(kd: float | None) -> tuple[float, float]:
+def _lyapunov_bounds(kd: float | None) -> tuple[float, float]:
     """The extreme eigenvalues of the proofs' Lyapunov functions."""
     low, high = linalg.eigvalsh([[kd, 1], [1, 1]]) if kd is not None else (1, 1)
     return float(low) / 2, float(high) / 2
@@ -37,13 +37,17 @@ def safe_radius(formation: Formation, kd: float | None = None) -> float:
     half_edge = edge_lengths(formation)[0] / 2
     if kd is None:
         return half_edge
-    low, high = _storage(kd)
+    low, high = _lyapunov_bounds(kd)
     return half_edge / math.sqrt(max(high / low, 2)) if low > 0 else 0.0
 
 
 def guaranteed_rate(formation: Formation, kp: float, kd: float | None = None) -> float:
     """The appendix's sigma / 2T in 1/s, for any start in the safe set; 0 if nothing is proved."""
-    graph, window, mu = formation.graph, formation.period, bpe_level(formation)
+    return proved_rate(formation, bpe_level(formation), kp, kd)
+
+
+def proved_rate(formation: Formation, mu: float, kp: float, kd: float | None) -> float:
+    graph, window = formation.graph, formation.period
     if not (window and mu and gains_ok(graph, kp, kd)):
         return 0.0
     shortest, longest = edge_lengths(formation)
@@ -59,6 +63,6 @@ def guaranteed_rate(formation: Formation, kp: float, kd: float | None = None) ->
         c = max(linalg.eigvalsh(m_a, m_q)[-1], (1 + kd**2) / (kd - 1))
         mu, bound = min(mu, 1.0), max(norm, 1.0)
     gamma = damping * (shortest / (shortest + longest)) ** 2
-    rho = _storage(kd)[1] / (mu * window * gamma)
+    rho = _lyapunov_bounds(kd)[1] / (mu * window * gamma)
     sigma = 1 / (1 + rho) / (1 + rho * c * window * window * gamma * bound)
     return float(sigma / (2 * window))

@@ -71,16 +71,14 @@ def design(
     own = Formation(scenario.graph, scenario.motion, duration=scenario.duration)
     scale = edge_lengths(own)[1] / start_lengths(scenario).max()  # the largest that is flown
     distance = scale * lengths(scenario.points[:, None] - scenario.points)
-    allowed = (distance > 1e-9 * distance.max()) & (
-        distance <= (max_range or math.inf) * (1 + 1e-9)
-    )
+    in_range = distance <= (max_range or math.inf) * (1 + 1e-9)
     budget = Budget(
-        allowed,
+        allowed=in_range & (distance > 1e-9 * distance.max()),
         edges=max_edges or scenario.graph.m,
         degree=max_degree or n,
         # A radian a period at most, or the controller would see little of the turn.
         angular_speed=min(max_angular_speed or math.inf, scenario.rate_hz),
-        swing=_speed_left(scenario, spec, max_speed) / scale,
+        linear_speed=_speed_left(scenario, spec, max_speed) / scale,
         arms=scenario.points - (spec.center or 0.0),
     )
     _check_feasible(scenario, budget, max_range)

@@ -1,6 +1,7 @@
 """Why a formation is not BPE, and one change that would make it so."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -42,7 +43,7 @@ def drift(mode: Floats, names: Sequence[str]) -> list[dict[str, Any]]:
 
 
 def simplest_flex(formation: Formation) -> Floats | None:
-    """Of a still formation: a change of shape that no bearing sees and few agents take part in."""
+    """A still formation's change of shape that no bearing sees, with few agents moving."""
     n, d = formation.points.shape
     if n * d > _FLEXES_UP_TO:
         return None
@@ -57,16 +58,14 @@ def simplest_flex(formation: Formation) -> Floats | None:
     return modes[flexing][moving[flexing].argmin()]
 
 
-def mend(formation: Formation, mode: Floats, mu: float) -> dict[str, Any] | None:
+def remedy(formation: Formation, mode: Floats, mu: float) -> dict[str, Any] | None:
     """{"edge": [i, j]} or {"rotation": ...}, tried and found to raise mu clearly."""
     graph = formation.graph
     options: list[tuple[float, dict[str, Any]]] = []
     if formation.period:
         for edge in _edges_across(formation, mode):
             wider = Graph(graph.n, np.vstack([graph.edges, edge]))
-            level = bpe_level(
-                Formation(wider, formation.motion, formation.window, formation.duration)
-            )
+            level = bpe_level(replace(formation, graph=wider))
             options.append((level, {"edge": edge}))
             if level >= WEAK:
                 return options[-1][1]
@@ -88,13 +87,12 @@ def _edges_across(formation: Formation, mode: Floats) -> Iterator[list[int]]:
     apart[formation.graph.neighbours(i)] = False
     distance = lengths(p - p[i])
     candidates = np.flatnonzero(apart & (distance > 0))
-    for j in candidates[np.argsort(distance[candidates], kind="stable")][
-        : 8 if len(p) < 300 else 1
-    ]:
+    nearest = candidates[np.argsort(distance[candidates], kind="stable")]
+    for j in nearest[: 8 if len(p) < 300 else 1]:
         yield sorted([i, int(j)])
 
 
-def _rotations(formation: Formation) -> Iterator[tuple[dict[str, Any], Formation]]:
+def _rotations(formation: Formation) -> list[tuple[dict[str, Any], Formation]]:
     """A few plain rotations, those that excite the least excited edge most first."""
     d, speed = formation.d, angular_speed(formation.spin) or _DEFAULT_SPEED
     kinds: list[dict[str, Any]] = [{"plane": list(pair)} for pair in combinations(range(d), 2)]
@@ -104,11 +102,7 @@ def _rotations(formation: Formation) -> Iterator[tuple[dict[str, Any], Formation
         axes = [[0, 0, 1], [1, 0, 0], [0, 1, 0], [1, 0, 1], [0, 1, 1], [1, 1, 1], [1, -2, 3]]
         kinds = [{"axis": axis} for axis in [*axes, [0.31, 0.17, 1]]]
     rotations = [{**kind, "angular_speed": float(f"{speed:.12g}")} for kind in kinds]
-    turned = [
-        Formation(formation.graph, SimilarityMotion(formation.points, **r)) for r in rotations
-    ]
-    order = sorted(
-        range(len(turned)), key=lambda k: -round(min(edge_pe_levels(turned[k]).min(), 0.1), 9)
-    )
-    for k in order[: None if formation.graph.n < 300 else 1]:
-        yield rotations[k], turned[k]
+    graph, points = formation.graph, formation.points
+    turned = [(r, Formation(graph, SimilarityMotion(points, **r))) for r in rotations]
+    turned.sort(key=lambda option: -round(min(edge_pe_levels(option[1]).min(), 0.1), 9))
+    return turned if graph.n < 300 else turned[:1]

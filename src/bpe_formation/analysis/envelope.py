@@ -45,20 +45,20 @@ def edge_lengths(formation: Formation) -> tuple[float, float]:
 
 
 def closest_approach(formation: Formation) -> tuple[Approach, float]:
-    """Of any two desired positions, neighbours or not, and its time."""
+    """The closest that any two desired positions come, neighbours or not, and its time."""
     _, t = lowest(formation, lambda p: closest_pair(p).distance)
     return closest_pair(formation.motion.at(t).position), t
 
 
 def whole_flight(duration: float, ramp: float) -> TimeScaling:
-    """The pace of a lock-step run, which does not brake at its end."""
+    """The time scaling of a lock-step run, which does not brake at its end."""
     end = nanoseconds(duration) + SECOND
     return TimeScaling(ramp=nanoseconds(ramp), brake=end, rest=end + SECOND)
 
 
 def peaks(motion: Motion, duration: float, ramp: float) -> tuple[float, float]:
     """The highest desired speed and acceleration of any agent."""
-    # Each segment in which something changes gets its own samples, however long the run is.
+    # Each interval in which something changes gets its own samples, however long the run is.
     knots = np.concatenate([[0, ramp, duration], motion.corners + ramp / 2])
     count = min(max(math.ceil(duration / 0.02), 200), 20_000)
     if isinstance(motion, SimilarityMotion):
@@ -67,10 +67,8 @@ def peaks(motion: Motion, duration: float, ramp: float) -> tuple[float, float]:
     knots = np.unique(np.clip(knots, 0, duration))
     parts = np.linspace(knots[:-1], knots[1:], 129).ravel()
     times = np.unique(np.concatenate([parts, np.linspace(0, duration, count)]) * SECOND)
-    scaling, chunks = (
-        whole_flight(duration, ramp),
-        len(times) * len(motion.at(0.0).position) // _CHUNK,
-    )
+    scaling = whole_flight(duration, ramp)
+    chunks = len(times) * len(motion.at(0.0).position) // _CHUNK
     speed = acceleration = 0.0
     for chunk in np.array_split(times.astype(np.int64), min(chunks + 1, len(times))):
         _, v, a = scaling.desired(motion, chunk)

@@ -95,14 +95,14 @@ class Formation:
         return self.duration or self.period or 0.0
 
     def affords(self, matrices: float, rows: int) -> bool:
-        """Whether to work on this many dense matrices. Files can be both long and many."""
+        """Whether so many dense matrices are affordable. Only trajectory files are limited."""
         return not isinstance(self.motion, PiecewiseMotion) or matrices * rows**3 <= _MOST_WORK
 
     def bearings(self, t: float) -> Floats:
         return edge_bearings(self.graph, self.motion.at(t).position)
 
     def snapshots(self, count: int) -> Floats:
-        """(k, n, d): configurations that stand for all, up to a similarity."""
+        """(k, n, d): configurations that represent the motion, up to a similarity."""
         if self.steady:
             return self.points[None]
         # Spaced by the golden ratio, so that they do not fall in step with the motion.

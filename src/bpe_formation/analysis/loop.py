@@ -2,7 +2,7 @@
 
 Each agent's error x_i, which is position or position and velocity, follows
 
-    dx_i = own x_i + push (L_B p)_i
+    dx_i = A x_i + B (L_B p)_i
 
 where dx is the derivative or, for a sampled loop, the step's change divided by the period.
 """
@@ -18,6 +18,8 @@ from scipy import linalg
 
 from bpe_formation.core.units import Floats
 from bpe_formation.errors import InputError
+
+from .formation import angular_speed
 
 
 @dataclass(frozen=True)
@@ -41,32 +43,29 @@ class LinearLoop:
         return 1 if self.kd is None else 2
 
     def blocks(self, spin: Floats) -> tuple[Floats, Floats]:
-        """`own` and `push`, in a frame that turns with `spin`. There L_B is constant."""
+        """A and B, in a frame that turns with `spin`. There L_B is constant."""
         kp, kd, dt = self.kp, self.kd, self.dt
         if kd is None:
-            own, push = np.zeros((1, 1)), np.array([[-kp]])
+            a, b = np.zeros((1, 1)), np.array([[-kp]])
         else:
-            own = np.array([[0, 1 - kd * dt / 2], [0, -kd]])
-            push = np.array([[-kp * dt / 2], [-kp]])
+            a = np.array([[0, 1 - kd * dt / 2], [0, -kd]])
+            b = np.array([[-kp * dt / 2], [-kp]])
         identity = np.eye(len(spin))
         back, drift = identity, -spin
-        if dt and (w := np.linalg.norm(spin) / math.sqrt(2)):
+        if dt and (w := angular_speed(spin)):
             # (exp(-spin dt) - I) / dt, without the cancellation
-            drift = (
-                (2 * (math.sin(w * dt / 2) / w) ** 2 * spin - math.sin(w * dt) / w * identity)
-                @ spin
-                / dt
-            )
+            factor = 2 * (math.sin(w * dt / 2) / w) ** 2 * spin - math.sin(w * dt) / w * identity
+            drift = factor @ spin / dt
             back = identity + dt * drift
-        return np.kron(own, back) + np.kron(np.eye(self.order), drift), np.kron(push, back)
+        return np.kron(a, back) + np.kron(np.eye(self.order), drift), np.kron(b, back)
 
     def dense(self, laplacian: Floats, spin: Floats) -> Floats:
         """The matrix for all agents, from a dense L_B, which may be a reduced one."""
-        own, push = self.blocks(spin)
-        (s, d), n = push.shape, len(laplacian) // len(spin)
+        a, b = self.blocks(spin)
+        (s, d), n = b.shape, len(laplacian) // len(spin)
         matrix = np.zeros((n, s, n, s))
-        matrix[np.arange(n), :, np.arange(n)] = own
-        matrix[..., :d] += (push @ laplacian.reshape(n, d, n * d)).reshape(n, s, n, d)
+        matrix[np.arange(n), :, np.arange(n)] = a
+        matrix[..., :d] += (b @ laplacian.reshape(n, d, n * d)).reshape(n, s, n, d)
         return matrix.reshape(n * s, n * s)
 
     def rates(self, eigenvalues: Any) -> Floats:
@@ -78,7 +77,7 @@ class LinearLoop:
         return -np.log1p(growth) / (2 * self.dt)
 
     def eigenvalue_at(self, frequency: float) -> complex:
-        """Of a mode that turns at `frequency` and neither grows nor decays."""
+        """The eigenvalue of a mode that turns at `frequency` and neither grows nor decays."""
         return complex(np.expm1(1j * frequency * self.dt) / self.dt) if self.dt else 1j * frequency
 
     def frequencies(self, eigenvalues: Any) -> Floats:
@@ -97,10 +96,10 @@ class LinearLoop:
 
     def delay_margin(self, stiffness: float) -> float:
         """How old a correction may be before that mode grows, if nothing turned."""
-        pull = self.kp * stiffness
-        if not pull or self.kd is None:
-            return math.pi / 2 / pull if pull else math.inf
-        crossover = pull * math.sqrt(2 / (self.kd**2 + math.hypot(self.kd**2, 2 * pull)))
+        gain = self.kp * stiffness
+        if not gain or self.kd is None:
+            return math.pi / 2 / gain if gain else math.inf
+        crossover = gain * math.sqrt(2 / (self.kd**2 + math.hypot(self.kd**2, 2 * gain)))
         return math.atan2(self.kd, crossover) / crossover
 
 

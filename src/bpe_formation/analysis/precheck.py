@@ -1,5 +1,6 @@
 """Warnings before a flight. Only what is cheap at any size: `check` does the rest."""
 
+from bpe_formation.core.units import Bools
 from bpe_formation.errors import cli_command, listed
 from bpe_formation.scenario.agents import position_weights
 from bpe_formation.scenario.model import Scenario
@@ -20,14 +21,17 @@ _SMALL = 150  # states
 def warnings_for(scenario: Scenario) -> list[str]:
     formation = Formation(scenario.graph, scenario.motion)
     if scenario.law:
-        return [*filter(None, [_sight(formation, scenario)]), *cautions(scenario, scenario.motion)]
-    anchors, weakness = position_weights(scenario), _excitation(formation, scenario)
-    if weakness and anchors.any() and anchors.size <= _SMALL and pins_shape(formation, anchors):
+        return [
+            *filter(None, [_unseen(formation, scenario)]),
+            *cautions(scenario, scenario.motion),
+        ]
+    weights, weakness = position_weights(scenario), _excitation(formation, scenario)
+    if weakness and weights.size <= _SMALL and pins_shape(formation, weights):
         weakness = ""
     found = [
         weakness,
-        _sight(formation, scenario),
-        _stability(Rates(formation, 0.05, anchors), scenario),
+        _unseen(formation, scenario),
+        _stability(Rates(formation, 0.05, weights), scenario),
     ]
     texts = [f"{text} `{cli_command('check')}` says more." for text in found if text]
     return texts + cautions(scenario, scenario.motion)
@@ -54,21 +58,24 @@ def _excitation(formation: Formation, scenario: Scenario) -> str:
     if small and (mu := bpe_level(formation)):
         return f"the formation is only weakly BPE (mu = {mu:.2g})." if mu < WEAK else ""
     if not formation.steady:
-        # For files, which edges are PE does not settle it, and mu is dear for a large swarm.
+        # For files, which edges are PE does not settle it, and mu is costly for a large swarm.
         return "the formation is not BPE: its files leave some error unseen." if small else ""
     if not small and pe_edges_span(formation):
         return ""
     # Up to three dimensions, a steady rotation is BPE exactly when its PE edges span the graph.
     verb = "is not" if small or formation.d <= 3 else "may not be"
-    edges = formation.graph.edges[edge_pe_levels(formation) == 0].tolist()
-    pairs = listed((f"{scenario.names[i]}-{scenario.names[j]}" for i, j in edges), 4)
+    pairs = _listed_edges(scenario, edge_pe_levels(formation) == 0)
     return f"the formation {verb} BPE: the rotation never excites the edges {pairs}."
 
 
-def _sight(formation: Formation, scenario: Scenario) -> str:
-    edges = formation.graph.edges[edge_visibility(scenario, formation) < 1].tolist()
-    pairs = listed((f"{scenario.names[i]}-{scenario.names[j]}" for i, j in edges), 4)
-    return f"the cameras lose sight of the edges {pairs}." if edges else ""
+def _unseen(formation: Formation, scenario: Scenario) -> str:
+    pairs = _listed_edges(scenario, edge_visibility(scenario, formation) < 1)
+    return f"the cameras lose sight of the edges {pairs}." if pairs else ""
+
+
+def _listed_edges(scenario: Scenario, chosen: Bools) -> str:
+    edges = scenario.graph.edges[chosen].tolist()
+    return listed((f"{scenario.names[i]}-{scenario.names[j]}" for i, j in edges), 4)
 
 
 def _stability(rates: Rates, scenario: Scenario) -> str:

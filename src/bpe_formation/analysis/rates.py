@@ -1,26 +1,27 @@
 """The local decay rate of the shape error."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from bpe_formation.core.bearings import bearing_laplacian
+from bpe_formation.core.bearings import bearing_laplacian, projector
 from bpe_formation.core.units import Floats
 from bpe_formation.errors import InputError
 
-from . import position_feedback as anchoring
 from .formation import Formation
 from .loop import LinearLoop, shape_basis
+from .position_feedback import free_axes, least_stiffness, turns_with, with_feedback, without_drift
 from .slow_modes import slowest_rate
 from .spectra import largest_eigenvalue
-from .transition import reduced_laplacians, transition_rate, transition_steps
+from .transition import transition_rate, transition_steps
 
 # In states: agents times dimension, and twice that for the double integrator.
 EXACT_UP_TO = 1200
 SEARCH_EXACT_UP_TO = 240  # where many gains are tried
 TRANSITION_UP_TO = 300
 _MOST_STEPS = 50_000
+_CACHE_ENTRIES = 2e7
 _ROUNDING = 1e-13
 
 
@@ -32,15 +33,15 @@ def steady_rate(loop: LinearLoop, reduced_laplacian: Floats, spin: Floats) -> fl
 
 
 class Rates:
-    """One formation's decay rate, for any gains. With `anchors`, of all that they pin as well."""
+    """One formation's decay rate, for any gains. `weights` adds position feedback."""
 
     def __init__(
-        self, formation: Formation, tolerance: float = 1e-5, anchors: Floats | None = None
+        self, formation: Formation, tolerance: float = 1e-5, weights: Floats | None = None
     ) -> None:
         self._tolerance = tolerance
-        self._anchors = np.zeros(formation.points.shape) if anchors is None else anchors
-        self.anchored = bool(self._anchors.any())
-        if formation.steady and not anchoring.turns_with(formation, self._anchors):
+        self._weights = np.zeros(formation.points.shape) if weights is None else weights
+        self.has_feedback = bool(self._weights.any())
+        if formation.steady and not turns_with(formation, self._weights):
             formation = Formation(formation.graph, formation.motion, formation.period)
         self.formation = formation
         self._laplacian = bearing_laplacian(formation.graph, formation.points)
@@ -57,36 +58,46 @@ class Rates:
 
     @cached_property
     def stiffness(self) -> float:
-        """The largest eigenvalue that L_B reaches, with the anchors."""
-        return self._largest(self._anchors)
+        """The largest eigenvalue that L_B + W reaches."""
+        return self._largest(self._weights)
 
     @cached_property
     def bearing_stiffness(self) -> float:
-        """Without the anchors, which a bearing's latency does not touch."""
-        return self._largest(0 * self._anchors) if self.anchored else self.stiffness
+        """That of L_B alone, since a bearing's latency does not delay position feedback."""
+        return self._largest(0 * self._weights) if self.has_feedback else self.stiffness
 
-    def _largest(self, anchors: Floats) -> float:
+    def _largest(self, weights: Floats) -> float:
         graph, shapes = self.formation.graph, self.formation.snapshots(33)
-        matrices = (anchoring.anchored(bearing_laplacian(graph, p), anchors) for p in shapes)
+        matrices = (with_feedback(bearing_laplacian(graph, p), weights) for p in shapes)
         return max(largest_eigenvalue(matrix, self._tolerance) for matrix in matrices)
 
     @cached_property
-    def _softness(self) -> float:
-        """The least, of a still formation."""
-        return anchoring.least_stiffness(self._laplacian, self._anchors, self.stiffness)
+    def _least_stiffness(self) -> float:
+        return least_stiffness(self._laplacian, self._weights, self.stiffness)
 
     @cached_property
     def _reduced(self) -> Floats:
-        if self.anchored:
-            return anchoring.without_drift(self._laplacian, self._anchors, self.stiffness)
+        """L_B + W at t = 0, without the free translations."""
+        if self.has_feedback:
+            return without_drift(self._laplacian, self._weights, self.stiffness)
         basis = shape_basis(*self.formation.points.shape)
         return basis.T @ (self._laplacian @ basis)
 
     @cached_property
-    def _history(self) -> Callable[[float], Floats]:
-        if self.anchored:
-            return anchoring.history(self.formation, self._anchors, self.stiffness)
-        return reduced_laplacians(self.formation)
+    def _reduced_at(self) -> Callable[[float], Floats]:
+        """t -> `_reduced` at that time, cached for the next gains that are tried."""
+        formation, graph, d = self.formation, self.formation.graph, self.formation.d
+        h = (graph.incidence(d) @ shape_basis(graph.n, d)).reshape(graph.m, d, -1)
+
+        @lru_cache(maxsize=int(_CACHE_ENTRIES / len(self._reduced) ** 2))
+        def at(t: float) -> Floats:
+            if self.has_feedback:
+                laplacian = bearing_laplacian(graph, formation.motion.at(t).position)
+                return without_drift(laplacian, self._weights, self.stiffness)
+            across = (projector(formation.bearings(t)) @ h).reshape(graph.m * d, -1)
+            return across.T @ across
+
+        return at
 
     def __call__(self, loop: LinearLoop, *, searching: bool = False) -> float:
         formation = self.formation
@@ -97,15 +108,15 @@ class Rates:
                 "Take fewer agents, a shorter time, or lower gains."
             )
         if not formation.steady:
-            return transition_rate(formation, loop, self._history)
+            return transition_rate(formation, loop, self._reduced_at)
         if formation.period is None:
-            slow = loop.static_rate(self._softness) if self.anchored else 0.0
+            slow = loop.static_rate(self._least_stiffness) if self.has_feedback else 0.0
             return min(loop.static_rate(self.stiffness), slow)
         if self.states(loop) <= (SEARCH_EXACT_UP_TO if searching else EXACT_UP_TO):
             return steady_rate(loop, self._reduced, formation.spin)
-        # The stiffest mode is the one that sampling upsets, and it hardly feels the rotation.
-        matrix = anchoring.anchored(self._laplacian, self._anchors)
-        free = anchoring.free_axes(self._anchors)
+        # Sampling destabilises the stiffest mode first, and the rotation hardly affects that one.
+        matrix = with_feedback(self._laplacian, self._weights)
+        free = free_axes(self._weights)
         slow = slowest_rate(loop, matrix, formation.spin, free, quick=searching)
         return min(slow, loop.static_rate(self.stiffness))
 

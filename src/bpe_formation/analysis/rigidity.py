@@ -35,16 +35,13 @@ def is_ibr(graph: Graph, positions: ArrayLike) -> bool:
 
 
 def rigidity_margin(formation: Formation) -> tuple[float, int]:
-    """The least eigenvalue that L_B ever has beyond translation and scale, and its first rank."""
+    """The least eigenvalue that L_B ever has beyond translation and scale, and its rank at 0."""
     graph, index = formation.graph, formation.d + 1
     first = bearing_spectrum(graph, formation.points)
     margins = [first[index]]
     rows = formation.points.size
-    if (
-        not formation.steady
-        and rows <= _SEARCH_UP_TO
-        and formation.affords(50 * formation.span, rows)
-    ):
+    searchable = rows <= _SEARCH_UP_TO and formation.affords(50 * formation.span, rows)
+    if searchable and not formation.steady:
         margins.append(lowest(formation, lambda p: float(bearing_spectrum(graph, p)[index]))[0])
     else:
         margins += [bearing_spectrum(graph, p)[index] for p in formation.snapshots(5)[1:]]

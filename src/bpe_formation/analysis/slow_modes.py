@@ -24,28 +24,28 @@ class _ShiftedInverse:
     """x -> (A - shift)^-1 x. Each agent's velocity is eliminated first, which halves the LU."""
 
     def __init__(self, loop: LinearLoop, laplacian: Any, spin: Floats, shift: complex) -> None:
-        own, push = loop.blocks(spin)
-        (states, d), n = push.shape, laplacian.shape[0] // len(spin)
-        shifted = own - shift * np.eye(states)
+        a, b = loop.blocks(spin)
+        (states, d), n = b.shape, laplacian.shape[0] // len(spin)
+        shifted = a - shift * np.eye(states)
         self.shape, self.kind = (n, states), shifted.dtype
-        self._laplacian, self._push = laplacian, push[d:]
+        self._laplacian, self._b = laplacian, b[d:]
         self._damping = np.linalg.inv(shifted[d:, d:])
         self._carry = shifted[:d, d:] @ self._damping
         agents = sparse.identity(n)
-        pull = sparse.kron(agents, push[:d] - self._carry @ push[d:]) @ laplacian
-        self.factors = factorise(sparse.kron(agents, shifted[:d, :d]) + pull, pivoting=1e-3)
+        coupling = sparse.kron(agents, b[:d] - self._carry @ b[d:]) @ laplacian
+        self.factors = factorise(sparse.kron(agents, shifted[:d, :d]) + coupling, pivoting=1e-3)
 
     def __call__(self, x: Any) -> Any:
         first, second = np.hsplit(x.reshape(self.shape), [len(self._carry)])
         p = self.factors.solve((first - second @ self._carry.T).ravel())
-        v = (second - (self._laplacian @ p).reshape(first.shape) @ self._push.T) @ self._damping.T
+        v = (second - (self._laplacian @ p).reshape(first.shape) @ self._b.T) @ self._damping.T
         return np.hstack([p.reshape(first.shape), v]).ravel()
 
 
 def slowest_rate(
     loop: LinearLoop, laplacian: Any, spin: Floats, free: Bools, *, quick: bool
 ) -> float:
-    """Leaving out translations along the `free` axes."""
+    """The slowest mode's rate in 1/s, leaving out translations along the `free` axes."""
     probes, steps = (2, 20) if quick else (16, 36)
     band = angular_speed(spin)
     gaps, best, where, spent = [(0.0, band)], math.inf, band, 0.0

@@ -1,6 +1,6 @@
-"""Which of the paper's results on BPE formations speak of a given one."""
+"""Which of the paper's results on BPE formations apply to a given one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ _ALL_REMOVALS_UP_TO = 40  # agents; beyond that, only those with the fewest edge
 
 
 @dataclass
-class _Part:
+class _PartialMotion:
     """Some of a motion's agents."""
 
     whole: Motion
@@ -74,9 +74,7 @@ def _without(formation: Formation, agent: int, edges: Ints) -> Formation:
     motion = formation.motion
     if formation.steady and isinstance(motion, SimilarityMotion):
         return Formation(graph, motion.turning(formation.points[others]))
-    return Formation(
-        graph, _Part(motion, others, motion.corners), formation.window, formation.duration
-    )
+    return replace(formation, graph=graph, motion=_PartialMotion(motion, others, motion.corners))
 
 
 def _is_bpe(formation: Formation) -> bool:

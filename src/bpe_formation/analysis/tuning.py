@@ -27,7 +27,7 @@ def _rounded_down(x: float, digits: int = 4) -> float:
     return float(f"{math.floor(x / unit + 1e-9) * unit:.{digits}g}")
 
 
-def _climb(f: Callable[[float], float], grid: list[float], steps: int) -> tuple[float, float]:
+def _maximise(f: Callable[[float], float], grid: list[float], steps: int) -> tuple[float, float]:
     """(f, x) at the best of a rising grid, refined between that point's neighbours."""
     from scipy.optimize import minimize_scalar  # slow to import, and a flight does not need it
 
@@ -51,12 +51,12 @@ def fastest_kp(rates: Rates, kd: float | None, dt: float) -> tuple[float, float]
         top = min(4 * (kd - 1) / laplacian_norm(formation.graph), 2 * kd / (dt * rates.stiffness))
     else:
         return None
-    # Far below the rotation's own pace, a higher gain is always faster.
-    pace = 2 * math.pi / (formation.period or 1.0) * (kd or 1.0) / rates.stiffness
+    # While the loop is far slower than the rotation, a higher gain is always faster.
+    matched = 2 * math.pi / (formation.period or 1.0) * (kd or 1.0) / rates.stiffness
     top *= 0.999
     cheap = formation.steady and rates.states(LinearLoop(0, kd)) <= SEARCH_EXACT_UP_TO
-    grid = np.geomspace(min(pace, top) / (8 if cheap else 2), top, 24 if cheap else 5).tolist()
-    rate, kp = _climb(
+    grid = np.geomspace(min(matched, top) / (8 if cheap else 2), top, 24 if cheap else 5).tolist()
+    rate, kp = _maximise(
         lambda kp: rates(LinearLoop(kp, kd, dt), searching=True), grid, 25 if cheap else 6
     )
     return (rate, _rounded_down(kp)) if rate > 0 else None
@@ -85,20 +85,20 @@ def tune(scenario: Source) -> Scenario:
     scenario = as_scenario(scenario)
     refuse_other_law(scenario, "tune")
     formation = Formation(scenario.graph, scenario.motion)
-    anchors = position_weights(scenario)
-    if not (bpe_level(formation) or (anchors.any() and pins_shape(formation, anchors))):
+    weights = position_weights(scenario)
+    if not (bpe_level(formation) or pins_shape(formation, weights)):
         design = f", and `{cli_command('design')}` chooses edges and a rotation"
         raise Impossible(
             f"{scenario.name} is not BPE, so no gains make it converge. "
             f"`{cli_command('check')}` says why{design if formation.steady else ''}."
         )
-    rates, dt = Rates(formation, anchors=anchors), 1 / scenario.rate_hz
+    rates, dt = Rates(formation, weights=weights), 1 / scenario.rate_hz
     kd = _smallest_good_kd(rates, dt) if scenario.double_integrator else None
     if not (found := fastest_kp(rates, kd, dt)):
         if formation.duration and scenario.double_integrator and dt < 1:
             raise Impossible(
                 f"no gains shrink every error in the {formation.duration:.3g} s that the files "
-                "last. LinearLoop them, or add edges."
+                "last. Loop them, or add edges."
             )
         raise Impossible(f"no gains are stable at {scenario.rate_hz:g} Hz. Raise rate_hz.")
     return replace(scenario, gains=Gains(found[1], kd or scenario.gains.kd))
@@ -111,9 +111,8 @@ def _smallest_good_kd(rates: Rates, dt: float) -> float:
         tried[kd] = (fastest_kp(rates, kd, dt) or (0.0,))[0]
         return tried[kd]
 
-    goal = _NEARLY_BEST * _climb(rate, np.geomspace(1.02, max(1.99 / dt, 1.03), 10).tolist(), 6)[0]
-    # With a little to spare, for the rounding.
-    goal *= 1.001
+    best, _ = _maximise(rate, np.geomspace(1.02, max(1.99 / dt, 1.03), 10).tolist(), 6)
+    goal = _NEARLY_BEST * best * 1.001  # with a little to spare, for the rounding
     high = min((kd for kd in tried if tried[kd] >= goal), default=1.0)
     low = max((kd for kd in tried if kd < high), default=1.0)
     while high > 1.002 * low:

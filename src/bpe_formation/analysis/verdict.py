@@ -17,11 +17,11 @@ from bpe_formation.scenario.load import Source, as_scenario, motion_of
 from bpe_formation.scenario.model import Scenario
 
 from . import bounds, diagnosis, envelope, rigidity
-from . import position_feedback as anchoring
 from .cautions import cautions
 from .excitation import WEAK, edge_pe_levels, least_excited
 from .formation import Formation
 from .loop import LinearLoop
+from .position_feedback import free_axes, pins_shape, with_feedback
 from .precheck import sensor_delay
 from .rates import EXACT_UP_TO, Rates
 from .spectra import laplacian_norm, largest_eigenvalue
@@ -32,18 +32,15 @@ from .visibility import edge_visibility
 FULL_UP_TO = 4500  # agents times dimension; beyond it, ranks and rates are left out
 SETTLED = 0.02
 _GROWTH = 1e-9  # 1/s
-# What rests on the edges that are seen. Stability and its margins answer for every edge.
-_BY_SIGHT = (
-    *("converges", "ibr", "rbr", "rank", "rigidity_margin", "cases", "drift"),
-    *("decay_rate", "sampled_decay_rate", "settling_time", "rate_up_to_scale", "guaranteed_rate"),
-    *("best_kp", "best_decay_rate", "safe_radius", "start_is_safe"),
+_RATES = (
+    *("decay_rate", "sampled_decay_rate", "settling_time", "rate_up_to_scale"),
+    *("guaranteed_rate", "best_kp", "best_decay_rate"),
 )
-
-_OF_THE_PAPERS_LAW = (
-    *("decay_rate", "sampled_decay_rate", "settling_time", "rate_up_to_scale", "guaranteed_rate"),
-    *("best_kp", "best_decay_rate", "safe_radius", "start_is_safe"),
-    *("stable", "least_kd", "least_rate_hz", "delay_margin"),
-)
+_RIGIDITY = ("ibr", "rank", "rigidity_margin", "cases")
+_SAFE_SET = ("safe_radius", "start_is_safe")
+# These count only the edges that are always in view. Stability and its margins count every edge.
+_OF_VISIBLE_EDGES = ("converges", "rbr", "drift", *_RIGIDITY, *_RATES, *_SAFE_SET)
+_OF_THE_PAPERS_LAW = ("stable", "least_kd", "least_rate_hz", "delay_margin", *_RATES, *_SAFE_SET)
 
 Fields = dict[str, Any]
 
@@ -65,11 +62,9 @@ def check(
     motion = motion_of(scenario, motion)
     if window is not None and period is not None:
         raise InputError("Give a window or a period, not both.")
-    ramp = scenario.motion_spec.ramp
-    flight = envelope.whole_flight(scenario.duration, ramp)
+    flight = envelope.whole_flight(scenario.duration, scenario.motion_spec.ramp)
     # In the motion's own time, which trails the clock after a ramp.
-    span = float(flight.pace(np.array([nanoseconds(scenario.duration)]))[0][0])
-    span = max(span, 1e-9)
+    span = max(flight.tau(nanoseconds(scenario.duration)), 1e-9)
     if period is not None:
         formation = Formation(scenario.graph, motion, period)
     elif window is None and isinstance(motion, PiecewiseMotion):
@@ -78,10 +73,11 @@ def check(
         if window is None and not isinstance(motion, SimilarityMotion):
             window = span / 2
         formation = Formation(scenario.graph, motion, window, span)
-    fields = _analysed(scenario, formation, span)
     shares = edge_visibility(scenario, formation)
+    fields = _analysed(scenario, formation, span, advise=bool((shares == 1).all()))
     if (shares < 1).any():
-        fields |= _by_sight(scenario, formation, span, shares == 1)
+        levels = np.array(fields["edge_levels"])
+        fields |= _of_visible_edges(scenario, formation, span, levels, shares == 1)
     if scenario.law:
         fields |= dict.fromkeys(_OF_THE_PAPERS_LAW)
     unseen = scenario.graph.edges[shares < 1].tolist()
@@ -93,33 +89,35 @@ def check(
     }
 
 
-def _by_sight(scenario: Scenario, formation: Formation, span: float, seen: Bools) -> Fields:
+def _of_visible_edges(
+    scenario: Scenario, formation: Formation, span: float, levels: Floats, seen: Bools
+) -> Fields:
     """The fields that change when only the edges that are always `seen` count."""
     graph = Graph(scenario.graph.n, scenario.graph.edges[seen])
-    levels = edge_pe_levels(formation) * seen
-    fields = _excitation(formation, scenario.names, 0.0, levels)
     if len(graph.components()) == 1:
         found = _analysed(replace(scenario, graph=graph), replace(formation, graph=graph), span)
-        return {key: found[key] for key in _BY_SIGHT} | {
-            **_excitation(formation, scenario.names, found["mu"], levels),
-            "mend": None,
-        }
-    rank = rigidity.bearing_rank(graph, formation.points) if formation.points.size <= 900 else None
-    apart = {"converges": False, "ibr": False, "rbr": False, "rank": rank, "rigidity_margin": 0.0}
-    apart |= {"decay_rate": 0.0, "sampled_decay_rate": 0.0}
-    return dict.fromkeys(_BY_SIGHT) | fields | apart | {"cases": [], "drift": [], "mend": None}
+    else:
+        found = {"mu": 0.0, "converges": False, "ibr": False, "rbr": False, "rigidity_margin": 0.0}
+        found |= {"decay_rate": 0.0, "sampled_decay_rate": 0.0, "cases": [], "drift": []}
+        if formation.points.size <= 900:
+            found["rank"] = rigidity.bearing_rank(graph, formation.points)
+    fields = {key: found.get(key) for key in _OF_VISIBLE_EDGES}
+    return fields | _excitation(formation, scenario.names, found["mu"], levels * seen)
 
 
-def _analysed(scenario: Scenario, formation: Formation, span: float) -> Fields:
+def _analysed(scenario: Scenario, formation: Formation, span: float, advise: bool = True) -> Fields:
+    """Without `advise`, the searches for the best kp and for a remedy are left out."""
     mu, mode = least_excited(formation)
     fields = _excitation(formation, scenario.names, mu, edge_pe_levels(formation))
     fields |= _rigidity(formation, mu)
-    anchors = position_weights(scenario)
-    fields |= _anchoring(formation, anchors, mu)
-    rates = Rates(formation, anchors=anchors)
-    fields |= _rates(rates, scenario, fields["converges"], fields["rigidity_margin"])
+    weights = position_weights(scenario)
+    fields["converges"] = mu > 0 or (weights.size <= FULL_UP_TO and pins_shape(formation, weights))
+    fields["pinned_axes"] = np.flatnonzero(~free_axes(weights)).tolist()
+    fields |= _rates(Rates(formation, weights=weights), scenario, fields, advise)
     flown = Formation(scenario.graph, formation.motion, span, span)
     fields |= _safety(flown, scenario, fields)
+    if mu >= WEAK or not advise:
+        return fields | {"drift": [], "mend": None}
     return fields | _diagnosis(formation, scenario.names, mu, mode)
 
 
@@ -146,7 +144,7 @@ def _rigidity(formation: Formation, mu: float) -> Fields:
     fields: Fields = {
         "rbr": mu > 0 and rigidity.is_similarity(formation),
         "minimal_edges": rigidity.minimal_edge_count(n, d),
-        **dict.fromkeys(("ibr", "rank", "rigidity_margin", "cases")),
+        **dict.fromkeys(_RIGIDITY),
     }
     if n * d <= FULL_UP_TO:
         margin, rank = rigidity.rigidity_margin(formation)
@@ -159,15 +157,8 @@ def _rigidity(formation: Formation, mu: float) -> Fields:
     return fields
 
 
-def _anchoring(formation: Formation, anchors: Floats, mu: float) -> Fields:
-    helps = anchors.any() and anchors.size <= FULL_UP_TO
-    return {
-        "converges": bool(mu or (helps and anchoring.pins_shape(formation, anchors))),
-        "pinned_axes": np.flatnonzero(~anchoring.free_axes(anchors)).tolist(),
-    }
-
-
-def _rates(rates: Rates, scenario: Scenario, converges: bool, margin: float | None) -> Fields:
+def _rates(rates: Rates, scenario: Scenario, known: Fields, advise: bool) -> Fields:
+    mu, converges, margin = known["mu"], known["converges"], known["rigidity_margin"]
     kp, kd, formation = scenario.gains.kp, scenario.kd, rates.formation
     continuous, sampled = LinearLoop(kp, kd), LinearLoop(kp, kd, 1 / scenario.rate_hz)
     least_rate = sampled.least_rate_hz(rates.stiffness)
@@ -179,8 +170,7 @@ def _rates(rates: Rates, scenario: Scenario, converges: bool, margin: float | No
         "delay_margin": delay_margin if math.isfinite(delay_margin) else None,
         "sensor_delay": sensor_delay(scenario),
         "rates_estimated": formation.steady and rates.states(sampled) > EXACT_UP_TO,
-        **dict.fromkeys(("decay_rate", "sampled_decay_rate", "settling_time", "rate_up_to_scale")),
-        **dict.fromkeys(("guaranteed_rate", "best_kp", "best_decay_rate")),
+        **dict.fromkeys(_RATES),
     }
     if formation.points.size <= FULL_UP_TO and all(map(rates.can_find, (continuous, sampled))):
         for key, loop in (("decay_rate", continuous), ("sampled_decay_rate", sampled)):
@@ -190,13 +180,12 @@ def _rates(rates: Rates, scenario: Scenario, converges: bool, margin: float | No
         if fields["sampled_decay_rate"] > 0:
             fields["settling_time"] = -math.log(SETTLED) / fields["sampled_decay_rate"]
         if converges:
-            # The paper has no law for anchors, and so no rate.
-            # Nor for files that end, since it is a rate over many windows.
-            if not rates.anchored and not (scenario.motion_spec.files and formation.duration):
-                fields["guaranteed_rate"] = bounds.guaranteed_rate(formation, kp, kd) or None
-            if best := fastest_kp(rates, kd, sampled.dt):
+            # The paper's rate covers no position feedback, nor files that end after one window.
+            if not rates.has_feedback and not (scenario.motion_spec.files and formation.duration):
+                fields["guaranteed_rate"] = bounds.proved_rate(formation, mu, kp, kd) or None
+            if advise and (best := fastest_kp(rates, kd, sampled.dt)):
                 fields["best_decay_rate"], fields["best_kp"] = best
-        elif margin and formation.period is None and not rates.anchored:
+        elif margin and formation.period is None and not rates.has_feedback:
             fields["rate_up_to_scale"] = min(map(sampled.static_rate, (margin, rates.stiffness)))
     fields["stable"] = _stable(formation, fields, scenario.rate_hz > least_rate, kp)
     return fields
@@ -222,13 +211,12 @@ def _safety(formation: Formation, scenario: Scenario, fields: Fields) -> Fields:
     if kd is not None and fields["pinned_axes"]:
         # The proof carries over with L + W in place of L.
         most = position_weights(scenario).max(axis=1)
-        norm = largest_eigenvalue(anchoring.anchored(formation.graph.laplacian(), most))
+        norm = largest_eigenvalue(with_feedback(formation.graph.laplacian(), most))
         proved = proved and kd > bounds.least_kd(scenario.gains.kp, norm)
     radius = bounds.safe_radius(formation, kd) if proved else None
     closest, _ = envelope.closest_approach(formation)
-    speed, acceleration = envelope.peaks(
-        formation.motion, scenario.duration, scenario.motion_spec.ramp
-    )
+    ramp = scenario.motion_spec.ramp
+    speed, acceleration = envelope.peaks(formation.motion, scenario.duration, ramp)
     return {
         "safe_radius": radius,
         "start_error": error,
@@ -241,11 +229,9 @@ def _safety(formation: Formation, scenario: Scenario, fields: Fields) -> Fields:
 
 
 def _diagnosis(formation: Formation, names: Sequence[str], mu: float, mode: Floats) -> Fields:
-    if mu >= WEAK:
-        return {"drift": [], "mend": None}
     # A still formation can always change its scale, which needs no list.
     shown = mode if formation.period else diagnosis.simplest_flex(formation)
-    change = diagnosis.mend(formation, mode, mu)
+    change = diagnosis.remedy(formation, mode, mu)
     if change and "edge" in change:
         change = {"edge": [names[k] for k in change["edge"]]}
     return {"drift": [] if shown is None else diagnosis.drift(shown, names), "mend": change}

@@ -1,4 +1,4 @@
-"""The commands that think before a flight: check, tune and design."""
+"""The commands that analyse a scenario without flying it: check, tune and design."""
 
 import json
 import sys
@@ -18,6 +18,7 @@ from bpe_formation.scenario.load import load_scenario
 from bpe_formation.scenario.model import Scenario
 
 from .files import refuse_to_replace, write_file
+from .printing import warn
 from .verdict_text import describe
 
 
@@ -30,7 +31,7 @@ def check(arguments: Namespace) -> int:
             make_law(scenario.law, scenario.dynamics, scenario.name)
         except InputError as error:
             # The verdict holds on a computer that lacks the law's package too.
-            print(f"warning: {error}", file=sys.stderr)
+            warn(str(error))
     if arguments.plot:
         from bpe_formation.viz.report.mode import write_mode
 
@@ -70,13 +71,13 @@ def design(arguments: Namespace) -> int:
 
 
 def _gains(scenario: Scenario) -> str:
-    gains = scenario.gains
-    return f"kp = {gains.kp:g}" + f", kd = {gains.kd:g}" * scenario.double_integrator
+    kp = f"kp = {scenario.gains.kp:g}"
+    return f"{kp}, kd = {scenario.kd:g}" if scenario.double_integrator else kp
 
 
 def _rate(scenario: Scenario) -> float:
     formation = analysis.Formation(scenario.graph, scenario.motion)
-    rates = Rates(formation, anchors=position_weights(scenario))
+    rates = Rates(formation, weights=position_weights(scenario))
     return rates(LinearLoop(scenario.gains.kp, scenario.kd, 1 / scenario.rate_hz))
 
 

@@ -10,6 +10,21 @@ from bpe_formation.errors import InputError, cli_command
 _FORMATS = ("png", "pdf")
 
 
+def _checked(convert: Callable[[str], object]) -> Callable[[str], object]:
+    """argparse shows the message of its own error type only."""
+
+    def check(text: str) -> object:
+        try:
+            return convert(text)
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return check
+
+
+_PATH, _COUNT, _LIMIT = _checked(options.path), _checked(options.count), _checked(options.limit)
+
+
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     # No abbreviations: a flag added later must not change what a script means.
     parser = argparse.ArgumentParser(
@@ -35,7 +50,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     run.add_argument(
         "--agents-per-process",
-        type=_checked(options.count),
+        type=_COUNT,
         metavar="K",
         help="agent nodes in each process (default: 1, and more beyond 24 agents)",
     )
@@ -45,7 +60,6 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         action="store_true",
         help="leave ROS discovery as the environment has it, and not on localhost",
     )
-
     run.add_argument("--observer", action="store_true", help="also run each agent's observer")
     run.add_argument("--visualizer", action="store_true", help="also publish markers for rviz")
 
@@ -75,13 +89,13 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     design = command("design", "write the scenario with the best edges and rotation in a budget")
     _add_rewrite(design)
     for name, read, unit, text in (
-        ("edges", options.count, "M", "edges in all (default: as many as it has)"),
-        ("degree", options.count, "K", "edges an agent"),
-        ("range", options.limit, "METRES", "the length of an edge, at the largest scale"),
-        ("speed", options.limit, "M_PER_S", "any agent's desired speed"),
-        ("angular-speed", options.limit, "RAD_PER_S", "default without --max-speed: its own, or 1"),
+        ("edges", _COUNT, "M", "edges in all (default: as many as it has)"),
+        ("degree", _COUNT, "K", "edges an agent"),
+        ("range", _LIMIT, "METRES", "the length of an edge, at the largest scale"),
+        ("speed", _LIMIT, "M_PER_S", "any agent's desired speed"),
+        ("angular-speed", _LIMIT, "RAD_PER_S", "default without --max-speed: its own, or 1"),
     ):
-        design.add_argument(f"--max-{name}", type=_checked(read), metavar=unit, help=text)
+        design.add_argument(f"--max-{name}", type=read, metavar=unit, help=text)
 
     _add_preflight(command("preflight", "name what is wrong with a deployed swarm before start"))
     _add_rehearse(command("rehearse", "fly a deployment's nodes on simulated quadrotors"))
@@ -93,13 +107,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         metavar="NAME|FILE",
         help="the shipped scenario to copy (default: square), or the .yaml file to write",
     )
-    init.add_argument(
-        "--out",
-        type=_checked(options.path),
-        metavar="FILE",
-        help="write it here, and not to stdout",
-    )
-    init.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+    _add_out_file(init, "write it here, and not to stdout")
     _add_source(init)
     return parser.parse_args(argv)
 
@@ -108,7 +116,7 @@ def _add_preflight(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("deployment", metavar="DEPLOYMENT", help="a deployment file, or lab")
     parser.add_argument(
         "--wait",
-        type=_checked(options.limit),
+        type=_LIMIT,
         default=15.0,
         metavar="SECONDS",
         help="how long the swarm has to become sound (default: 15)",
@@ -123,13 +131,7 @@ def _add_rehearse(parser: argparse.ArgumentParser) -> None:
         metavar="DEPLOYMENT",
         help="a deployment file (default: the shipped one, lab)",
     )
-    parser.add_argument(
-        "--out",
-        type=_checked(options.path),
-        metavar="DIR",
-        help="the run's folder (default: a new one in runs/)",
-    )
-    parser.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
+    _add_out_folder(parser)
 
 
 def _add_source(init: argparse.ArgumentParser) -> None:
@@ -137,7 +139,7 @@ def _add_source(init: argparse.ArgumentParser) -> None:
     own.add_argument(
         "--from",
         dest="source",
-        type=_checked(options.path),
+        type=_PATH,
         metavar="PATH",
         help="a folder or zip with one trajectory an agent, or Crazyswarm2's crazyflies.yaml",
     )
@@ -158,28 +160,15 @@ def _add_scenario(parser: argparse.ArgumentParser) -> None:
 
 def _add_rewrite(parser: argparse.ArgumentParser) -> None:
     _add_scenario(parser)
-    parser.add_argument(
-        "--out",
-        type=_checked(options.path),
-        required=True,
-        metavar="FILE",
-        help="where to write it",
-    )
-    parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+    _add_out_file(parser, "where to write it", required=True)
 
 
 def _add_flight(parser: argparse.ArgumentParser) -> None:
     _add_scenario(parser)
-    parser.add_argument(
-        "--out",
-        type=_checked(options.path),
-        metavar="DIR",
-        help="the run's folder (default: a new one in runs/)",
-    )
-    parser.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
+    _add_out_folder(parser)
     parser.add_argument(
         "--trace-every",
-        type=_checked(options.count),
+        type=_COUNT,
         metavar="K",
         help="write every K-th step to the trace (default: 1, and more beyond 100 agents)",
     )
@@ -187,9 +176,8 @@ def _add_flight(parser: argparse.ArgumentParser) -> None:
 
 def _add_sweep(parser: argparse.ArgumentParser) -> None:
     _add_scenario(parser)
-    count = _checked(options.count)
     parser.add_argument(
-        "--seeds", type=count, metavar="N", help="how many, from the scenario's own (default: 1)"
+        "--seeds", type=_COUNT, metavar="N", help="how many, from the scenario's own (default: 1)"
     )
     parser.add_argument(
         "--vary",
@@ -198,35 +186,28 @@ def _add_sweep(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=A,B,...",
         help="values of a key, such as gains.kp=0.5,1,2. Repeat it for every combination",
     )
-    parser.add_argument("--workers", type=count, metavar="K", help="processes (default: all cores)")
     parser.add_argument(
-        "--out",
-        type=_checked(options.path),
-        metavar="DIR",
-        help="the sweep's folder, in which it resumes (default: a new one in runs/)",
+        "--workers", type=_COUNT, metavar="K", help="processes (default: all cores)"
     )
-    parser.add_argument("--overwrite", action="store_true", help="replace an earlier sweep in DIR")
+    _add_out_folder(
+        parser,
+        "the sweep's folder, in which it resumes (default: a new one in runs/)",
+        "replace an earlier sweep in DIR",
+    )
 
 
 def _add_report(parser: argparse.ArgumentParser) -> None:
-    path = _checked(options.path)
     parser.add_argument(
-        "source", type=path, metavar="DIR", help="a run's folder, or a recording's folder or file"
+        "source", type=_PATH, metavar="DIR", help="a run's folder, or a recording's folder or file"
     )
     parser.add_argument(
         "--format", type=str.lower, choices=_FORMATS, default="png", help="of the figures"
     )
     parser.add_argument("--gif", action="store_true", help="also write an animation")
-    parser.add_argument(
-        "--out",
-        type=path,
-        metavar="DIR",
-        help="where to write (default: the run's folder, or for a recording NAME-run beside it)",
-    )
-    parser.add_argument(
-        "--overwrite",
-        action="store_true",
-        help="replace files that report did not write, and a run made from another recording",
+    _add_out_folder(
+        parser,
+        "where to write (default: the run's folder, or for a recording NAME-run beside it)",
+        "replace files that report did not write, and a run made from another recording",
     )
     bag = parser.add_argument_group("for a recording")
     bag.add_argument(
@@ -240,19 +221,21 @@ def _add_report(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_out_file(parser: argparse.ArgumentParser, text: str, required: bool = False) -> None:
+    parser.add_argument("--out", type=_PATH, required=required, metavar="FILE", help=text)
+    parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+
+
+def _add_out_folder(
+    parser: argparse.ArgumentParser,
+    text: str = "the run's folder (default: a new one in runs/)",
+    overwrite_text: str = "replace an earlier run in DIR",
+) -> None:
+    parser.add_argument("--out", type=_PATH, metavar="DIR", help=text)
+    parser.add_argument("--overwrite", action="store_true", help=overwrite_text)
+
+
 def _picture(text: str) -> Path:
     if Path(text).suffix[1:].lower() not in _FORMATS:
         raise InputError(f"got {text!r}. Give a .png or .pdf file, and SCENARIO before --plot.")
     return Path(text)
-
-
-def _checked(convert: Callable[[str], object]) -> Callable[[str], object]:
-    """argparse shows the message of its own error type only."""
-
-    def check(text: str) -> object:
-        try:
-            return convert(text)
-        except InputError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return check

@@ -2,7 +2,6 @@
 
 import json
 import math
-import sys
 import textwrap
 from argparse import Namespace
 from collections.abc import Sequence
@@ -24,10 +23,11 @@ from bpe_formation.scenario.fleet import read_fleet
 from bpe_formation.scenario.load import shipped_scenarios
 
 from .files import refuse_to_replace, write_file
+from .printing import warn
 
 _YAML = (".yaml", ".yml")
 _RATE_HZ = 50
-_SPARE = 2  # s. On the ROS clock, starting and braking put the motion 1.75 s behind.
+_EXTRA_TIME = 2  # s. On the ROS clock, starting and braking put the motion 1.75 s behind.
 _FLEET_SPEED = 0.5  # m/s of the outermost robot, and rad/s, at most
 _FLEET_RAMP = 3
 
@@ -116,7 +116,7 @@ def _from_files(source: Path, out: Path | None, options: dict[str, str]) -> str:
     motion = files.motion
     formation, mu = propose_edges(motion, motion.length)
     for caution in files.cautions():
-        print(f"warning: {caution}", file=sys.stderr)
+        warn(caution)
     # Printed text may be saved anywhere, so it gets the whole path.
     path = files.seen_from(out.parent) if out else str(files.path)
 
@@ -133,7 +133,7 @@ def _from_files(source: Path, out: Path | None, options: dict[str, str]) -> str:
         line("time_unit", "ms", "for files that do not say"),
         line("length_unit", "mm", "likewise"),
     ]
-    duration = math.ceil((3 if motion.loop else 1) * motion.length + _SPARE)
+    duration = math.ceil((3 if motion.loop else 1) * motion.length + _EXTRA_TIME)
     why = f"{'three loops of' if motion.loop else 'the files last'} {motion.length:.4g} s"
     why += ", and time to start and stop"
     title = f"{len(files.names)} agents fly trajectory files."
@@ -176,10 +176,9 @@ def _text(
     body: Sequence[str],
 ) -> str:
     if not mu:
-        print(
-            "warning: no edges were found with which this motion is BPE: the directions between "
-            f"agents must change. `{cli_command('check')}` says more.",
-            file=sys.stderr,
+        warn(
+            "no edges were found with which this motion is BPE: the directions between "
+            f"agents must change. `{cli_command('check')}` says more."
         )
     # No space within a pair until the lines are broken.
     pairs = ", ".join(f"[{names[i]},\0{names[j]}]" for i, j in formation.graph.edges.tolist())

@@ -9,7 +9,7 @@ from bpe_formation.errors import Impossible, InputError
 
 from .arguments import parse
 
-_HOMES = {
+_MODULES = {
     "init": "init",
     "check": "analysis",
     "tune": "analysis",
@@ -25,8 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = parse(argv)
         # Imported only now, so that --help is quick and Ctrl-C during the imports is caught.
-        home = _HOMES.get(arguments.command, "flight")
-        status: int = getattr(import_module(f".{home}", __package__), arguments.command)(arguments)
+        module = import_module(f".{_MODULES.get(arguments.command, 'flight')}", __package__)
+        status: int = getattr(module, arguments.command)(arguments)
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:

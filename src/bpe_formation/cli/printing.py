@@ -21,17 +21,27 @@ def length(metres: float) -> str:
     return f"{metres:.3g} m"
 
 
+def warn(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr)
+
+
+def progress_bar(total: int, unit: str, initial: int = 0) -> tqdm[Any]:
+    terminal = sys.stderr.isatty()
+    return tqdm(
+        total=total,
+        initial=initial,
+        unit=unit,
+        bar_format="{percentage:3.0f}%|{bar:24}| {n}/{total} {unit}, {remaining} left{postfix}",
+        # A log keeps every redraw.
+        mininterval=0.1 if terminal else 5.0,
+        miniters=0,
+        leave=not terminal,
+    )
+
+
 class Progress:
     def __init__(self, scenario: Scenario) -> None:
-        terminal = sys.stderr.isatty()
-        self._bar = tqdm(
-            total=scenario.steps,
-            bar_format="{percentage:3.0f}%|{bar:24}| {n}/{total} steps, {remaining} left{postfix}",
-            # A log keeps every redraw.
-            mininterval=0.1 if terminal else 5.0,
-            miniters=0,
-            leave=not terminal,
-        )
+        self._bar = progress_bar(scenario.steps, "steps")
 
     def show(self, steps: int, shape_error: float | None, waiting: str = "") -> None:
         note = waiting or "starting" if shape_error is None else f"error {length(shape_error)}"
@@ -76,10 +86,9 @@ def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how:
     print(f"The run is in {folder}", flush=True)
     if summary["outcome"] == Outcome.COMPLETED:
         if history[-1][1] > 1.5 * history[0][1] + 1e-3 * summary["min_distance"]:
-            print(
-                "warning: the shape error grew. Unless the sensors or the vehicles account for "
-                "that much, the gains are too high.",
-                file=sys.stderr,
+            warn(
+                "the shape error grew. Unless the sensors or the vehicles account for that much, "
+                "the gains are too high."
             )
     else:
         label = "error" if summary["outcome"] in FAILURES else "ended early"

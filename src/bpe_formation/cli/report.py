@@ -1,7 +1,6 @@
 """The report command."""
 
 import os
-import sys
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
@@ -21,7 +20,7 @@ from bpe_formation.viz.report.flight import Flight
 from bpe_formation.viz.report.movie import gif
 from bpe_formation.viz.report.page import page
 
-from .printing import headline, length
+from .printing import headline, length, warn
 
 
 def report(arguments: Namespace) -> int:
@@ -43,7 +42,7 @@ def report(arguments: Namespace) -> int:
     if find_spec("plotly"):
         jobs[out / "report.html"] = partial(page, flight, facts)
     else:
-        _warn(f"report.html is left out, since it needs plotly. {_install('plotly', 'page')}")
+        warn(f"report.html is left out, since it needs plotly. {_install('plotly', 'page')}")
     if not arguments.overwrite:
         output.refuse_foreign(jobs)
     for line in [f"{flight.name}: {facts[0]}", *facts[1:], *flight.notes]:
@@ -79,7 +78,7 @@ def _run_folder(source: Path, out: Path | None, arguments: Namespace) -> Path:
         raise InputError(f"reading {bag} needs rosbags. {_install('rosbags', 'bags')}")
     from bpe_formation.record.bags.convert import convert
 
-    return convert(bag, out, **choices, overwrite=arguments.overwrite, warn=_warn)
+    return convert(bag, out, **choices, overwrite=arguments.overwrite, warn=warn)
 
 
 def _facts(flight: Flight) -> list[str]:
@@ -109,7 +108,3 @@ def _facts(flight: Flight) -> list[str]:
 
 def _install(package: str, extra: str) -> str:
     return f"Install it with `pip install {package}`, or in a clone `pip install '.[{extra}]'`."
-
-
-def _warn(text: str) -> None:
-    print(f"warning: {text}", file=sys.stderr)

@@ -6,14 +6,12 @@ from argparse import Namespace
 from collections import Counter
 from statistics import median
 
-from tqdm import tqdm
-
 from bpe_formation.signals import StopRequest
 from bpe_formation.sim.sweep.folder import SweepFolder
 from bpe_formation.sim.sweep.plan import Plan
 from bpe_formation.sim.sweep.workers import batches_of, cores, fly_batches
 
-from .printing import headline, length
+from .printing import headline, length, progress_bar
 
 _LINES = 40  # of cases that are printed
 
@@ -28,11 +26,10 @@ def sweep(arguments: Namespace) -> int:
             folder.write_table()
             if len(folder.results) < plan.runs:
                 folder.plot.unlink(missing_ok=True)
+                flag = ", and no --overwrite" if arguments.overwrite else ""
                 print(
                     f"ended early, with {len(folder.results):,} of {plan.runs:,} runs. To go on, "
-                    f"repeat the command with --out {shlex.quote(str(folder.path))}"
-                    + ", and no --overwrite"
-                    * arguments.overwrite,
+                    f"repeat the command with --out {shlex.quote(str(folder.path))}{flag}",
                     file=sys.stderr,
                 )
         if len(folder.results) < plan.runs:
@@ -43,23 +40,16 @@ def sweep(arguments: Namespace) -> int:
 
 
 def _fly(plan: Plan, folder: SweepFolder, workers: int, stop: StopRequest) -> None:
-    before, terminal = len(folder.results), sys.stderr.isatty()
+    before = len(folder.results)
     if before:
         print(f"{before:,} of {plan.runs:,} runs are already in {folder.path}", file=sys.stderr)
-    with tqdm(
-        total=plan.runs,
-        initial=before,
-        bar_format="{percentage:3.0f}%|{bar:24}| {n}/{total} runs, {remaining} left",
-        mininterval=0.1 if terminal else 5.0,
-        miniters=0,
-        leave=not terminal,
-    ) as bar:
+    with progress_bar(plan.runs, "runs", before) as bar:
 
-        def carry_on(flown: float) -> bool:
+        def on_progress(flown: float) -> bool:
             bar.update(before + int(flown) - bar.n)
             return not stop
 
-        fly_batches(batches_of(plan, folder.results, workers), workers, folder.add, carry_on)
+        fly_batches(batches_of(plan, folder.results, workers), workers, folder.add, on_progress)
 
 
 def _draw(plan: Plan, folder: SweepFolder) -> None:
@@ -72,13 +62,13 @@ def _draw(plan: Plan, folder: SweepFolder) -> None:
 
 
 def _print_cases(plan: Plan, folder: SweepFolder) -> None:
-    print(f"{headline(plan.scenario)}, {plan.runs:,} run{'s' * (plan.runs > 1)}\n")
+    print(f"{headline(plan.scenario)}, {plan.runs:,} {'runs' if plan.runs > 1 else 'run'}\n")
     rows = [[*(axis.key for axis in plan.axes), "median error", "worst", "closest", "runs"]]
     for number, case in enumerate(plan.cases[:_LINES]):
         results = [folder.results[number, seed] for seed in plan.seeds]
         errors = [result.shape_error for result in results]
         figures = median(errors), max(errors), min(result.min_distance for result in results)
-        ends = Counter(r.outcome + " (held)" * (r.held_at is not None) for r in results)
+        ends = Counter(r.outcome + ("" if r.held_at is None else " (held)") for r in results)
         outcomes = ", ".join(f"{count} {end}" for end, count in ends.most_common())
         rows.append([*(label[:40] for label in case.labels), *map(length, figures), outcomes])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -52,8 +52,8 @@ def _row(label: str, text: str) -> str:
 
 
 def _verdict(scenario: Scenario, f: Fields) -> str:
-    say = _other_law if f["law"] else _converges if f["converges"] else _does_not_converge
-    sentences = [say(scenario, f)]
+    say = _converges if f["converges"] else _does_not_converge
+    sentences = [_other_law(f) if f["law"] else say(scenario, f)]
     if unseen := len(f["unseen_edges"]):
         m = scenario.graph.m
         sentences.append(f"That counts only the {m - unseen} of {m} edges that are always in view.")
@@ -68,7 +68,7 @@ def _verdict(scenario: Scenario, f: Fields) -> str:
     return " ".join(sentences)
 
 
-def _other_law(_scenario: Scenario, f: Fields) -> str:
+def _other_law(f: Fields) -> str:
     return (
         f"The formation is {'BPE' if f['bpe'] else 'NOT BPE'}, but it flies the law {f['law']}. "
         "The rates, gain condition and safe set of the paper's law do not apply: use "
@@ -97,17 +97,19 @@ def _does_not_converge(scenario: Scenario, f: Fields) -> str:
     return text
 
 
-def _anchors(scenario: Scenario) -> str:
-    agents = range(len(scenario.names))
-    height = ["hold_height"] * any(scenario.control_of(k).hold_height for k in agents)
-    leaders = f"the leader{'s' * (len(scenario.leaders) > 1)} {listed(scenario.leaders)}"
-    return " and ".join([leaders] * bool(scenario.leaders) + height)
+def _position_feedback(scenario: Scenario) -> str:
+    sources = []
+    if leaders := scenario.leaders:
+        sources.append(f"the {'leaders' if len(leaders) > 1 else 'leader'} {listed(leaders)}")
+    if any(scenario.control_of(k).hold_height for k in range(len(scenario.names))):
+        sources.append("hold_height")
+    return " and ".join(sources)
 
 
 def _converges(scenario: Scenario, f: Fields) -> str:
     kind = f"WEAKLY BPE, by a margin of mu = {f['mu']:.2g}" if f["weak"] else "BPE"
     if not f["bpe"]:
-        kind = f"NOT BPE, though {_anchors(scenario)} can make up for that"
+        kind = f"NOT BPE, though {_position_feedback(scenario)} can make up for that"
     if f["stable"] is False:
         return f"{kind}, but {_unstable(scenario)}"
     if f["stable"] is None:
@@ -203,7 +205,8 @@ def _convergence(scenario: Scenario, f: Fields) -> Rows:
         continuous = f"{f['decay_rate']:.3g}/s unsampled"
         yield "decay rate", f"{sampled}, and {continuous}, for small errors and ideal sensors"
     if f["pinned_axes"]:
-        yield "anchors", f"the rates count {_anchors(scenario)}, and the error in what that pins"
+        feedback = _position_feedback(scenario)
+        yield "anchors", f"the rates count {feedback}, and the error in what that pins"
     if f["rate_up_to_scale"]:
         yield "up to scale", f"errors of shape alone decay at {f['rate_up_to_scale']:.3g}/s"
     if f["guaranteed_rate"]:
@@ -226,11 +229,10 @@ def _convergence(scenario: Scenario, f: Fields) -> Rows:
 
 def _safety(f: Fields) -> Rows:
     if f["start_is_safe"] is not None:
-        promise = (
-            f"neighbours stay apart if the norm of all errors starts below {f['safe_radius']:.3g}"
-        )
+        radius, error = f["safe_radius"], f["start_error"]
+        promise = f"neighbours stay apart if the norm of all errors starts below {radius:.3g}"
         side = "inside" if f["start_is_safe"] else "outside, so that is not proved"
-        yield "safe set", f"{promise}. This start is at {f['start_error']:.3g}: {side}"
+        yield "safe set", f"{promise}. This start is at {error:.3g}: {side}"
     pair = " and ".join(f["closest_pair"])
     yield "closest pair", f"{pair} are asked to come within {length(f['closest_approach'])}"
     peaks = f"{f['peak_speed']:.3g} m/s and {f['peak_acceleration']:.3g} m/s^2"

@@ -11,14 +11,14 @@ from .units import Bools, Floats, Ints
 EDGE = 1e-9  # rad; what is this near the edge of a view is outside, whatever the rounding
 _TURNS = np.radians(np.arange(-175, 181, 5))
 _YAW_GAIN = 3.0  # 1/s
-_ROOMY = 0.5  # rad of margin, beyond which more is worth nothing
+_AMPLE_MARGIN = 0.5  # rad of margin, beyond which more is worth nothing
 # Enough to prefer the nearer of two equal views, and the left of two equally near.
-_EFFORT = 0.02 * np.abs(_TURNS) - 1e-5 * _TURNS
+_TURN_COST = 0.02 * np.abs(_TURNS) - 1e-5 * _TURNS
 
 
 @dataclass(frozen=True)
 class Camera:
-    """`fov_deg` is across and up. Unturned, it looks along the body's x axis."""
+    """`fov_deg` is horizontal and vertical. At `rpy_deg` 0 it looks along the body's x axis."""
 
     fov_deg: tuple[float, float]
     rpy_deg: tuple[float, ...] = (0.0, 0.0, 0.0)
@@ -75,8 +75,8 @@ class FieldsOfView:
         margins = self.margins(observer, offsets, heading[observer, None] + _TURNS)
         first, seen = np.searchsorted(observer, np.arange(len(heading))), margins > EDGE
         count = np.add.reduceat(seen.astype(float), first)
-        room = np.add.reduceat(np.sqrt(np.clip(margins / _ROOMY, 0, 1)) * seen, first)
-        best = (count + 0.8 * room / np.maximum(count, 1) - _EFFORT).argmax(axis=1)
+        room = np.add.reduceat(np.sqrt(np.clip(margins / _AMPLE_MARGIN, 0, 1)) * seen, first)
+        best = (count + 0.8 * room / np.maximum(count, 1) - _TURN_COST).argmax(axis=1)
         matters = count.min(axis=1) < count.max(axis=1)
         return _TURNS[best], seen[np.arange(len(observer)), best[observer]] * matters[observer]
 

@@ -57,9 +57,7 @@ class SimilarityMotion:
         if angular_speed and d > 2 and axis is None and plane is None:
             raise InputError(f"A rotation in {d} dimensions needs an axis (d = 3) or a plane.")
         keys = _numbers("scale", scale)
-        if keys.shape[1:] != (2,) or not (
-            (np.diff(keys[:, 0]) > 0).all() and (keys[:, 1] > 0).all()
-        ):
+        if keys.shape[1:] != (2,) or not np.all(np.r_[np.diff(keys[:, 0]), keys[:, 1]] > 0):
             raise InputError("scale must be rows of (time, s), with rising times and s > 0.")
         # A flat last piece gives every time a piece to lie in, even with one key.
         self._keys = np.vstack([keys, keys[-1] + (1.0, 0.0)])
@@ -90,7 +88,7 @@ class SimilarityMotion:
         )
 
     def condensed(self) -> tuple["SimilarityMotion", Callable[[Floats], Floats]]:
-        """The motion of d + 1 stand-ins, and the linear map from their rows to all the agents'."""
+        """The motion of d + 1 basis points, and the linear map from their rows to the agents'."""
         few = copy(self)
         few._points = np.eye(len(self._points))
         return few, lambda rows: (rows.swapaxes(-1, -2) @ self._points).swapaxes(-1, -2)
@@ -119,8 +117,8 @@ class SimilarityMotion:
         times, values = self._keys.T
         k = np.searchsorted(times[1:-1], t, side="right")
         span, rise = times[k + 1] - times[k], values[k + 1] - values[k]
-        step, slope, bend = smooth_step((t - times[k]) / span)
-        return values[k] + rise * step, rise * slope / span, rise * bend / span**2
+        step, slope, curvature = smooth_step((t - times[k]) / span)
+        return values[k] + rise * step, rise * slope / span, rise * curvature / span**2
 
 
 class FunctionMotion:

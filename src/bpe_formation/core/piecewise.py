@@ -39,7 +39,7 @@ def evaluate(coefficients: Floats, t: ArrayLike) -> Kinematics:
 
 
 class PiecewiseMotion:
-    """It lasts `length` seconds. With `loop` it repeats, and each path must last that long.
+    """A motion of `length` seconds. With `loop` it repeats, and each path must last that long.
 
     Otherwise each path must begin and end at rest, and its agent stays there beyond its ends.
     """

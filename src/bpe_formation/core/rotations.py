@@ -57,6 +57,6 @@ def between(first: ArrayLike, second: ArrayLike, fraction: float) -> Floats:
 
 
 def heading(quaternion: ArrayLike) -> float:
-    """Of the x axis seen from above, counter-clockwise from east."""
+    """The x axis's direction seen from above, in rad counter-clockwise from east."""
     forward = matrix(quaternion)[:, 0]
     return math.atan2(forward[1], forward[0])

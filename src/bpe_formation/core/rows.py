@@ -5,6 +5,7 @@ its indexing does not, so a large swarm's rows are picked and summed here.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .units import Floats, Ints
 
@@ -18,7 +19,7 @@ def by_axis(vectors: Floats) -> Floats:
 
 
 def repeated(vectors: Floats, copies: int) -> Floats:
-    """The n rows of (..., n, d), again and again."""
+    """The n rows of (..., n, d), tiled `copies` times."""
     return vectors if copies == 1 else np.tile(vectors.swapaxes(-1, -2), copies).swapaxes(-1, -2)
 
 
@@ -51,7 +52,14 @@ def dot(first: Floats, second: Floats) -> Floats:
 
 
 def norm(vectors: Floats) -> Floats:
+    """As `bearings.lengths`, which is faster for other layouts, but with `dot`'s rounding."""
     return np.sqrt(dot(vectors, vectors))
+
+
+def in_space(vectors: ArrayLike) -> Floats:
+    """(..., 3), with z = 0 for planar vectors."""
+    given = np.asarray(vectors)
+    return np.concatenate([given, np.zeros((*given.shape[:-1], 3 - given.shape[-1]))], axis=-1)
 
 
 def unit(vectors: Floats) -> Floats:

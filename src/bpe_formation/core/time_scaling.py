@@ -1,4 +1,4 @@
-"""The swarm's pace. The reference is p*(tau(t)), and starts and stops change only tau."""
+"""Time scaling: the reference is p*(tau(t)), and starts and stops change only tau."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ class TimeScaling:
     """One flight from rest to rest, with times in ns.
 
     tau is `origin` until `go`. Its rate rises to 1 over `ramp`, and falls to 0 between `brake`
-    and `rest`. The default is a scaling of no length: the swarm stays where it is.
+    and `rest`. With the defaults, the swarm stays where it is.
     """
 
     origin: float = 0.0
@@ -31,7 +31,10 @@ class TimeScaling:
     @property
     def destination(self) -> float:
         """tau once at rest."""
-        return float(self.pace(np.array([self.rest]))[0][0])
+        return self.tau(self.rest)
+
+    def tau(self, t: int) -> float:
+        return float(self.pace(np.array([t]))[0][0])
 
     def desired(self, motion: Motion, times: Ints) -> Kinematics:
         """p*(tau(t)) and its derivatives in t, each (k, n, d)."""
@@ -46,7 +49,7 @@ class TimeScaling:
         """(n, d): p*(tau(t)) alone."""
         if self.go + self.ramp <= t <= self.brake:
             return position_at(motion, self.origin + (t - self.go - self.ramp / 2) / SECOND)
-        return position_at(motion, float(self.pace(np.array([t]))[0][0]))
+        return position_at(motion, self.tau(t))
 
     def pace(self, times: Ints) -> tuple[Floats, Floats, Floats]:
         """tau in seconds, and its first two derivatives."""

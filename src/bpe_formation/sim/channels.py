@@ -35,7 +35,7 @@ class Channel(Generic[T]):
         """Which members' measurements are not lost, given a uniform draw for each."""
         dropout, burst = self.sensor.dropout, self.sensor.burst
         elapsed, self._measured = (stamp - self._measured) / SECOND, stamp
-        # Two states, lost for a share `dropout` of the time and for `burst` seconds at a go.
+        # A two-state Markov chain: lost a share `dropout` of the time, in bursts of `burst` s.
         memory = math.exp(-elapsed / (burst * (1 - dropout))) if burst and dropout < 1 else 0.0
         self._lost = draws < dropout + (self._lost - dropout) * memory
         return ~self._lost
@@ -52,12 +52,14 @@ class Channel(Generic[T]):
 
 def sensor_kinds(scenario: Scenario) -> tuple[list[Sensor], Ints]:
     """The different sensors, and which of them each agent has."""
-    special = scenario.sensor_overrides
-    plain = np.ones(len(scenario.names), dtype=bool)
-    plain[list(special)] = False
+    overridden = scenario.sensor_overrides
+    default = np.ones(len(scenario.names), dtype=bool)
+    default[list(overridden)] = False
     kinds: dict[Sensor, int] = {}
-    kind = np.empty(len(plain), dtype=np.int64)
+    kind = np.empty(len(default), dtype=np.int64)
     # The first agent without overrides stands for all such.
-    for k in sorted({*special, int(plain.argmax())}):
-        kind[k if k in special else plain] = kinds.setdefault(scenario.sensor_of(k), len(kinds))
+    for k in sorted({*overridden, int(default.argmax())}):
+        kind[k if k in overridden else default] = kinds.setdefault(
+            scenario.sensor_of(k), len(kinds)
+        )
     return list(kinds), kind

@@ -15,7 +15,7 @@ from .random_streams import RandomStreams
 
 
 class Optics:
-    """Each method takes a row for each line of sight, and leaves out what no sensor does."""
+    """Each method takes a row for each line of sight, and skips effects that no sensor has."""
 
     def __init__(self, scenario: Scenario) -> None:
         sensors, kind = sensor_kinds(scenario)
@@ -23,19 +23,16 @@ class Optics:
         self.range = np.array([sensor.range or np.inf for sensor in sensors])[kind]
         self._occluded = np.array([sensor.occlusion for sensor in sensors])[kind]
         self._noise = np.radians([sensor.noise_deg for sensor in sensors])[kind]
-        shared, spread = np.radians([(s.yaw_error_deg, s.yaw_spread_deg) for s in sensors])[kind].T
+        yaw, spread = np.radians([(s.yaw_error_deg, s.yaw_spread_deg) for s in sensors])[kind].T
         if spread.any():
-            shared = (
-                shared
-                + spread * RandomStreams(scenario, "yaw").normal(np.arange(len(kind)), 1)[:, 0]
-            )
-        self._cos, self._sin = np.cos(shared), np.sin(shared)
-        self._limited, self._hiding = np.isfinite(self.range).any(), self._occluded.any()
-        self._turned, self._noisy = shared.any(), self._noise.any()
+            yaw += spread * RandomStreams(scenario, "yaw").normal(np.arange(len(kind)), 1)[:, 0]
+        self._cos, self._sin = np.cos(yaw), np.sin(yaw)
+        self._limited, self._occluding = np.isfinite(self.range).any(), self._occluded.any()
+        self._misaligned, self._noisy = yaw.any(), self._noise.any()
 
     @cached_property
     def radius(self) -> Floats:
-        """Of each vehicle's body."""
+        """Each vehicle's body radius, in m."""
         scenario = self._scenario
         vehicles = map(scenario.vehicle_of, range(len(scenario.names)))
         return np.array([vehicle.radius or scenario.control.body_radius for vehicle in vehicles])
@@ -53,9 +50,9 @@ class Optics:
         bearings /= (distance if seen.all() else np.where(seen, distance, 1.0))[:, None]
         if self._limited:
             seen &= distance <= self.range[observer]
-        if self._hiding and len(rows := np.flatnonzero(seen & self._occluded[observer])):
+        if self._occluding and len(rows := np.flatnonzero(seen & self._occluded[observer])):
             seen[rows] = ~self._hidden(position, observer[rows], target[rows])
-        if self._turned:
+        if self._misaligned:
             cos, sin = self._cos[observer], self._sin[observer]
             x, y = bearings.T[:2]
             bearings[:, 0], bearings[:, 1] = cos * x - sin * y, sin * x + cos * y

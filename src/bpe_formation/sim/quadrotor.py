@@ -5,6 +5,7 @@ from importlib.util import find_spec
 
 import numpy as np
 
+from bpe_formation.core.rows import in_space
 from bpe_formation.core.units import Floats
 from bpe_formation.errors import InputError
 from bpe_formation.scenario.model import Scenario
@@ -35,11 +36,11 @@ class Quadrotor:
         self._double = double_integrator
         hover = math.sqrt(quad_params["mass"] * 9.81 / (4 * quad_params["k_eta"]))
         self._state = {
-            "x": _in_space(position),
-            "v": _in_space(velocity),
+            "x": in_space(position),
+            "v": in_space(velocity),
             "q": np.array([0.0, 0.0, 0.0, 1.0]),
             "w": np.zeros(3),
-            "wind": _in_space(wind),
+            "wind": in_space(wind),
             "rotor_speeds": np.full(4, hover),
         }
         mode = "cmd_acc" if double_integrator else "cmd_vel"
@@ -47,7 +48,7 @@ class Quadrotor:
 
     def advance(self, command: Floats, seconds: float) -> tuple[Floats, Floats]:
         """The position and velocity after holding a command."""
-        vector = _in_space(command)
+        vector = in_space(command)
         if self._double:
             vector[2] += self._model.g
         control = {"cmd_acc" if self._double else "cmd_v": vector}
@@ -55,7 +56,3 @@ class Quadrotor:
         for _ in range(steps):
             self._state = self._model.step(self._state, control, seconds / steps)
         return self._state["x"][: self._d], self._state["v"][: self._d]
-
-
-def _in_space(vector: Floats) -> Floats:
-    return np.append(vector, np.zeros(3 - len(vector)))

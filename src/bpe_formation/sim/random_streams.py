@@ -36,8 +36,8 @@ class RandomStreams:
         return zip(self._streams, counts, strict=True)
 
 
-def steady_draws(scenario: Scenario, effect: str, rows: int, d: int = 0) -> Iterator[Floats]:
-    """As many at every step: (rows, d) normal draws, or with no d (rows,) uniform ones.
+def draws_per_step(scenario: Scenario, effect: str, rows: int, d: int = 0) -> Iterator[Floats]:
+    """For each step in turn: (rows, d) normal draws, or with no d (rows,) uniform ones.
 
     Several steps are drawn at once, since a call costs as much as a hundred numbers.
     """

@@ -12,7 +12,7 @@ from bpe_formation.scenario.model import Scenario
 
 from .channels import Channel, sensor_kinds
 from .optics import Optics
-from .random_streams import RandomStreams, steady_draws
+from .random_streams import RandomStreams, draws_per_step
 
 
 class Sensors:
@@ -25,12 +25,12 @@ class Sensors:
             Channel(sensor, np.flatnonzero(kind[observer] == k)) for k, sensor in enumerate(sensors)
         ]
         self._optics = Optics(scenario)
-        self._noise = steady_draws(scenario, "bearing noise", len(observer), scenario.dimension)
+        self._noise = draws_per_step(scenario, "bearing noise", len(observer), scenario.dimension)
         self._views = fields_of_view(scenario)
-        self._loss = steady_draws(scenario, "dropout", len(observer))
+        self._loss = draws_per_step(scenario, "dropout", len(observer))
         self._lossy = any(sensor.dropout for sensor in sensors)
         self._outliers = np.array([sensor.outliers for sensor in sensors])[kind[observer]]
-        self._mistakes = RandomStreams(scenario, "outliers") if self._outliers.any() else None
+        self._random = RandomStreams(scenario, "outliers") if self._outliers.any() else None
         # A blind agent loses every arc that it looks along, and a lost edge both of its own.
         self._faults = [
             (f, np.isin(observer, f.agents) & (np.isin(neighbour, f.agents) | (f.kind == "blind")))
@@ -49,13 +49,13 @@ class Sensors:
             offsets = position[self._neighbour] - position[self._observer]
             margins = self._views.margins(self._observer, offsets, heading[self._observer, None])
             seen &= margins[:, 0] > EDGE
-        if self._mistakes:
-            wrong = self._mistakes.uniform(self._observer) < self._outliers
-            anywhere = self._mistakes.normal(self._observer, position.shape[1])[wrong]
+        if self._random:
+            wrong = self._random.uniform(self._observer) < self._outliers
+            anywhere = self._random.normal(self._observer, position.shape[1])[wrong]
             bearings[wrong] = anywhere / lengths(anywhere)[:, None]
-        for fault, struck in self._faults:
+        for fault, affected in self._faults:
             if fault.active(stamp - began):
-                seen &= ~struck
+                seen &= ~affected
         draws = next(self._loss) if self._lossy else None
         for channel in self._channels:
             if not channel.due(stamp):

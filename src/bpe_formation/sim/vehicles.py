@@ -19,15 +19,16 @@ class Vehicles:
     def __init__(self, scenario: Scenario, motion: Motion, *, from_rest: bool) -> None:
         require_rotorpy(scenario)
         position, velocity, acceleration = (repeated(x, scenario.copies) for x in motion.at(0.0))
-        start = scenario.start_state(position, velocity * (not from_rest))
-        self.position, self.velocity = map(by_axis, start)
-        self._acceleration = acceleration * (not from_rest)
+        if from_rest:
+            velocity, acceleration = 0 * velocity, 0 * acceleration
+        self.position, self.velocity = map(by_axis, scenario.start_state(position, velocity))
+        self._acceleration = acceleration
         self._double = double = scenario.double_integrator
         vehicles = [scenario.vehicle_of(k) for k in range(len(position))]
-        none = (0.0,) * scenario.dimension
-        wind = np.array([vehicle.wind or none for vehicle in vehicles], order="F")
-        self._bias = np.array([vehicle.velocity_bias or none for vehicle in vehicles], order="F")
-        self._push = _DRAG * wind if double else wind + self._bias
+        zero = (0.0,) * scenario.dimension
+        wind = np.array([vehicle.wind or zero for vehicle in vehicles], order="F")
+        self._bias = np.array([vehicle.velocity_bias or zero for vehicle in vehicles], order="F")
+        self._disturbance = _DRAG * wind if double else wind + self._bias
         self._lag = np.array([[vehicle.lag * (vehicle.model == "lag")] for vehicle in vehicles])
         self._lagging = self._lag.any()
         self.heading = _first_headings(scenario, position)
@@ -42,7 +43,7 @@ class Vehicles:
 
     @property
     def reported_velocity(self) -> Floats:
-        """What each vehicle believes. It knows of the wind, but not of its own bias."""
+        """Each vehicle's velocity estimate, which includes the wind but not its own bias."""
         return self.velocity - self._bias
 
     def turn(self, yaw_rates: Floats, seconds: float) -> None:
@@ -50,25 +51,25 @@ class Vehicles:
         self.heading = self.heading + seconds * yaw_rates
 
     def advance(self, commands: Floats, seconds: float) -> None:
-        """Exact for commands that are held, but for the quadrotors."""
-        target = commands + self._push
+        """Hold the commands for `seconds`. This is exact, except for the quadrotors."""
+        target = commands + self._disturbance
         if self._double:
             position = self.position + seconds * (self.velocity + target * (seconds / 2))
             velocity = self.velocity + seconds * target
         else:
             position, velocity = self.position + seconds * target, target
         if self._lagging:
-            # What follows the command trails it by a difference that decays.
+            # A first-order lag: the difference from the command decays exponentially.
             lag = self._lag
-            gone = -np.expm1(-seconds / np.maximum(lag, 1e-200))
+            decayed = -np.expm1(-seconds / np.maximum(lag, 1e-200))
             behind = (self._acceleration if self._double else self.velocity) - target
             if self._double:
-                position += behind * lag * (seconds - lag * gone)
-                velocity += behind * lag * gone
-                self._acceleration = target + behind * (1 - gone)
+                position += behind * lag * (seconds - lag * decayed)
+                velocity += behind * lag * decayed
+                self._acceleration = target + behind * (1 - decayed)
             else:
-                position += behind * lag * gone
-                velocity = target + behind * (1 - gone)
+                position += behind * lag * decayed
+                velocity = target + behind * (1 - decayed)
         for k, quadrotor in self._quadrotors.items():
             command = commands[k] if self._double else commands[k] + self._bias[k]
             position[k], velocity[k] = quadrotor.advance(command, seconds)
@@ -78,9 +79,6 @@ class Vehicles:
 def _first_headings(scenario: Scenario, desired: Floats) -> Floats:
     """Toward the neighbours, as an agent turns while it waits for the start."""
     east, (observer, neighbour) = np.zeros(len(desired)), scenario.graph.arcs.T
-    views = fields_of_view(scenario)
-    return (
-        views.best_turn(observer, desired[neighbour] - desired[observer], east)[0]
-        if views
-        else east
-    )
+    if not (views := fields_of_view(scenario)):
+        return east
+    return views.best_turn(observer, desired[neighbour] - desired[observer], east)[0]

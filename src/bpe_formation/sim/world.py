@@ -19,7 +19,7 @@ from .vehicles import Vehicles
 
 
 class Record(Protocol):
-    """What follows a flight, and says when it is over. See `Recorder`."""
+    """Records a flight, and says when it is over. See `Recorder`."""
 
     @property
     def finished(self) -> bool: ...
@@ -29,7 +29,7 @@ class Record(Protocol):
 
 
 class LockstepWorld:
-    """A step is `follow` if the reference has a turn, then `sense`, then `apply`."""
+    """A step is `follow` if a reference update is due, then `sense`, then `apply`."""
 
     def __init__(self, scenario: Scenario, motion: Motion, recorder: Record) -> None:
         self.step = 0
@@ -39,19 +39,22 @@ class LockstepWorld:
         self._scenario = scenario
         self._motion = motion
         self._recorder = recorder
-        self._update = steps_per_update(scenario)
+        self._steps_per_update = steps_per_update(scenario)
         self._scaling = TimeScaling()
 
     def time(self, steps_ahead: int = 0) -> int:
         return self._scenario.step_time(self.step + steps_ahead)
 
     def update_due(self, steps_ahead: int = 0) -> bool:
-        """Whether the reference has a turn. It always has the first, which starts the world."""
+        """Whether a reference update is due. The first always is, since it starts the flight."""
         step, t = self.step + steps_ahead, self.time(steps_ahead)
-        return step % self._update == 0 and not (step and any(f.active(t) for f in self._silences))
+        return step % self._steps_per_update == 0 and not (step and self._reference_silent(t))
+
+    def _reference_silent(self, t: int) -> bool:
+        return any(fault.active(t) for fault in self._silences)
 
     def follow(self, scaling: TimeScaling, held: str) -> None:
-        """Learn the reference's scaling, and why it holds the swarm if it does, for the record."""
+        """Take the reference's time scaling, and record the reason for a hold, if there is one."""
         self._scaling = scaling
         self._recorder.held(self.time() / SECOND, held)
 
@@ -65,7 +68,7 @@ class LockstepWorld:
         """Record this step and fly it. The recorder says when the run is over."""
         now, vehicles = self.time(), self.vehicles
         desired = repeated(self._scaling.position(self._motion, now), self._scenario.copies)
-        if now >= self._scaling.rest and any(fault.active(now) for fault in self._silences):
+        if now >= self._scaling.rest and self._reference_silent(now):
             self._recorder.held(now / SECOND, REFERENCE_SILENT)
         self._recorder.add(
             Frame(now / SECOND, vehicles.position, desired, vehicles.velocity, commands, states)

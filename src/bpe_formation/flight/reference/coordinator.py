@@ -1,8 +1,8 @@
-"""Deciding which scaling the swarm flies, so that its agents always stop together.
+"""Choosing the time scaling that the swarm flies, so that its agents always stop together.
 
-Every scaling ends at rest. A new one is offered while the agreed one is still good, and becomes
-the agreed one once every agent has acknowledged it. Otherwise it is withdrawn before the two
-differ, and everyone flies the tail that everyone holds.
+Every scaling ends by braking to rest. A new one is offered while the agreed one is still valid,
+and replaces it once every agent has acknowledged it. Otherwise it is withdrawn before the two
+diverge, and all agents brake along the agreed one.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from bpe_formation.core.units import SECOND, Ints
 from bpe_formation.errors import listed
 
 UPDATE_PERIOD = 4 * SECOND // 10  # between offers
-HORIZON = 2 * SECOND  # from an offer to the start of its braking tail
+HORIZON = 2 * SECOND  # from an offer to the start of its braking
 LEAD = SECOND  # from announcing a start or a hold to its beginning
 MARGIN = 3 * SECOND // 10  # left for a withdrawal to arrive
 BRAKE = 3 * SECOND // 2
@@ -66,38 +66,38 @@ class Coordinator:
         self._slack = 2 * period
         self._names = names
         self._index = {name: k for k, name in enumerate(names)}
-        self._held = np.full(len(names), -1)  # the newest offer that each agent holds
+        self._acknowledged = np.full(len(names), -1)  # each agent's newest offer, by its stamp
         self._holds_for_blindness = holds_for_blindness
         self._agreed = self.offered
         self._offered_since = -1  # staying at rest needs no acknowledgement
         self._deadline: int | None = None
-        self._wish = Phase.WAITING
+        self._requested = Phase.WAITING
         self._urgent = False
         self._braking = True  # the agreed scaling will not be extended
         self._end: int | None = None  # when this scaling completes the flight
         self._goal: float | None = None  # the tau that completes it
 
     def start(self) -> None:
-        if self._wish is not Phase.WAITING:
+        if self._requested is not Phase.WAITING:
             self._refuse_if_over()
             raise Refusal("the swarm has already started; after a hold, call resume")
-        self._want(Phase.FLYING, "started")
+        self._request(Phase.FLYING, "started")
 
     def hold(self, reason: str = "hold was called") -> None:
         self._refuse_unless_started()
-        if self._wish is Phase.FLYING:
-            self._want(Phase.HELD, reason)
+        if self._requested is Phase.FLYING:
+            self._request(Phase.HELD, reason)
 
     def resume(self) -> None:
         """Fly on. A swarm that is braking comes to rest first."""
         self._refuse_unless_started()
-        if self._wish is Phase.FLYING:
+        if self._requested is Phase.FLYING:
             raise Refusal("the swarm is not held")
-        self._want(Phase.FLYING, "resumed")
+        self._request(Phase.FLYING, "resumed")
 
     def stop(self) -> None:
-        if self._wish not in (Phase.STOPPED, Phase.FINISHED):
-            self._want(Phase.STOPPED, "stop was called")
+        if self._requested not in (Phase.STOPPED, Phase.FINISHED):
+            self._request(Phase.STOPPED, "stop was called")
 
     def alarm(self, alarms: Ints) -> None:
         """Hold a flying swarm if any agent has an `Alarm`, given one entry for each."""
@@ -109,36 +109,35 @@ class Coordinator:
         """The alarms that would hold the swarm now, with 0 for the others."""
         if not self._holds_for_blindness:
             alarms = alarms * (alarms != Alarm.BLIND.value)
-        return alarms * (self._wish is Phase.FLYING)
+        return alarms * (self._requested is Phase.FLYING)
 
     def rewind(self, before: int) -> None:
         """The clock has jumped back from `before`. The swarm stays where it was then."""
-        tau = float(self.offered.pace(np.array([before]))[0][0])
-        self._agreed = self.offered = TimeScaling(tau)
+        self._agreed = self.offered = TimeScaling(self.offered.tau(before))
         self.stamp = self._offered_since = -1
-        self._held[:] = -1
+        self._acknowledged[:] = -1
         self._deadline, self._braking = None, True
-        if self._wish in (Phase.FLYING, Phase.HELD):
-            self._want(Phase.HELD, CLOCK_JUMPED)
+        if self._requested in (Phase.FLYING, Phase.HELD):
+            self._request(Phase.HELD, CLOCK_JUMPED)
 
     @property
     def held(self) -> str:
         """Why the swarm is held or being brought to a hold; empty if it is not."""
-        return self.reason if self._wish is Phase.HELD else ""
+        return self.reason if self._requested is Phase.HELD else ""
 
     def phase(self, now: int) -> Phase:
-        slowing = self._braking or self._wish is not Phase.FLYING
-        return Phase.BRAKING if slowing and now < self.offered.rest else self._wish
+        slowing = self._braking or self._requested is not Phase.FLYING
+        return Phase.BRAKING if slowing and now < self.offered.rest else self._requested
 
     def acknowledge(self, name: str, stamp: int) -> None:
         """An agent holds the offer made at `stamp`."""
         if stamp <= self.stamp:
             agent = self._index[name]
-            self._held[agent] = max(self._held[agent], stamp)
+            self._acknowledged[agent] = max(self._acknowledged[agent], stamp)
 
     def acknowledge_all(self) -> None:
         """Every agent holds the newest offer."""
-        self._held[:] = self.stamp
+        self._acknowledged[:] = self.stamp
 
     def behind(self) -> list[str]:
         """The agents that have not acknowledged the newest offer."""
@@ -161,11 +160,14 @@ class Coordinator:
         silent = self._silent()
         if not silent:
             self._agreed, self._deadline = self.offered, None
-            self._offer(now, *self._next_scaling(now))
+            scaling, divergence = self._next_scaling(now)
+            if divergence is not None:
+                self.offered, self._offered_since = scaling, now
+                self._deadline = divergence - MARGIN - self._slack
         elif self._deadline is not None and now >= self._deadline:
             self.offered, self._offered_since, self._deadline = self._agreed, now, None
         if silent and self._deadline is None:
-            self._give_up(silent)
+            self._abort(silent)
         self.stamp, self._urgent = now, False
         return self.offered
 
@@ -173,25 +175,21 @@ class Coordinator:
         return self._older_than(self._offered_since)
 
     def _older_than(self, stamp: int) -> list[str]:
-        return [self._names[k] for k in np.flatnonzero(self._held < stamp).tolist()]
+        return [self._names[k] for k in np.flatnonzero(self._acknowledged < stamp).tolist()]
 
     def _next_scaling(self, now: int) -> tuple[TimeScaling, int | None]:
-        """The scaling to offer, and when it parts from the agreed one."""
+        """The scaling to offer, and when it diverges from the agreed one."""
         scaling = self._agreed
-        if (
-            self._goal is not None
-            and now >= scaling.rest
-            and scaling.destination >= self._goal - 1e-6
-        ):
-            self._want(Phase.FINISHED, "the scenario's duration is over")
         if now >= scaling.rest:
-            if self._wish is Phase.FLYING and not self._braking:
+            if self._goal is not None and scaling.destination >= self._goal - 1e-6:
+                self._request(Phase.FINISHED, "the scenario's duration is over")
+            if self._requested is Phase.FLYING and not self._braking:
                 self.hold(REFERENCE_SILENT)
             self._braking = True
-            if self._wish is Phase.FLYING:
-                scaling = self._departure(now)
+            if self._requested is Phase.FLYING:
+                scaling = self._from_rest(now)
                 return scaling, scaling.go
-        elif self._wish is not Phase.FLYING:
+        elif self._requested is not Phase.FLYING:
             self._braking = True
             brake = max(now + LEAD + self._slack, scaling.go)
             if brake < scaling.brake:
@@ -203,14 +201,13 @@ class Coordinator:
             self.hold(REFERENCE_SILENT)
         return scaling, None
 
-    def _departure(self, now: int) -> TimeScaling:
+    def _from_rest(self, now: int) -> TimeScaling:
         origin = self._agreed.destination
         if self._duration is None and self.began is None:
             scaling = TimeScaling(origin, go=now, ramp=self._ramp)
         else:
-            scaling = TimeScaling(
-                origin, go=now + LEAD + self._slack, ramp=self._ramp or DEFAULT_RAMP
-            )
+            go = now + LEAD + self._slack
+            scaling = TimeScaling(origin, go=go, ramp=self._ramp or DEFAULT_RAMP)
         if self.began is None:
             self.began = scaling.go
         if self._duration is not None:
@@ -219,16 +216,16 @@ class Coordinator:
         return self._extended(scaling, now)
 
     def _time_left(self, scaling: TimeScaling, duration: int) -> int:
-        """How long this scaling must last to reach the tau of an unbroken flight."""
+        """How long this scaling must last to final_tau the tau of a flight with no hold."""
 
-        def reach(length: int) -> float:
+        def final_tau(length: int) -> float:
             return TimeScaling(0.0, 0, scaling.ramp, max(length - BRAKE, 0), length).destination
 
-        self._goal = reach(duration)
+        self._goal = final_tau(duration)
         short, long = 0, duration
         while scaling.origin and long - short > 1000:
             middle = (short + long) // 2
-            if scaling.origin + reach(middle) < self._goal:
+            if scaling.origin + final_tau(middle) < self._goal:
                 short = middle
             else:
                 long = middle
@@ -240,25 +237,20 @@ class Coordinator:
             rest = min(rest, self._end)
         return replace(scaling, brake=max(rest - BRAKE, scaling.go), rest=rest)
 
-    def _offer(self, now: int, scaling: TimeScaling, parting: int | None) -> None:
-        if parting is not None:
-            self.offered, self._offered_since = scaling, now
-            self._deadline = parting - MARGIN - self._slack
-
-    def _give_up(self, silent: list[str]) -> None:
-        """Drop any wish to fly, so that the swarm never leaves by itself when a link returns."""
+    def _abort(self, silent: list[str]) -> None:
+        """Cancel the request to fly, so that a link that returns does not start the swarm."""
         self._braking = True
         reason = f"{listed(silent)} did not acknowledge the reference"
         if self._agreed == TimeScaling():
             self.began = None
-        if self._wish is Phase.FLYING:
-            self._want(Phase.WAITING if self.began is None else Phase.HELD, reason)
+        if self._requested is Phase.FLYING:
+            self._request(Phase.WAITING if self.began is None else Phase.HELD, reason)
 
-    def _want(self, phase: Phase, reason: str) -> None:
-        self._wish, self.reason, self._urgent = phase, reason, True
+    def _request(self, phase: Phase, reason: str) -> None:
+        self._requested, self.reason, self._urgent = phase, reason, True
 
     def _refuse_if_over(self) -> None:
-        if self._wish in (Phase.STOPPED, Phase.FINISHED):
+        if self._requested in (Phase.STOPPED, Phase.FINISHED):
             raise Refusal(
                 f"the flight is over ({self.reason}); to fly again, bring the vehicles back to "
                 "the start and restart the nodes"
@@ -266,5 +258,5 @@ class Coordinator:
 
     def _refuse_unless_started(self) -> None:
         self._refuse_if_over()
-        if self._wish is Phase.WAITING:
+        if self._requested is Phase.WAITING:
             raise Refusal("the swarm has not started; call start")

@@ -15,7 +15,7 @@ MAX_LEAD = SECOND // 2
 
 
 class Readiness:
-    """The agents' newest statuses, each good for `lifetime` seconds of a steady clock."""
+    """The agents' newest statuses, each valid for `lifetime` seconds of a steady clock."""
 
     def __init__(self, names: Sequence[str], scenario_hash: str, lifetime: float) -> None:
         self._names = names

@@ -1,4 +1,4 @@
-"""Cutting a scaling of a motion into the sparse knots that agents are sent."""
+"""Sampling a time-scaled motion into the trajectory segment that agents are sent."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -14,12 +14,12 @@ from bpe_formation.core.units import SECOND, Floats
 
 GRID = 4 * SECOND // 10
 _HALVINGS = 5
-# Of the formation's radius. The braking tail is seldom flown, and knots are dear to send.
+# As shares of the formation's radius. The braking tail is seldom flown, so it gets fewer knots.
 _TOLERANCE = 2e-8
 _TAIL_TOLERANCE = 2e-5
 # Files are neither that exact nor that smooth, and would always get the finest grid.
 _FILE_HALVINGS = 2
-# Over a radio, a segment is lost with any one of its packets, so it should be few of them.
+# Over a radio, a segment is lost with any one of its packets, so it should fit in a few.
 _COARSE_TOLERANCES = 1e-4, 1e-3
 
 
@@ -35,14 +35,14 @@ def sample_segment(
     """The scaling from `now` to rest, on one grid that is halved where the motion needs it.
 
     With `until`, the knots stop at the first grid point past it. They are the same knots.
-    `spread` is for a motion of stand-ins: see `SimilarityMotion.condensed`.
-    With `coarse`, the shortest edge, there are about half as many, good to a thousandth of that.
+    `spread` maps a condensed motion to the agents: see `SimilarityMotion.condensed`.
+    `coarse` is the shortest edge in m. It asks for about half the knots, accurate to 0.1% of it.
     """
     grid = 2 * GRID if coarse else GRID
     begin = max(now, scaling.go)
-    end = (
-        scaling.rest if until is None else min(scaling.rest, (max(until, begin) // grid + 1) * grid)
-    )
+    end = scaling.rest
+    if until is not None:
+        end = min(end, (max(until, begin) // grid + 1) * grid)
     if end <= begin:
         return Segment([now], _knots(motion, scaling, [now]), now, now, spread)
     times = [begin, *range((begin // grid + 1) * grid, end, grid), end]
@@ -51,25 +51,25 @@ def sample_segment(
     radius = lengths(shape - shape.mean(axis=0)).max()
 
     pieces = list(pairwise(times))
-    rough = isinstance(motion, PiecewiseMotion)
-    limits = radius * (_TAIL_TOLERANCE if rough else _TOLERANCE), radius * _TAIL_TOLERANCE
+    from_files = isinstance(motion, PiecewiseMotion)
+    limits = radius * (_TAIL_TOLERANCE if from_files else _TOLERANCE), radius * _TAIL_TOLERANCE
     if coarse:
         limits = coarse * _COARSE_TOLERANCES[0], coarse * _COARSE_TOLERANCES[1]
-    for _ in range((_FILE_HALVINGS if rough else _HALVINGS) + bool(coarse)):
+    for _ in range((_FILE_HALVINGS if from_files else _HALVINGS) + bool(coarse)):
         pieces = [(a, b) for a, b in pieces if b - a > GRID >> _HALVINGS]
         if not pieces:
             break
         middles = [(a + b) // 2 for a, b in pieces]
         # A change that begins and ends within one piece might not show at its middle.
         taus = scaling.pace(np.ravel(pieces))[0].reshape(-1, 2)
-        crowded = np.diff(np.searchsorted(motion.corners, taus))[:, 0] > 1
+        has_corners = np.diff(np.searchsorted(motion.corners, taus))[:, 0] > 1
         halves = []
-        checks = zip(pieces, middles, _knots(motion, scaling, middles), crowded, strict=True)
+        checks = zip(pieces, middles, _knots(motion, scaling, middles), has_corners, strict=True)
         for (a, b), t, exact, split in checks:
             h = (b - a) / SECOND
             weights = hermite_weights((t - a) / (b - a), h)
-            miss = spread(blend(weights, _stacked([knots[a], knots[b]])) - exact[:2])
-            error = max(np.abs(miss[0]).max(), np.abs(miss[1]).max() * h / 4)
+            residual = spread(blend(weights, _stacked([knots[a], knots[b]])) - exact[:2])
+            error = max(np.abs(residual[0]).max(), np.abs(residual[1]).max() * h / 4)
             if split or error > limits[b > scaling.brake]:
                 knots[t] = exact
                 halves += [(a, t), (t, b)]

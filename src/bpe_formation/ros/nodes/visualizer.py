@@ -17,7 +17,7 @@ from bpe_formation.errors import InputError
 from bpe_formation.flight.decoding import stamp_of, xyz
 from bpe_formation.flight.reference.coordinator import Phase
 from bpe_formation.flight.status import to_agent_status, to_swarm_status
-from bpe_formation.viz.live.monitor import NO_POSE, Broadcast, Snapshot, SwarmMonitor
+from bpe_formation.viz.live.monitor import NO_POSE, ReferenceState, Snapshot, SwarmMonitor
 from bpe_formation.viz.live.scene import Scene
 
 from ..conversions import messages
@@ -143,20 +143,22 @@ class VisualizerNode:
         taken = {k: self._take(inbox) for k, inbox in enumerate(self._poses)}
         poses = {k: m for k, m in taken.items() if m and node.in_world_frame(m.header)}
         points = {k: (stamp_of(m), xyz(m.pose.position, d)) for k, m in poses.items()}
-        return {k: poses[k] for k in self._watch.see(points, now)}
+        return {k: poses[k] for k in self._watch.set_poses(points, now)}
 
     def _read_statuses(self, now: float) -> None:
         for k, inbox in enumerate(self._states):
             if (message := self._take(inbox)) and (status := to_agent_status(message)):
-                self._watch.hear(k, status.state, now)
+                self._watch.set_state(k, status.state, now)
         if (message := self._take(self._swarm)) and (swarm := to_swarm_status(message)):
             if swarm.scenario_hash == self._node.scenario_hash:
                 stamp = stamp_of(message)
                 cause = swarm.reason if swarm.state in (Phase.BRAKING, Phase.HELD) else ""
-                broadcast = Broadcast(stamp, swarm.state.value, swarm.scaling, swarm.began, cause)
-                self._watch.follow(broadcast, now)
+                broadcast = ReferenceState(
+                    stamp, swarm.state.value, swarm.scaling, swarm.began, cause
+                )
+                self._watch.set_reference(broadcast, now)
             else:
-                self._watch.distrust("bpe_reference has another scenario")
+                self._watch.drop_reference("bpe_reference has another scenario")
 
     def _publish_frames(self, tf: Any, poses: dict[int, PoseStamped], snapshot: Snapshot) -> None:
         node = self._node

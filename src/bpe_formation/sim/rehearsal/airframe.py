@@ -4,16 +4,17 @@ import math
 
 import numpy as np
 
+from bpe_formation.core.rows import in_space
 from bpe_formation.core.units import Floats
 from bpe_formation.scenario.model import Scenario
 
 PLANAR_HEIGHT = 1.5  # m, at which a planar formation is flown
 _LONGEST_STEP = 0.0125  # s
-_LONGEST_GAP = 1.0  # s that are made up for after a stall
+_LONGEST_GAP = 1.0  # s; the most that is simulated after a stall
 _FAILSAFE = 1.0  # s without a setpoint, after which it stops
-_GAIN, _TRIM_GAIN = 4.0, 1.0  # of the velocity loop, in 1/s and 1/s^2
-_MOST_ACCEL = 5.0  # m/s^2 along each axis
-_MOST_YAW_ACCEL = 6.0  # rad/s^2; the rotors have little authority about z
+_KP, _KI = 4.0, 1.0  # of the velocity loop, in 1/s and 1/s^2
+_MAX_ACCEL = 5.0  # m/s^2 along each axis
+_MAX_YAW_ACCEL = 6.0  # rad/s^2; the rotors have little authority about z
 
 
 class Airframe:
@@ -38,9 +39,9 @@ class Airframe:
         }
         self._body = Multirotor(quad_params, control_abstraction="cmd_motor_speeds")
         self._attitude_loop = Multirotor(quad_params, control_abstraction="cmd_ctatt")
-        self._bias, self._trim = bias, np.zeros(3)
-        self._heading, self._yaw_rate, self._wanted_yaw_rate = heading, 0.0, 0.0
-        self._silence = 0.0
+        self._bias, self._integral = bias, np.zeros(3)
+        self._heading, self._yaw_rate, self._yaw_rate_setpoint = heading, 0.0, 0.0
+        self._setpoint_age = 0.0
 
     @property
     def position(self) -> Floats:
@@ -60,7 +61,7 @@ class Airframe:
         return self.state["q"]
 
     def command(self, velocity: Floats, yaw_rate: float) -> None:
-        self.setpoint, self._wanted_yaw_rate, self._silence = velocity, yaw_rate, 0.0
+        self.setpoint, self._yaw_rate_setpoint, self._setpoint_age = velocity, yaw_rate, 0.0
 
     def advance(self, seconds: float) -> None:
         from rotorpy.vehicles.multirotor import quat_dot
@@ -79,15 +80,15 @@ class Airframe:
 
     def autopilot(self, dt: float) -> dict[str, object]:
         """The thrust and attitude for the next `dt`, as RotorPy's `cmd_ctatt` takes them."""
-        self._silence += dt
-        if self._silence > _FAILSAFE:
-            self.setpoint, self._wanted_yaw_rate = np.zeros(3), 0.0
-        most = _MOST_YAW_ACCEL * dt
-        self._yaw_rate += min(max(self._wanted_yaw_rate - self._yaw_rate, -most), most)
+        self._setpoint_age += dt
+        if self._setpoint_age > _FAILSAFE:
+            self.setpoint, self._yaw_rate_setpoint = np.zeros(3), 0.0
+        limit = _MAX_YAW_ACCEL * dt
+        self._yaw_rate += min(max(self._yaw_rate_setpoint - self._yaw_rate, -limit), limit)
         self._heading += self._yaw_rate * dt
         error = self.setpoint - self.reported_velocity
-        self._trim = self._trim + _TRIM_GAIN * dt * error
-        x, y, z = (_GAIN * error + self._trim).clip(-_MOST_ACCEL, _MOST_ACCEL).tolist()
+        self._integral = self._integral + _KI * dt * error
+        x, y, z = (_KP * error + self._integral).clip(-_MAX_ACCEL, _MAX_ACCEL).tolist()
         z += self._body.g
         up = self._body.rotate_k(self.state["q"])
         # The heading, and then the shortest tilt of z onto the wanted force. RotorPy normalises it.
@@ -100,14 +101,12 @@ class Airframe:
 
 
 def make_airframes(scenario: Scenario) -> list[Airframe]:
-    """Hovering at the scenario's start."""
+    """One for each agent, hovering at the scenario's start."""
     desired = scenario.motion.at(0.0).position
     airframes = []
     for k, point in enumerate(scenario.start_state(desired, np.zeros_like(desired))[0]):
         vehicle = scenario.vehicle_of(k)
-        wind, bias = (
-            np.append(v or (0, 0), 0.0)[:3] for v in (vehicle.wind, vehicle.velocity_bias)
-        )
+        wind, bias = in_space(vehicle.wind or (0, 0)), in_space(vehicle.velocity_bias or (0, 0))
         position = np.append(point, PLANAR_HEIGHT)[:3]
         airframes.append(Airframe(position, math.radians(vehicle.heading_deg or 0), wind, bias))
     return airframes

@@ -36,10 +36,10 @@ def cores() -> int:
 def batches_of(plan: Plan, done: Container[tuple[int, int]], workers: int) -> list[Job]:
     """The runs that are not `done`, in even batches, and enough of them for every worker."""
     left = [[s for s in plan.seeds if (k, s) not in done] for k in range(len(plan.cases))]
-    turn = math.ceil(workers / max(sum(map(bool, left)), 1))
+    per_case = math.ceil(workers / max(sum(map(bool, left)), 1))
     batches = []
     for number, (seeds, size) in enumerate(zip(left, plan.batch_sizes, strict=True)):
-        count = min(math.ceil(len(seeds) / size / turn) * turn, len(seeds))
+        count = min(math.ceil(len(seeds) / size / per_case) * per_case, len(seeds))
         for k in range(count):
             own = seeds[k * len(seeds) // count : (k + 1) * len(seeds) // count]
             batches.append(Job(number, plan.cases[number], own))
@@ -49,12 +49,12 @@ def batches_of(plan: Plan, done: Container[tuple[int, int]], workers: int) -> li
 def fly_batches(
     batches: Sequence[Job],
     workers: int,
-    keep: Callable[[int, list[Result]], None],
-    carry_on: Callable[[float], bool],
+    on_results: Callable[[int, list[Result]], None],
+    on_progress: Callable[[float], bool],
 ) -> None:
-    """`keep` gets each case's results as they come.
+    """`on_results` gets each case's results as they come.
 
-    `carry_on` is told now and then how many runs are flown, parts of runs included.
+    `on_progress` gets the number of runs flown, parts included, and returns False to stop.
     """
     if not batches:
         return
@@ -64,28 +64,28 @@ def fly_batches(
     progress, stop = context.RawArray("d", len(batches)), context.RawValue("b", False)
     waiting, flown = iter(enumerate(batches)), 0
     flying: dict[Future[list[Result]], int] = {}
-    with ProcessPoolExecutor(workers, context, _begin, (progress, stop)) as pool:
+    with ProcessPoolExecutor(workers, context, _init_worker, (progress, stop)) as pool:
         try:
-            while carry_on(flown + sum(progress[k] for k in flying.values())):
+            while on_progress(flown + sum(progress[k] for k in flying.values())):
                 for k, batch in islice(waiting, 2 * workers - len(flying)):
-                    with _for_a_worker():
+                    with _worker_environment():
                         flying[pool.submit(_fly, k, batch)] = k
                 if not flying:
                     break
                 for future in wait(flying, _POLL, FIRST_COMPLETED).done:
                     batch = batches[flying.pop(future)]
-                    keep(batch.number, future.result())
+                    on_results(batch.number, future.result())
                     flown += len(batch.seeds)
         except BrokenProcessPool:
             # A signal to the whole group ends the workers too.
-            if carry_on(flown):
+            if on_progress(flown):
                 raise Impossible("a worker was killed. If memory ran out, use fewer.") from None
         finally:
             stop.value = True
 
 
 @contextmanager
-def _for_a_worker() -> Iterator[None]:
+def _worker_environment() -> Iterator[None]:
     """What a process that starts now inherits: one core, and no Ctrl-C, which is the parent's."""
     added = [name for name in _ONE_THREAD if name not in os.environ]
     os.environ.update(dict.fromkeys(added, "1"))
@@ -108,7 +108,7 @@ class _Stopped(Exception):
     pass
 
 
-def _begin(progress: Any, stop: Any) -> None:
+def _init_worker(progress: Any, stop: Any) -> None:
     _shared.update(progress=progress, stop=stop)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()

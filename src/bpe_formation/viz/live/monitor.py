@@ -6,11 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bpe_formation.core.health import STATE_NAMES
 from bpe_formation.core.time_scaling import TimeScaling
-from bpe_formation.core.units import SECOND, Floats, Ints
+from bpe_formation.core.units import SECOND, Bools, Floats, Ints
 from bpe_formation.record.metrics import shape_error
 from bpe_formation.scenario.model import Scenario
 
@@ -18,13 +17,13 @@ NO_POSE, NO_STATUS = "no_pose", "no_status"
 
 _POSE_LIFETIME = SECOND  # on the poses' own clock, which may be paused, slow or fast
 _STATUS_LIFETIME = 3.0  # s of wall time; a status comes at least once a second
-_OTHER_CLOCK = 10 * SECOND
+_MAX_SKEW = 10 * SECOND
 _FARTHEST = 1e9  # m. Viewers draw in single precision.
 _TRAIL_POINTS = 2000  # for the whole swarm
 
 
 @dataclass(frozen=True)
-class Broadcast:
+class ReferenceState:
     """The reference's newest status. Times are in ns, and `began` is -1 before the start."""
 
     stamp: int
@@ -58,16 +57,16 @@ class SwarmMonitor:
         self._position = np.full(scenario.points.shape, np.nan)
         self._stamps = np.zeros(n, dtype=np.int64)
         self._stamp = 0
-        self._posed: float | None = None
+        self._pose_time: float | None = None
         self._states = [(NO_STATUS, 0.0)] * n
-        self._broadcast: Broadcast | None = None
-        self._absence = "no reference"
-        self._heard = 0.0
+        self._reference: ReferenceState | None = None
+        self._no_reference_reason = "no reference"
+        self._reference_time = 0.0
         self._skew = 0
         self._trail = trail * SECOND
-        self._past: deque[tuple[int, Floats]] = deque(maxlen=max(_TRAIL_POINTS // n, 2))
+        self._history: deque[tuple[int, Floats]] = deque(maxlen=max(_TRAIL_POINTS // n, 2))
 
-    def see(self, poses: Mapping[int, tuple[int, Sequence[float]]], now: float) -> list[int]:
+    def set_poses(self, poses: Mapping[int, tuple[int, Sequence[float]]], now: float) -> list[int]:
         """Take the (stamp, position) of some agents. Returns those whose position was usable."""
         seen = [k for k, (_, point) in poses.items() if all(abs(x) < _FARTHEST for x in point)]
         if not seen:
@@ -75,55 +74,55 @@ class SwarmMonitor:
         for k in seen:
             self._stamps[k], self._position[k] = poses[k]
         # The median, so that one vehicle with a wrong clock does not outdate the others.
-        self._stamp, self._posed = int(np.sort(self._stamps[seen])[len(seen) // 2]), now
-        past = self._past
-        if past and self._stamp < past[-1][0] - _POSE_LIFETIME:
-            past.clear()  # another run, or a recording that loops
-        if not past or self._stamp > past[-1][0]:
-            past.append((self._stamp, np.where(self._fresh()[:, None], self._position, np.nan)))
-        while past[0][0] < self._stamp - self._trail:
-            past.popleft()
+        self._stamp, self._pose_time = int(np.sort(self._stamps[seen])[len(seen) // 2]), now
+        history = self._history
+        if history and self._stamp < history[-1][0] - _POSE_LIFETIME:
+            history.clear()  # another run, or a recording that loops
+        if not history or self._stamp > history[-1][0]:
+            history.append((self._stamp, np.where(self._fresh()[:, None], self._position, np.nan)))
+        while history[0][0] < self._stamp - self._trail:
+            history.popleft()
         return seen
 
-    def hear(self, agent: int, state: str, now: float) -> None:
+    def set_state(self, agent: int, state: str, now: float) -> None:
         if state in STATE_NAMES:
             self._states[agent] = state, now
 
-    def follow(self, broadcast: Broadcast, now: float) -> None:
-        self._broadcast, self._heard = broadcast, now
-        if self._posed == now:
-            self._skew = self._stamp - broadcast.stamp
+    def set_reference(self, reference: ReferenceState, now: float) -> None:
+        self._reference, self._reference_time = reference, now
+        if self._pose_time == now:
+            self._skew = self._stamp - reference.stamp
 
-    def distrust(self, why: str) -> None:
-        """Draw no ghost until the next `follow`."""
-        self._broadcast, self._absence = None, why
+    def drop_reference(self, why: str) -> None:
+        """Draw no ghost until the next `set_reference`."""
+        self._reference, self._no_reference_reason = None, why
 
     def snapshot(self, now: float) -> Snapshot:
-        fresh, broadcast = self._fresh(), self._broadcast
+        fresh, reference = self._fresh(), self._reference
         ghost, error, flown = np.full_like(self._position, np.nan), None, None
-        remarks = textwrap.wrap(broadcast.cause, 40, max_lines=3) if broadcast else []
-        if self._posed is None:
+        remarks = textwrap.wrap(reference.cause, 40, max_lines=3) if reference else []
+        if self._pose_time is None:
             remarks.append("no poses yet")
-        elif now - self._posed > _STATUS_LIFETIME:
-            remarks.append(f"no poses for {now - self._posed:.0f} s")
-        if broadcast is None:
-            remarks.append(self._absence)
-        elif abs(self._skew) > _OTHER_CLOCK:
+        elif now - self._pose_time > _STATUS_LIFETIME:
+            remarks.append(f"no poses for {now - self._pose_time:.0f} s")
+        if reference is None:
+            remarks.append(self._no_reference_reason)
+        elif abs(self._skew) > _MAX_SKEW:
             remarks.append("the poses are not stamped on the reference's clock")
         else:
-            stamp = broadcast.stamp if self._posed is None else self._stamp
-            ghost = self._desired(broadcast.scaling, np.where(fresh, self._stamps, stamp))
+            stamp = reference.stamp if self._pose_time is None else self._stamp
+            ghost = self._desired(reference.scaling, np.where(fresh, self._stamps, stamp))
             if fresh.sum() > 1:
                 error = float(shape_error(self._position[fresh], ghost[fresh]))
             if fresh.any():
                 ghost += (self._position - ghost)[fresh].mean(axis=0)
-            if 0 <= broadcast.began <= stamp:
-                flown = (stamp - broadcast.began) / SECOND
-        if broadcast and now - self._heard > _STATUS_LIFETIME:
-            remarks.append(f"no reference for {now - self._heard:.0f} s")
+            if 0 <= reference.began <= stamp:
+                flown = (stamp - reference.began) / SECOND
+        if reference and now - self._reference_time > _STATUS_LIFETIME:
+            remarks.append(f"no reference for {now - self._reference_time:.0f} s")
         conditions = [
-            NO_POSE if not posed else state if now - heard <= _STATUS_LIFETIME else NO_STATUS
-            for posed, (state, heard) in zip(fresh, self._states, strict=True)
+            NO_POSE if not has_pose else state if now - heard <= _STATUS_LIFETIME else NO_STATUS
+            for has_pose, (state, heard) in zip(fresh, self._states, strict=True)
         ]
         return Snapshot(
             stamp=self._stamp,
@@ -131,13 +130,13 @@ class SwarmMonitor:
             conditions=conditions,
             ghost=ghost,
             shape_error=error,
-            trails=np.array([points for _, points in self._past]).reshape(-1, *ghost.shape),
+            trails=np.array([points for _, points in self._history]).reshape(-1, *ghost.shape),
             flown=flown,
-            phase=broadcast.phase if broadcast else "",
+            phase=reference.phase if reference else "",
             remarks=remarks,
         )
 
-    def _fresh(self) -> NDArray[np.bool_]:
+    def _fresh(self) -> Bools:
         recent = np.abs(self._stamps - self._stamp) <= _POSE_LIFETIME
         return recent & ~np.isnan(self._position[:, 0])
 

@@ -1,21 +1,21 @@
-"""From a snapshot to shapes. A scenario always gives the same ones, though some may be empty."""
+"""From a snapshot to drawing primitives. Their number is fixed, and some may be empty."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bpe_formation.analysis.excitation import edge_pe_levels
 from bpe_formation.analysis.formation import Formation
-from bpe_formation.core.units import Floats
+from bpe_formation.core.rows import in_space
+from bpe_formation.core.units import Bools, Floats
 from bpe_formation.errors import listed
 from bpe_formation.scenario.model import Scenario
 from bpe_formation.scenario.scenery import Gap
 
 from .monitor import NO_POSE, NO_STATUS, Snapshot
-from .view import SceneLayout, in_space
+from .view import SceneLayout
 
 Colour = tuple[float, float, float, float]
 
@@ -64,7 +64,7 @@ class Scene:
         exciting = edge_pe_levels(Formation(graph, scenario.motion)) > 0
         drawn = np.linspace(0, graph.m - 1, min(graph.m, _MOST_EDGES)).round().astype(int)
         self._edges, self._exciting = graph.edges[drawn], exciting[drawn]
-        self._left_out = [f"{len(drawn)} of {graph.m} edges drawn"] * (len(drawn) < graph.m)
+        self._left_out = f"{len(drawn)} of {graph.m} edges drawn" if len(drawn) < graph.m else ""
         self._layout = SceneLayout(scenario)
         self._scenery = _gap(scenario.gap, self._layout.body) if scenario.gap else []
 
@@ -98,18 +98,7 @@ class Scene:
             agent = named[number : number + 1]
             point = position[agent] + 0.65 * (layout.body + size) * layout.up
             text = "".join(self._names[k] for k in agent)
-            tags.append(
-                Primitive(
-                    "names",
-                    PrimitiveKind.TEXT,
-                    point[_finite(point)],
-                    size,
-                    _TEXT,
-                    (),
-                    text,
-                    number,
-                )
-            )
+            tags.append(_text("names", point[_finite(point)], size, text, number))
         return tags
 
     def _caption(self, snapshot: Snapshot, swarm: Floats) -> Primitive:
@@ -123,14 +112,12 @@ class Scene:
                 if _in_trouble(condition):
                     troubled.setdefault(condition, []).append(name)
         lines += [f"{condition}: {listed(names, 4)}" for condition, names in troubled.items()]
-        lines = list(filter(None, [*lines, *snapshot.remarks, *self._left_out]))
+        lines = list(filter(None, [*lines, *snapshot.remarks, self._left_out]))
         layout, point = self._layout, self._layout.center
         if len(swarm):
             height = layout.headroom + layout.letter * len(lines) / 2
             point = swarm.mean(axis=0) + height * layout.up
-        return Primitive(
-            "caption", PrimitiveKind.TEXT, point[None], layout.letter, _TEXT, text="\n".join(lines)
-        )
+        return _text("caption", point[None], layout.letter, "\n".join(lines))
 
 
 def _millimetres(error: float) -> str:
@@ -141,15 +128,18 @@ def _in_trouble(condition: str) -> bool:
     return condition not in ("rest", "flying")
 
 
-def _finite(points: Floats) -> NDArray[np.bool_]:
+def _finite(points: Floats) -> Bools:
     return np.asarray(np.isfinite(points).all(axis=-1))
+
+
+def _text(layer: str, points: Floats, size: float, text: str, number: int = 0) -> Primitive:
+    return Primitive(layer, PrimitiveKind.TEXT, points, size, _TEXT, text=text, number=number)
 
 
 def _lines(layer: str, ends: Floats, width: float, colour: Colour) -> Primitive:
     """Those of the (..., 2, 3) segments whose two ends are known."""
-    return Primitive(
-        layer, PrimitiveKind.LINES, ends[_finite(ends).all(axis=-1)].reshape(-1, 3), width, colour
-    )
+    known = ends[_finite(ends).all(axis=-1)]
+    return Primitive(layer, PrimitiveKind.LINES, known.reshape(-1, 3), width, colour)
 
 
 def _gap(gap: Gap, body: float) -> list[Primitive]:

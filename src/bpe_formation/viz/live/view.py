@@ -6,17 +6,13 @@ import numpy as np
 import yaml
 
 from bpe_formation.core.bearings import lengths
+from bpe_formation.core.rows import in_space
 from bpe_formation.core.units import Floats
 from bpe_formation.scenario.load import shipped_scenarios
 from bpe_formation.scenario.model import Scenario
 
 _FIELD_OF_VIEW = math.pi / 4  # rviz's, from top to bottom
 _MARGIN = 1.1
-
-
-def in_space(points: Floats) -> Floats:
-    """(..., 3), with z = 0 for planar points."""
-    return np.pad(points, [(0, 0)] * (points.ndim - 1) + [(0, 3 - points.shape[-1])])
 
 
 class SceneLayout:

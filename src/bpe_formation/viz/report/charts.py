@@ -3,10 +3,9 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bpe_formation.core.bearings import lengths
-from bpe_formation.core.units import Floats
+from bpe_formation.core.units import Bools, Floats
 
 from .flight import Flight
 from .palette import BLUE, GREY, INK, NAMED_UP_TO, RED, STATE_COLOURS, agent_colours
@@ -80,7 +79,7 @@ def smallest_distance(flight: Flight) -> Chart:
     t, scenario = flight.run.t, flight.run.scenario
     lines = [Line("over all pairs", t, flight.smallest_distance)]
     limits = {
-        "safety distance": (getattr(scenario.control, "safety_distance", None), GREY),
+        "safety distance": (scenario.control.safety_distance, GREY),
         "collision distance": (scenario.collision_distance, RED),
     }
     for label, (limit, colour) in limits.items():
@@ -98,13 +97,13 @@ def commands(flight: Flight) -> Chart:
 
 def states(flight: Flight) -> Chart:
     run, names = flight.run, flight.run.scenario.names
-    held = {name: mask for name in STATE_COLOURS if (mask := run.states == name).any()}
-    title = "States" if "degraded" in held else "States (no agent was degraded)"
+    masks = {name: mask for name in STATE_COLOURS if (mask := run.states == name).any()}
+    title = "States" if "degraded" in masks else "States (no agent was degraded)"
     if len(names) > _ROWS_UP_TO:
-        counts = [Line(s, run.t, 1.0 * held[s].sum(axis=1), STATE_COLOURS[s]) for s in held]
+        counts = [Line(s, run.t, 1.0 * masks[s].sum(axis=1), STATE_COLOURS[s]) for s in masks]
         return Chart(title, "agents", counts)
     lines = []
-    for state, mask in held.items():
+    for state, mask in masks.items():
         bars = [(*span, k) for k in range(len(names)) for span in spans(run.t, mask[:, k])]
         t = np.ravel([(begin, end, np.nan) for begin, end, _ in bars])
         y = np.ravel([(k, k, np.nan) for *_, k in bars])
@@ -112,7 +111,7 @@ def states(flight: Flight) -> Chart:
     return Chart(title, "", lines, rows=names)
 
 
-def spans(t: Floats, mask: NDArray[np.bool_]) -> list[tuple[float, float]]:
+def spans(t: Floats, mask: Bools) -> list[tuple[float, float]]:
     """From each step at which `mask` comes true to the next at which it is not, or the end."""
     changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return [(a, b) for a, b in t[np.minimum(changes, len(t) - 1)].reshape(-1, 2).tolist()]

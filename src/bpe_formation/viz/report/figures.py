@@ -14,6 +14,7 @@ from .sheet import Sheet, draw_chart
 from .swarm_plot import SwarmPlot, bounds
 
 _MOST_TRAILS = 24
+_LABEL_BOX = {"fc": "white", "ec": GREY, "lw": 0.4, "pad": 2}
 
 
 def figures_of(flight: Flight) -> dict[str, Callable[[Flight], Figure]]:
@@ -40,32 +41,29 @@ def snapshots(flight: Flight) -> Figure:
     centres = p[steps].mean(axis=1)
     radius = lengths(p[steps] - centres[:, None]).max()
     # A swarm that stays in one place would be drawn on top of itself.
-    together = lengths(centres[-1] - centres[0]) > 2 * radius
-    below = 4.3 if together else 5.4
+    one_plot = lengths(centres[-1] - centres[0]) > 2 * radius
+    below = 4.3 if one_plot else 5.4
     sheet = Sheet(flight.name, flight.notes, below + 2.0)
     axes = draw_chart(sheet, (0.75, below + 0.4, 6.2, 1.35), charts.position_error(flight))
-    if together:
-        plot = SwarmPlot(
-            sheet.figure, sheet.place(0.7, 0.5, 5.9, 3.5), run.scenario, bounds(p, run.scenario)
-        )
+    if one_plot:
+        box = bounds(p, run.scenario)
+        plot = SwarmPlot(sheet.figure, sheet.place(0.7, 0.5, 5.9, 3.5), run.scenario, box)
         plot.lines(p[None, :, 0], BLUE, 0.8)
     for k, step in enumerate(steps):
         when = f"t = {run.t[step]:.4g} s"
         axes.axvline(run.t[step], color=GREY, linewidth=0.7, linestyle=":", clip_on=False)
-        if together:
+        if one_plot:
             top = centres[k].copy()
-            top[-1] = max(p[steps, :, -1].max(), bounds(p, run.scenario)[1, -1] - 0.1 * radius)
-            plot.label(
-                top, when, ha="center", bbox={"fc": "white", "ec": GREY, "lw": 0.4, "pad": 2}
-            )
+            top[-1] = max(p[steps, :, -1].max(), box[1, -1] - 0.1 * radius)
+            plot.label(top, when, ha="center", bbox=_LABEL_BOX)
         else:
             left, bottom = 0.7 + 3.4 * (k % 2), 3.1 - 2.65 * (k // 2)
             box = bounds(p[steps], run.scenario)
             plot = SwarmPlot(sheet.figure, sheet.place(left, bottom, 2.4, 1.95), run.scenario, box)
             sheet.text(left - 0.4, bottom + 2.0, when, weight="bold")
             plot.lines(p[None, : step + 1, 0], BLUE, 0.6, alpha=0.6)
-        # Where snapshots overlap, those on the way step back.
-        faint = together and step not in (steps[0], flight.gap_step, steps[-1])
+        # Where snapshots overlap, the intermediate ones are drawn faint.
+        faint = one_plot and step not in (steps[0], flight.gap_step, steps[-1])
         plot.edges(p[step], alpha=0.3 if faint else 1)
         plot.agents(p[step], hollow=k == 0, alpha=0.4 if faint else 1)
     return sheet.figure
@@ -74,7 +72,7 @@ def snapshots(flight: Flight) -> Figure:
 def trajectories(flight: Flight) -> Figure:
     scenario, p, steps = flight.run.scenario, flight.shown, snapshot_steps(flight)
     some = slice(None, None, -(-len(scenario.names) // _MOST_TRAILS))
-    fewer = [f"The path of one agent in {some.step} is drawn."] * (some.step > 1)
+    fewer = [f"The path of one agent in {some.step} is drawn."] if some.step > 1 else []
     sheet = Sheet(flight.name, flight.notes + fewer, 3.9)
     draw_chart(sheet, (0.65, 2.35, 2.45, 1.3), charts.position_error(flight), timed=False)
     draw_chart(sheet, (0.65, 0.5, 2.45, 1.3), charts.velocity_error(flight))

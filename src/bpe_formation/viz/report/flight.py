@@ -18,7 +18,7 @@ from bpe_formation.record.metrics import closest_pair
 from bpe_formation.record.run import Run, read_run
 from bpe_formation.record.summary import Outcome
 
-from .summary_checks import require_sound
+from .summary_checks import validate_summary
 
 _FAR = 1e30  # beyond this a square overflows, and the value is taken as unknown
 _MOST_HOLDS = 3
@@ -36,8 +36,8 @@ class Flight:
 
     @classmethod
     def open(cls, path: Path) -> Flight:
-        run = read_run(path)
-        require_sound(run.summary, RunFolder(path).summary)
+        run, folder = read_run(path), RunFolder(path)
+        validate_summary(run.summary, folder.summary)
         if not len(run.t):
             reason = run.summary.get("reason")
             raise InputError(
@@ -62,13 +62,11 @@ class Flight:
             bearing_errors=None if run.bearing_errors is None else known(run.bearing_errors),
         )
         if np.isnan(run.desired).all():
-            raise InputError(
-                f"{RunFolder(path).trace}: damaged trace: no desired position is known."
-            )
+            raise InputError(f"{folder.trace}: damaged trace: no desired position is known.")
         path = path.resolve()
         # Every recording that the launch file makes is named bag.
         name = f"{path.parent.name}/{path.name}" if path.name == "bag-run" else path.name
-        return cls(run, name, RunFolder(path).has_own_motion, jumps[0] if len(jumps) else None)
+        return cls(run, name, folder.has_own_motion, jumps[0] if len(jumps) else None)
 
     @cached_property
     def located(self) -> bool:

@@ -12,7 +12,7 @@ from bpe_formation.core.units import Ints
 
 from .flight import Flight
 from .output import SIGNATURE
-from .palette import BLUE, CALM_STATES, GREY, STATE_COLOURS
+from .palette import BLUE, CALM_STATES, GREY, INK, STATE_COLOURS
 from .swarm_plot import SwarmPlot, bounds
 
 _FRAMES = 150
@@ -20,17 +20,17 @@ _FRAME_TIME = 0.08  # s, at least; a long flight is played faster than it was fl
 _COLOURS = 128
 
 
-def spread(count: int, most: int) -> Ints:
+def even_steps(count: int, most: int) -> Ints:
     """At most `most` of `count` steps, evenly, with the first and the last."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.int64))
 
 
 def gif(flight: Flight) -> bytes:
     t = flight.run.t
-    steps = spread(len(t), min(_FRAMES, round((t[-1] - t[0]) / _FRAME_TIME) + 2))
+    steps = even_steps(len(t), min(_FRAMES, round((t[-1] - t[0]) / _FRAME_TIME) + 2))
     frames = list(_frames(flight, steps))
     # One palette and no dithering, so that a frame stores only the pixels that change.
-    samples = np.vstack([np.asarray(frames[k]) for k in spread(len(frames), 8)])
+    samples = np.vstack([np.asarray(frames[k]) for k in even_steps(len(frames), 8)])
     palette = _palette(samples)
     first, *rest = (frame.quantize(palette=palette, dither=0) for frame in frames)
     pause = max(min(t[-1] - t[0], _FRAMES * _FRAME_TIME) / len(steps), _FRAME_TIME)
@@ -66,12 +66,12 @@ def _frames(flight: Flight, steps: Ints) -> Iterator[Image.Image]:
         marked = ~np.isin(run.states[step], CALM_STATES) & np.isfinite(p[step]).all(axis=1)
         artists = [
             *plot.lines(p[None, : step + 1, 0], BLUE, 0.9),
-            *plot.edges(p[step], *[GREY] * (not flight.located)),
+            *plot.edges(p[step], INK if flight.located else GREY),
             *plot.agents(p[step], hollow=not flight.located),
             *plot.rings(p[step, marked], [STATE_COLOURS[s] for s in run.states[step, marked]]),
         ]
         error = f"shape error {errors[step] * 1000:7.1f} mm" if flight.located else "desired only"
-        axes = "   x0, x1, x2 only" * (run.scenario.dimension > 3)
+        axes = "   x0, x1, x2 only" if run.scenario.dimension > 3 else ""
         caption.set_text(f"t = {run.t[step]:4.1f} s   {error}{axes}")
         # Only what moves is drawn again: the axes take most of the time.
         canvas.restore_region(background)

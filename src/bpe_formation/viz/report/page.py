@@ -16,7 +16,7 @@ from bpe_formation.core.units import Floats, Ints
 from . import charts
 from .charts import Chart
 from .flight import Flight
-from .movie import spread
+from .movie import even_steps
 from .output import SIGNATURE, printable
 from .palette import CALM_STATES, STATE_COLOURS, WALL, agent_colours
 from .swarm_plot import bounds, drawn_edges, view, wall
@@ -56,7 +56,7 @@ def page(flight: Flight, facts: list[str]) -> bytes:
 def _replay(flight: Flight) -> dict[str, Any]:
     run, scenario = flight.run, flight.run.scenario
     n = len(scenario.names)
-    steps = spread(len(run.t), min(_MOST_FRAMES, max(_MOST_POINTS // n, 2)))
+    steps = even_steps(len(run.t), min(_MOST_FRAMES, max(_MOST_POINTS // n, 2)))
     p, ghost = flight.shown[steps], run.desired[steps, :, :3]
     # The law leaves the formation's place free, so the ghost follows the centroid.
     ghost = ghost + np.nan_to_num((p - ghost).mean(axis=1, keepdims=True))

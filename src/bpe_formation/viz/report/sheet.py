@@ -37,21 +37,17 @@ class Sheet:
 
 
 def draw_chart(
-    sheet: Sheet,
-    place: Rectangle,
-    chart: Chart,
-    *,
-    timed: bool = True,
-    legend_beside: bool = False,
+    sheet: Sheet, place: Rectangle, chart: Chart, *, timed: bool = True, legend_beside: bool = False
 ) -> Any:
     axes: Any = sheet.figure.add_axes(sheet.place(*place))
-    axes.set(ylabel=chart.unit, xlabel="t (s)" * timed, yscale="log" if chart.log else "linear")
+    axes.set(ylabel=chart.unit, yscale="log" if chart.log else "linear")
+    axes.set_xlabel("t (s)" if timed else "")
     axes.set_title(chart.title, loc="left")
     axes.margins(x=0)
     width = min(50 * place[3] / len(chart.rows), 9) if chart.rows else 1.2
     handles, labels = [], [line.label for line in chart.lines]
     for line in chart.lines:
-        style = ("--" if line.dashed else "-") + "o" * (len(line.t) == 1)
+        style = ("--" if line.dashed else "-") + ("o" if len(line.t) == 1 else "")
         handles += axes.plot(
             line.t, line.y, style, color=line.colour, linewidth=width, solid_capstyle="butt"
         )

@@ -33,9 +33,9 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
 }
 
 
-def require_sound(summary: dict[str, Any], path: Path) -> None:
-    for key, (holds, kind) in _RULES.items():
-        if key in summary and not holds(summary[key]):
+def validate_summary(summary: dict[str, Any], path: Path) -> None:
+    for key, (is_valid, kind) in _RULES.items():
+        if key in summary and not is_valid(summary[key]):
             raise InputError(
                 f"{path}: damaged summary: {key} is {json.dumps(summary[key])[:40]}, which is not "
                 f"{kind}."

@@ -17,7 +17,7 @@ from .palette import INK, NAMED_UP_TO, WALL, agent_colours
 
 Rectangle = tuple[float, float, float, float]  # left, bottom, width, height
 
-_MOST_EDGES = 6000  # beyond it they are one blot, and slow
+_MOST_EDGES = 6000  # beyond it they merge into one patch, and are slow to draw
 _FRAME = 1.3  # the wall around a gap, over the gap's size
 
 
@@ -78,12 +78,10 @@ class SwarmPlot:
             self.axes.view_init(*view(scenario))
             self.axes.tick_params(pad=-2, labelsize=8)
             size = box[1] - box[0]
-            for axis, length in zip(
-                (self.axes.xaxis, self.axes.yaxis, self.axes.zaxis), size, strict=True
-            ):
-                axis.set_major_locator(
-                    MaxNLocator(max(round(6 * length / size.max()), 3), steps=[1, 2, 5, 10])
-                )
+            three_axes = self.axes.xaxis, self.axes.yaxis, self.axes.zaxis
+            for axis, length in zip(three_axes, size, strict=True):
+                ticks = max(round(6 * length / size.max()), 3)
+                axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
                 axis.set_pane_color((0.975, 0.975, 0.975, 1))
                 axis.labelpad = -6 if axis is self.axes.zaxis else -1
         else:
@@ -114,9 +112,8 @@ class SwarmPlot:
     def lines(self, paths: Floats, colours: Any, width: float, **style: Any) -> list[Any]:
         """`paths` is (count, points, d). One is broken where a point is unknown."""
         kind: Any = Line3DCollection if self._spatial else LineCollection
-        lines = kind(
-            paths, colors=colours, linewidths=width, clip_on=False, **{"zorder": 3, **style}
-        )
+        style.setdefault("zorder", 3)
+        lines = kind(paths, colors=colours, linewidths=width, clip_on=False, **style)
         # Not add_collection3d, whose newer releases would rescale the axes.
         self.axes.add_collection(lines, autolim=False)
         return [lines]

@@ -1,4 +1,4 @@
-"""A sweep's plot: its figures against the first key, or with no key their spread over seeds."""
+"""A sweep's plot: its results against the first key, or with no key their spread over seeds."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -32,21 +32,21 @@ def sweep_figure(plan: Plan, rows: Iterable[tuple[int, Result]]) -> Figure:
     return _over_values(plan, [by_case[case] for case in range(len(plan.cases))])
 
 
-def _figures(results: Sequence[Result]) -> Floats:
+def _metrics(results: Sequence[Result]) -> Floats:
     """(2, k): the shape errors and smallest distances."""
     values = np.array([(max(r.shape_error, FLOOR), r.min_distance) for r in results])
     return values.reshape(-1, 2).T
 
 
-def _flown_through(result: Result) -> bool:
+def _completed(result: Result) -> bool:
     return result.outcome == Outcome.COMPLETED and result.held_at is None
 
 
 def _over_seeds(plan: Plan, results: Sequence[Result]) -> Figure:
-    failed = sum(not _flown_through(result) for result in results)
+    failed = sum(not _completed(result) for result in results)
     note = f"Runs: {len(results):,}, one a seed. Collided, diverged or held: {failed:,}."
     sheet = Sheet(plan.scenario.name, [note], 2.9)
-    for k, (title, values) in enumerate(zip(_TITLES, _figures(results), strict=True)):
+    for k, (title, values) in enumerate(zip(_TITLES, _metrics(results), strict=True)):
         axes: Any = sheet.figure.add_axes(sheet.place(0.75 + 3.4 * k, 0.5, 2.8, 2.1))
         share = 100 * np.arange(1, len(values) + 1) / len(values)
         dots = "o" if len(values) <= 30 else ""
@@ -64,10 +64,10 @@ def _over_seeds(plan: Plan, results: Sequence[Result]) -> Figure:
 def _over_values(plan: Plan, cases: Sequence[Sequence[Result]]) -> Figure:
     first, *others = plan.axes
     labels, count = list(first.values), len(cases) // len(first.values)
-    notes = [f"Medians of {len(plan.seeds):,} seeds, with 5% to 95% of them, ended early or not."]
-    notes *= len(plan.seeds) > 1
+    medians = f"Medians of {len(plan.seeds):,} seeds, with 5% to 95% of them, ended early or not."
+    notes = [medians] if len(plan.seeds) > 1 else []
     if count > 1:
-        order = ", from dark to light" * (count > NAMED_UP_TO)
+        order = ", from dark to light" if count > NAMED_UP_TO else ""
         notes.append(f"A colour for each {' and '.join(axis.key for axis in others)}{order}.")
     sheet = Sheet(plan.scenario.name, notes, 6.1)
     width = 4.6 if 1 < count <= NAMED_UP_TO else 6.1
@@ -81,13 +81,13 @@ def _over_values(plan: Plan, cases: Sequence[Sequence[Result]]) -> Figure:
     for k, colour in enumerate(agent_colours(count)):
         own = [cases[place * count + k] for place in order_x]
         # Values that are not numbers have no order, so they are set side by side and not joined.
-        at = x[order_x] + (0.5 * (k + 0.5) / count - 0.25) * (numbers is None)
-        style = {"color": colour, "marker": "o", "ms": 3, "lw": 1.2 * (numbers is not None)}
-        spread = np.array([np.percentile(_figures(r), [5, 50, 95], axis=1) for r in own])
+        at = x[order_x] + (0.5 * (k + 0.5) / count - 0.25 if numbers is None else 0)
+        style = {"color": colour, "marker": "o", "ms": 3, "lw": 0 if numbers is None else 1.2}
+        spread = np.array([np.percentile(_metrics(r), [5, 50, 95], axis=1) for r in own])
         for axes, (low, middle, high) in zip(panels, spread.T, strict=False):
             axes.vlines(at, low, high, color=colour, alpha=0.35, linewidth=3)
             axes.plot(at, middle, **style)
-        failed = [100 * np.mean([not _flown_through(r) for r in results]) for results in own]
+        failed = [100 * np.mean([not _completed(r) for r in results]) for results in own]
         handles += panels[2].plot(at, failed, clip_on=False, **style)
     titles = (*_TITLES, "Collided, diverged or held")
     for axes, title, unit in zip(panels, titles, ("m", "m", "% of runs"), strict=True):
