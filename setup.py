@@ -72,6 +72,7 @@ setup(
             "types-PyYAML",
             "types-tqdm",
         ],
+        "docs": ["mkdocs>=1.6,<2", "mkdocs-material>=9.5,<10", "mkdocstrings-python>=1.16"],
     },
     entry_points={
         "console_scripts": [

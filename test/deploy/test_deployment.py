@@ -9,8 +9,9 @@ from support.helpers import ROOT, shipped, write
 from bpe_formation import InputError
 from bpe_formation.cli.main import main
 from bpe_formation.deploy.deployment.load import load_deployment
-from bpe_formation.deploy.deployment.nodes import INPUTS, VEHICLES
 from bpe_formation.deploy.network import radio_profile
+from bpe_formation.deploy.parameters.adapter import INPUTS
+from bpe_formation.deploy.parameters.bridge import VEHICLES
 from bpe_formation.deploy.rehearsal.plan import rehearsed
 from bpe_formation.deploy.supervisor import command_line
 
@@ -85,6 +86,8 @@ def test_each_camera_has_an_adapter_and_the_scenario_is_found_beside_the_file(mo
         ("bridge: {vehicle: mavros, timeout: 0.05}", "over a control period"),
         ("bridge: {vehicle: mavros, fence_min: [0, 0, 3], fence_max: [1, 1, 3]}", "must be below"),
         ("bridge: {vehicle: mavros, vehicle_namespace: my drone}", "no ROS name"),
+        ("bridge: {vehicle: crazyswarm2}", "the agent uses /a1 itself.*`namespace: swarm`"),
+        ("bridge: {vehicle: generic, twist_topic: cmd_vel}", "the agent uses /a1/cmd_vel itself"),
         ("adapter: {input: pixel, topic: pixels}", r"Put \{neighbour\}"),
         ("adapter: {input: apriltag, tag_ids: [1, 2, 3, 3]}", "4 different ids"),
         ("adapter: {input: apriltag, tag_agents: [a1, b2]}", "unknown agent 'b2'"),
@@ -120,13 +123,14 @@ def test_a_scenario_in_place_of_a_deployment_is_bad_input(command, capsys):
 def test_the_keys_are_the_parameters_that_the_nodes_document():
     for page, kinds, others in [
         ("vehicles.md", VEHICLES, {"vehicle"}),
-        ("sensors.md", INPUTS, {"input", "camera"}),
+        ("sensors.md", INPUTS, {"input"}),
     ]:
         tables = re.findall(
             r"^\| parameter .*?\n\n", (ROOT / "docs" / page).read_text(), re.S | re.M
         )
         cells = " ".join(re.findall(r"^\|([^|]*)", "".join(tables), re.M))
-        assert set(re.findall(r"`(\w+)`", cells)) == others.union(*kinds.values())
+        declared = [kind.declared() for kind in kinds.values()]
+        assert set(re.findall(r"`(\w+)`", cells)) == others.union(*declared)
 
 
 def test_a_rehearsal_cannot_reach_a_real_vehicle_and_keeps_the_origins():

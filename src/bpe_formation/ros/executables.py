@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from functools import partial
 
 from bpe_formation.deploy.environment import ParentWatch, require_ros
 from bpe_formation.errors import InputError, cli_command
@@ -10,35 +11,9 @@ from bpe_formation.signals import StopRequest, ignore_signals
 _ALSO_NEEDS = {"bpe_bridge": ["nav_msgs"], "bpe_visualizer": ["visualization_msgs"]}
 
 
-def agent() -> int:
-    return host("bpe_agent", sys.argv[1:])
-
-
-def adapter() -> int:
-    return host("bpe_adapter", sys.argv[1:])
-
-
-def bridge() -> int:
-    return host("bpe_bridge", sys.argv[1:])
-
-
-def reference() -> int:
-    return host("bpe_reference", sys.argv[1:])
-
-
-def observer() -> int:
-    return host("bpe_observer", sys.argv[1:])
-
-
-def simulator() -> int:
-    return host("bpe_simulator", sys.argv[1:])
-
-
-def visualizer() -> int:
-    return host("bpe_visualizer", sys.argv[1:])
-
-
-def host(executable: str, argv: list[str]) -> int:
+def host(executable: str, argv: list[str] | None = None) -> int:
+    """Run an executable with `argv`, or else this process's arguments. Returns its exit status."""
+    argv = sys.argv[1:] if argv is None else argv
     stop, parent = StopRequest(), ParentWatch()
     split = argv.index("--ros-args") if "--ros-args" in argv else len(argv)
     agents = _parse(executable, argv[:split])
@@ -70,3 +45,12 @@ def _parse(executable: str, argv: list[str]) -> list[str]:
             help="host these agents in this process; the namespace is then the swarm's",
         )
     return getattr(parser.parse_args(argv), "agents", None) or []
+
+
+adapter = partial(host, "bpe_adapter")
+agent = partial(host, "bpe_agent")
+bridge = partial(host, "bpe_bridge")
+observer = partial(host, "bpe_observer")
+reference = partial(host, "bpe_reference")
+simulator = partial(host, "bpe_simulator")
+visualizer = partial(host, "bpe_visualizer")

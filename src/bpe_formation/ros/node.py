@@ -1,12 +1,10 @@
 """What every node shares: the scenario, typed parameters, quality of service, and ending."""
 
-import math
+from array import array
 from collections.abc import Callable
-from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any, TypeVar
 
-import numpy as np
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidParameterTypeException
@@ -14,7 +12,10 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from bpe_formation.core.measurements import CLOCK_SKEW
-from bpe_formation.core.units import SECOND, Floats
+from bpe_formation.core.units import SECOND
+from bpe_formation.deploy.parameters.base import NodeContext, Parameters
+from bpe_formation.deploy.parameters.kinds import Parameter, ParameterError
+from bpe_formation.deploy.parameters.nodes import CommonParameters
 from bpe_formation.deploy.processes import check_flyable
 from bpe_formation.errors import InputError, suggest
 from bpe_formation.scenario.dump import scenario_hash
@@ -29,7 +30,7 @@ try:
 except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks  # type: ignore[no-redef, unused-ignore]
 
-T = TypeVar("T", bool, str)
+P = TypeVar("P", bound=Parameters)
 
 # Latched, so that nothing sent before discovery has finished is lost.
 LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -59,15 +60,11 @@ class SwarmNode(Node):
         # A node's own remapping goes before the process's.
         remap = ["--ros-args", "-r", f"__ns:={namespace}"] if namespace else None
         super().__init__(name, cli_args=remap, **options)
-        self.source = self.parameter("scenario", "", "A scenario file, or a shipped name.")
-        if not self.source:
-            raise InputError("the parameter scenario is missing. Add --ros-args -p scenario:=cube.")
+        common = CommonParameters(self._declare)
+        self.source, self.frame_id = common.scenario, common.frame_id
+        self.lockstep = common.lockstep
         self.scenario, self.scenario_hash = _load(self.source)
-        self.lockstep = self.parameter(
-            "lockstep", False, "Step with bpe_simulator, and not on the ROS clock."
-        )
         self.raw = self.lockstep and usable()
-        self.frame_id = self.parameter("frame_id", "map", "The name of the world frame (ENU).")
         self.on_end: Callable[[int], None] = lambda status: None
         self.on_close: Callable[[], None] = lambda: None
         # Asked until it is true, while the node still spins.
@@ -77,39 +74,30 @@ class SwarmNode(Node):
         self._latest = 0
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
 
-    def parameter(self, name: str, default: T, description: str) -> T:
-        descriptor = ParameterDescriptor(description=description, read_only=True)
+    def declare(self, parameters: type[P]) -> P:
+        """Declare these parameters to ROS, and return their checked values."""
+        namespace, name = self.get_namespace(), self.get_name()
+        context = NodeContext(
+            self.scenario, namespace, name, self.lockstep, self.resolve_topic_name
+        )
+        return parameters(self._declare, context)
+
+    def _declare(self, parameter: Parameter[Any], default: Any) -> Any:
+        descriptor = ParameterDescriptor(
+            description=parameter.description,
+            read_only=True,
+            dynamic_typing=not isinstance(default, bool | str),
+        )
         try:
-            return self.declare_parameter(name, default, descriptor).value
+            value = self.declare_parameter(parameter.name, default, descriptor).value
         except InvalidParameterTypeException:
             kind = "true or false" if isinstance(default, bool) else "text; put it in quotes"
-            raise InputError(f"the parameter {name} must be {kind}.") from None
+            raise ParameterError(parameter.name, f"must be {kind}.") from None
+        return value.tolist() if isinstance(value, array) else value
 
-    def quantity(self, name: str, default: float, description: str) -> float:
-        """A parameter above zero. It may be written 2 or 2.0, or max for no limit."""
-        value = self.any_type(name, default, description)
-        if str(value).lower() == "max":
-            return math.inf
-        if type(value) not in (int, float) or not value > 0:
-            raise InputError(f"the parameter {name} is {value!r}. Give a number above 0, or max.")
-        return float(value)
-
-    def point(self, name: str, description: str) -> Floats:
-        """A parameter with a number for each axis; the origin by default."""
-        d = self.scenario.dimension
-        value = self.any_type(name, [0.0] * d, description)
-        with suppress(TypeError, ValueError):
-            if (point := np.array(value, dtype=float)).shape == (d,) and np.isfinite(point).all():
-                return point
-        raise InputError(f"the parameter {name} is {value!r}. Give {d} numbers, as in {[0.0] * d}.")
-
-    def any_type(self, name: str, default: Any, description: str) -> Any:
-        descriptor = ParameterDescriptor(
-            description=description, read_only=True, dynamic_typing=True
-        )
-        return self.declare_parameter(name, default, descriptor).value
-
-    def agent_number(self, name: str) -> int:
+    def agent_number(self, name: str | None = None) -> int:
+        """That of the agent `name`, or else of the one in whose namespace the node is."""
+        name = self.get_namespace().rpartition("/")[2] if name is None else name
         if name not in self.scenario.names:
             raise InputError(
                 f"{self.source} has no agent {name!r}. An agent is named by the last part of its "
@@ -117,9 +105,6 @@ class SwarmNode(Node):
                 + suggest(name, self.scenario.names)
             )
         return self.scenario.names.index(name)
-
-    def in_world_frame(self, header: Any) -> bool:
-        return self.is_world_frame(header.frame_id)
 
     def is_world_frame(self, frame_id: str) -> bool:
         if frame_id in ("", self.frame_id):
@@ -167,6 +152,15 @@ class SwarmNode(Node):
             event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=not self.lockstep),
             raw=raw,
         )
+
+    def mute_qos_warnings(self) -> None:
+        """Remove rclpy's handlers for mismatched QoS, which a busy node pays for in every spin.
+
+        Publishing reliably and listening best effort leaves little to warn of.
+        """
+        for entity in (*self.publishers, *self.subscriptions):
+            while entity.event_handlers:
+                self.remove_waitable(entity.event_handlers.pop())
 
     def steady_timer(self, seconds: float, action: Callable[[], object]) -> Any:
         """A timer on the steady clock, which runs on while simulated time is paused."""

@@ -14,7 +14,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from bpe_formation.core import topics
 from bpe_formation.core.health import STATE_NAMES
 from bpe_formation.core.units import SECOND, Floats
-from bpe_formation.errors import InputError
+from bpe_formation.deploy.parameters.nodes import RecorderParameters
 from bpe_formation.flight.reference.coordinator import HORIZON, REFERENCE_SILENT, Phase
 from bpe_formation.flight.status import SwarmStatus, to_agent_status
 from bpe_formation.record.folder import RunFolder
@@ -32,22 +32,12 @@ class NodeRecorder(Recorder):
     """Writes where the node's parameters say, logs the progress, and ends the node on a failure."""
 
     def __init__(self, node: SwarmNode) -> None:
-        out = node.parameter("out", "", "The folder to write the run to. Empty: write none.")
-        overwrite = node.parameter(
-            "overwrite", False, "Replace a run that is already in that folder."
-        )
-        every = node.quantity(
-            "trace_every",
-            Recorder.default_thinning(node.scenario),
-            "Write one step in this many to the trace.",
-        )
-        if not every.is_integer():
-            raise InputError(f"the parameter trace_every is {every:g}. Give a whole number.")
-        folder = RunFolder(Path(out)) if out else None
+        parameters = node.declare(RecorderParameters)
+        folder = RunFolder(Path(parameters.out)) if parameters.out else None
         # `run` and the launch file create the folder, and fly the scenario that is in it.
         if folder and not (find_scenario(node.source) == folder.scenario and folder.is_unflown):
-            folder = RunFolder.create(folder.path, node.scenario, overwrite=overwrite)
-        super().__init__(node.scenario, folder, int(every))
+            folder = RunFolder.create(folder.path, node.scenario, overwrite=parameters.overwrite)
+        super().__init__(node.scenario, folder, int(parameters.trace_every))
         self._node = node
         self._next_progress = 0.0
 

@@ -8,8 +8,6 @@ from sensor_msgs.msg import PointCloud2
 
 from bpe_formation.core import topics
 from bpe_formation.core.measurements import BearingMeasurement, ProximityScan
-from bpe_formation.errors import InputError
-from bpe_formation.options import ROLES
 from bpe_formation.scenario.agents import required_inputs
 from bpe_formation.sim.vehicles import Vehicles
 
@@ -78,15 +76,3 @@ class VehicleTopics:
                 self._poses[k]((now, frame, (*in_space(position), *attitude)))
         for k, output in self._attitudes.items():
             output((now, frame, messages.level(vehicles.heading[k])))
-
-
-def declare_role(node: SwarmNode) -> str:
-    role = node.parameter(
-        "play", "both", "What to simulate: vehicles, sensors or both. Lock-step needs both."
-    ).lower()
-    if role not in ROLES or (node.lockstep and role != "both"):
-        raise InputError(
-            f"the parameter play is {role!r}. Give both, or with lockstep:=false also vehicles "
-            "or sensors."
-        )
-    return role

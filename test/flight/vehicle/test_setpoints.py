@@ -9,10 +9,15 @@ from support.helpers import triangle
 
 from bpe_formation import make_scenario
 from bpe_formation.core.health import Alarm, State
-from bpe_formation.core.measurements import VelocityMeasurement
+from bpe_formation.core.measurements import DropCounter, VelocityMeasurement
 from bpe_formation.core.time_scaling import TimeScaling
 from bpe_formation.core.units import nanoseconds as ns
-from bpe_formation.flight.factory import make_controller
+from bpe_formation.flight.control.controller import Controller
+from bpe_formation.flight.control.lag_estimator import LagEstimator
+from bpe_formation.flight.control.stages.lag_compensation import LagCompensation
+from bpe_formation.flight.control.stages.laws import PaperLaw
+from bpe_formation.flight.control.stages.velocity_input import VelocityInput
+from bpe_formation.flight.control.step import Context
 from bpe_formation.flight.reference.sampling import sample_segment
 from bpe_formation.flight.vehicle.fence import Fence
 from bpe_formation.flight.vehicle.setpoints import Mode, SetpointSelector, SetpointSettings
@@ -186,18 +191,19 @@ def test_a_planar_formation_keeps_its_height_in_flight(kind):
 @pytest.mark.parametrize("reported", [True, False])
 def test_a_takeover_that_is_reported_a_second_late_leaves_the_learned_lag_intact(reported):
     scenario = make_scenario(triangle(control={"compensate_lag": True}))
-    controller = make_controller(scenario, 0)
+    context = Context(np.array([True]), 3, DropCounter(), double_integrator=False)
+    estimator = LagEstimator(context.measured, 3, double_integrator=False, period=DT)
+    stages = [VelocityInput(context), PaperLaw(context, scenario.gains)]
+    controller = Controller(context, [*stages, LagCompensation(context, estimator)], ns(1))
     controller.follow(
         sample_segment(scenario.motion, TimeScaling(go=0, brake=ns(14), rest=ns(15)), 0)
     )
     velocity, lag = np.zeros((1, 3)), 0.25
     for now in range(0, ns(12), ns(DT)):
         controller.observe(now, VelocityMeasurement(now, velocity))
-        controller.context.obeyed = not reported or now < ns(9)
+        context.obeyed = not reported or now < ns(9)
         step = controller.command(now, now + ns(DT))
         target = step.command if now < ns(8) else MOVE
         velocity = target + (velocity - target) * math.exp(-DT / lag)
-    # The command that the model gives for the motion, against that of a first-order lag.
-    exact = step.desired_velocity + lag * step.desired_acceleration
-    error = max(abs(step.lag[0] - lag), np.abs(step.feed_forward - exact).max())
+    error = np.abs(estimator.parameters[0, :2] - [lag, 0, 0]).max()
     assert error < 0.02 if reported else error > 0.2

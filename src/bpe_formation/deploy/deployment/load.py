@@ -1,6 +1,7 @@
 """Finding a deployment file, and checking all of it, whichever computer asks."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 from bpe_formation import options
@@ -12,7 +13,10 @@ from bpe_formation.scenario.load import (
     read_document,
     shipped_scenarios,
 )
+from bpe_formation.scenario.model import Scenario
 
+from ..parameters.base import NodeContext
+from ..parameters.nodes import CommonParameters
 from ..preflight.survey import Tolerances
 from ..processes import absolute_namespace, check_flyable
 from .model import Deployment, Drone
@@ -45,6 +49,23 @@ def load_deployment(source: str) -> Deployment:
     scenario = load_scenario(scenario_path)
     check_flyable(scenario)
 
+    names = {"namespace": "/", "frame_id": CommonParameters.declared()["frame_id"].default}
+    for key, check in (("namespace", absolute_namespace), ("frame_id", options.frame)):
+        if key in keys:
+            text = keys[key].text("a name").strip()
+            try:
+                names[key] = check(text)
+            except InputError as error:
+                raise keys[key].error(str(error)) from None
+    drones = _drones(keys, scenario, names["namespace"])
+    angles = dict.fromkeys(("tolerance_deg", "placement_deg"), lambda field: field.positive(180))
+    tolerances = Tolerances(**keys["preflight"].values(**angles) if "preflight" in keys else {})
+    return Deployment(
+        path, scenario, scenario_path, names["namespace"], names["frame_id"], drones, tolerances
+    )
+
+
+def _drones(keys: dict[str, Field], scenario: Scenario, swarm: str) -> dict[str, Drone]:
     index = {name: k for k, name in enumerate(scenario.names)}
     entries = keys["drones"].entries("`name: {bridge: ...}`") if "drones" in keys else {}
     own = {
@@ -54,26 +75,14 @@ def load_deployment(source: str) -> Deployment:
     drones = {}
     owners: Owners = {}
     for name, k in index.items():
-        sections = own.get(k, {})
-        bridge = read_bridge(keys.get("bridge"), sections.get("bridge"), scenario, k, owners)
-        adapters = read_adapters(
-            keys.get("adapter"), sections.get("adapter"), scenario, k, owners, bridged=bool(bridge)
-        )
+        layers = (keys, own.get(k, {}))
+        node = partial(NodeContext, scenario, f"{swarm.rstrip('/')}/{name}")
+        sections = [layer["bridge"] for layer in layers if "bridge" in layer]
+        bridge = read_bridge(sections, node("bpe_bridge"), owners)
+        sections = [layer["adapter"] for layer in layers if "adapter" in layer]
+        adapters = read_adapters(sections, node("bpe_adapter"), owners, bridged=bool(bridge))
         drones[name] = Drone(bridge, adapters)
-
-    names = {"namespace": "/", "frame_id": "map"}
-    for key, check in (("namespace", absolute_namespace), ("frame_id", options.frame)):
-        if key in keys:
-            text = keys[key].text("a name").strip()
-            try:
-                names[key] = check(text)
-            except InputError as error:
-                raise keys[key].error(str(error)) from None
-    angles = dict.fromkeys(("tolerance_deg", "placement_deg"), lambda field: field.positive(180))
-    tolerances = Tolerances(**keys["preflight"].values(**angles) if "preflight" in keys else {})
-    return Deployment(
-        path, scenario, scenario_path, names["namespace"], names["frame_id"], drones, tolerances
-    )
+    return drones
 
 
 def _find(source: str) -> Path:

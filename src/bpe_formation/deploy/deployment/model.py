@@ -10,15 +10,15 @@ from bpe_formation.scenario.model import Scenario
 from ..preflight.survey import Tolerances
 from ..processes import Process, Setting
 
-Parameters = Mapping[str, Setting]
+Settings = Mapping[str, Setting]
 
 
 @dataclass(frozen=True)
 class Drone:
     """The parameters of its nodes. `bridge` is empty if it has none."""
 
-    bridge: Parameters
-    adapters: tuple[Parameters, ...]
+    bridge: Settings
+    adapters: tuple[Settings, ...]
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Deployment:
             raise InputError(f"{self.path} has no drone {name!r}. {suggest(name, self.drones)}")
         drone, namespace = self.drones[name], f"{self.namespace.rstrip('/')}/{name}"
 
-        def node(kind: str, own: Parameters, number: int = 0) -> Process:
+        def node(kind: str, own: Settings, number: int = 0) -> Process:
             label = f"{kind}{number or ''}"
             renamed = ["--ros-args", "-r", f"__node:=bpe_{label}"] if number else []
             return Process(f"{label} {name}", f"bpe_{kind}", namespace, renamed, self._with(own))
@@ -58,5 +58,5 @@ class Deployment:
             placement_deg=limits.placement_deg,
         )
 
-    def _with(self, own: Parameters) -> dict[str, Setting]:
+    def _with(self, own: Settings) -> dict[str, Setting]:
         return {"scenario": str(self.scenario_path), "frame_id": self.frame_id, **own}

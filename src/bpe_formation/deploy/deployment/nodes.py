@@ -1,211 +1,108 @@
-"""The sections `bridge` and `adapter`, as parameters of the types that ROS insists on."""
+"""The sections `bridge` and `adapter`, checked by the parameters that those nodes declare."""
 
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 from bpe_formation.errors import listed
 from bpe_formation.scenario.fields import Field
-from bpe_formation.scenario.model import Scenario
 
+from ..parameters.adapter import INPUTS
+from ..parameters.base import NodeContext, Parameters
+from ..parameters.bridge import VEHICLES
+from ..parameters.kinds import ParameterError
 from ..processes import Setting
 
-Readers = Mapping[str, Callable[[Field], Setting]]
 Keys = dict[str, Field]
+Values = dict[str, Setting]
 Owners = dict[str, str]  # the drone that uses each absolute name
 
-_PART = r"[A-Za-z_]\w*"
 _EXCLUSIVE = ("vehicle_namespace", "odometry_topic", "twist_topic", "topic", "attitude_topic")
 
 
-def _triple(field: Field) -> list[float]:
-    return [item.number() for item in field.items("three numbers, such as [1, 2, 0.5]", 3)]
-
-
-def _topic(*places: str, needs: str = "") -> Callable[[Field], str]:
-    def read(field: Field) -> str:
-        text = field.text("a ROS name, in quotes if it begins with a brace").strip()
-        plain = re.sub("|".join(rf"\{{{place}\}}" for place in ("agent", *places)), "x", text)
-        if not re.fullmatch(rf"/?{_PART}(/{_PART})*/?", plain, re.ASCII):
-            braces = listed(f"{{{place}}}" for place in ("agent", *places))
-            raise field.error(
-                f"{field} is no ROS name. Use letters, digits, underscores and slashes, with no "
-                f"digit first, and {braces}."
-            )
-        if needs and f"{{{needs}}}" not in text:
-            raise field.error(f"each {needs} needs a topic. Put {{{needs}}} where its name goes.")
-        return text.rstrip("/")
-
-    return read
-
-
-def _choice(*words: str) -> Callable[[Field], str]:
-    return lambda field: field.keyword(words)
-
-
-def _tag_ids(field: Field) -> list[int]:
-    return [item.integer(0, 2**31 - 1) for item in field.items("a list, such as [10, 11, 20]")]
-
-
-def _tag_agents(field: Field) -> list[str]:
-    return [item.text("an agent's name") for item in field.items("a list, such as [a1, a1, a2]")]
-
-
-EVERY_BRIDGE: Readers = {
-    "origin": _triple,
-    "origin_yaw_deg": lambda field: field.number(-360, 360),
-    "fence_min": _triple,
-    "fence_max": _triple,
-    "hold_gain": Field.positive,
-    "hold_radius": Field.positive,
-    "timeout": Field.positive,
-    "engaged": Field.switch,
-}
-VEHICLES: Mapping[str, Readers] = {
-    "mavros": {
-        **EVERY_BRIDGE,
-        "vehicle_namespace": _topic(),
-        "use_state": Field.switch,
-        "acceleration_setpoints": Field.switch,
-    },
-    "generic": {
-        **EVERY_BRIDGE,
-        "odometry_topic": _topic(),
-        "twist_topic": _topic(),
-        "twist_stamped": Field.switch,
-    },
-    "crazyswarm2": {
-        **EVERY_BRIDGE,
-        "vehicle_namespace": _topic(),
-        "backend": _choice("cpp", "cflib"),
-    },
-}
-
-_ONBOARD: Readers = {
-    "max_gap": Field.positive,
-    "topic": _topic("neighbour", "camera", needs="neighbour"),
-    "attitude_topic": _topic(),
-    "camera_rpy_deg": _triple,
-}
-_VECTORS: Readers = {**_ONBOARD, "axes": _choice("optical", "camera", "body")}
-_IMAGES: Readers = {**_ONBOARD, "camera_info_topic": _topic("camera"), "rectified": Field.switch}
-INPUTS: Mapping[str, Readers] = {
-    "direction": _VECTORS,
-    "pose": {**_VECTORS, "camera_position": _triple, "publish_nearby": Field.switch},
-    "pixel": _IMAGES,
-    "apriltag": {
-        **_IMAGES,
-        "topic": _topic("camera"),
-        "tag_ids": _tag_ids,
-        "tag_agents": _tag_agents,
-    },
-    "mocap": {
-        "max_gap": Field.positive,
-        "mocap_topic": _topic(needs="agent"),
-        "mocap_rpy_deg": _triple,
-        "publish_pose": Field.switch,
-        "publish_nearby": Field.switch,
-    },
-}
-
-
-def read_bridge(
-    shared: Field | None, own: Field | None, scenario: Scenario, agent: int, owners: Owners
-) -> dict[str, Setting]:
-    keys, values = _merged("vehicle", VEHICLES, shared, own)
-    _claim(keys, values, scenario.names[agent], owners)
-    if "fence_min" in keys and "fence_max" in keys:
-        low, high = _triple(keys["fence_min"]), _triple(keys["fence_max"])
-        if any(a >= b for a, b in zip(low, high, strict=True)):
-            raise keys["fence_min"].error(f"{low} must be below fence_max, {high}, on every axis.")
-    if "timeout" in keys and keys["timeout"].number() <= 1 / scenario.rate_hz:
-        raise keys["timeout"].error(
-            f"it must be over a control period, {1 / scenario.rate_hz:g} s."
-        )
+def read_bridge(sections: list[Field], node: NodeContext, owners: Owners) -> Values:
+    """From the shared section and then the drone's own, where there are any."""
+    keys, values = _merged("vehicle", VEHICLES, sections)
+    if values:
+        _check(VEHICLES[str(values["vehicle"])], values, node, keys, keys["vehicle"])
+        _claim(keys, values, node, owners)
     return values
 
 
 def read_adapters(
-    shared: Field | None,
-    own: Field | None,
-    scenario: Scenario,
-    agent: int,
-    owners: Owners,
-    *,
-    bridged: bool,
-) -> tuple[dict[str, Setting], ...]:
+    sections: list[Field], node: NodeContext, owners: Owners, *, bridged: bool
+) -> tuple[Values, ...]:
     """One for each of the agent's cameras, if the input is a camera's."""
-    keys, values = _merged("input", INPUTS, shared, own)
+    keys, values = _merged("input", INPUTS, sections)
     if not values:
         return ()
-    _claim(keys, values, scenario.names[agent], owners)
     if bridged and values.get("publish_pose"):
         raise keys["publish_pose"].error("the bridge publishes the pose already. Remove it.")
-    if values["input"] == "apriltag":
-        _check_tags(keys, scenario)
-    if values["input"] == "mocap":
-        return (values,)
-    count = 1 if values.get("axes") == "body" else len(scenario.control_of(agent).cameras) or 1
+    adapters = [values] if values["input"] == "mocap" else _for_each_camera(keys, values, node)
+    for adapter in adapters:
+        _check(INPUTS[str(values["input"])], adapter, node, keys, keys["input"])
+    _claim(keys, values, node, owners)
+    return tuple(adapters)
+
+
+def _for_each_camera(keys: Keys, values: Values, node: NodeContext) -> list[Values]:
+    cameras = node.scenario.control_of(node.agent).cameras
+    count = 1 if values.get("axes") == "body" else len(cameras) or 1
     topics = [key for key in ("topic", "camera_info_topic") if key in values]
     if count > 1:
-        cause = f"{scenario.names[agent]} has {count} cameras"
+        cause = f"{node.scenario.names[node.agent]} has {count} cameras"
         for key in keys.keys() & {"camera_rpy_deg", "camera_position"}:
             raise keys[key].error(f"{cause}, and one value cannot fit them all. Remove it.")
         for key in topics:
             if "{camera}" not in str(values[key]):
                 raise keys[key].error(f"{cause}. Put {{camera}} where the number goes.")
-    return tuple(
+    return [
         {**values, "camera": k, **{t: str(values[t]).replace("{camera}", str(k)) for t in topics}}
         for k in range(count)
-    )
+    ]
 
 
 def _merged(
-    selector: str, kinds: Mapping[str, Readers], shared: Field | None, own: Field | None
-) -> tuple[Keys, dict[str, Setting]]:
+    selector: str, kinds: Mapping[str, type[Parameters]], sections: list[Field]
+) -> tuple[Keys, Values]:
     """A drone's keys over the shared ones. Those of another kind than its own are left behind."""
-    known = list(dict.fromkeys(key for readers in kinds.values() for key in readers))
+    # The adapters are numbered here, so no file sets `camera`.
+    known = {key: None for kind in kinds.values() for key in kind.declared() if key != "camera"}
     keys: Keys = {}
-    kind = ""
-    for section in filter(None, (shared, own)):
+    values: Values = {}
+    for section in sections:
         given = section.section(selector, *known)
-        if selector in given:
-            kind = given.pop(selector).keyword(tuple(kinds))
-        elif not kind:
+        keys |= given
+        if selector not in keys:
             raise section.error(f"{selector} is missing. Choose from: {listed(kinds)}.")
+        kind = keys[selector].keyword(tuple(kinds))
+        own = {key: p for key, p in kinds[kind].declared().items() if key in known}
+        values = {selector: kind, **{key: values[key] for key in values if key in own}}
         for key, field in given.items():
-            if key not in kinds[kind]:
+            if key in own:
+                values[key] = own[key].read(field)
+            elif key != selector:
                 raise field.error(
-                    f"the {selector} {kind} has no such parameter. It has: "
-                    f"{listed(kinds[kind], 20)}."
+                    f"the {selector} {kind} has no such parameter. It has: {listed(own, 20)}."
                 )
-            kinds[kind][key](field)  # also one that every drone overrides
-        keys = {key: field for key, field in {**keys, **given}.items() if key in kinds[kind]}
-    values = {key: kinds[kind][key](field) for key, field in keys.items()}
-    return keys, {selector: kind, **values} if kind else {}
+    return {key: keys[key] for key in values}, values
 
 
-def _claim(keys: Keys, values: Mapping[str, Setting], drone: str, owners: Owners) -> None:
+def _check(
+    kind: type[Parameters], values: Values, node: NodeContext, keys: Keys, selector: Field
+) -> None:
+    """As the node will when it starts. A default that does not fit is blamed on the `selector`."""
+    try:
+        kind(lambda parameter, default: values.get(parameter.name, default), node)
+    except ParameterError as error:
+        raise keys.get(error.name, selector).error(str(error)) from None
+
+
+def _claim(keys: Keys, values: Values, node: NodeContext, owners: Owners) -> None:
     """All drones are on one network, so a vehicle would take the setpoints of every bridge."""
+    drone = node.scenario.names[node.agent]
     for key in _EXCLUSIVE:
-        name = str(values.get(key, "")).replace("{agent}", drone)
+        name = str(values.get(key, "")).replace("{agent}", drone).rstrip("/")
         if name.startswith("/") and owners.setdefault(name, drone) != drone:
             raise keys[key].error(
                 f"{owners[name]} and {drone} would both use {name}. Give each drone's driver a "
                 "namespace of its own, and put {agent} where its name goes."
-            )
-
-
-def _check_tags(keys: Keys, scenario: Scenario) -> None:
-    index = {name: k for k, name in enumerate(scenario.names)}
-    count = len(index)
-    if "tag_agents" in keys:
-        count = len([item.agent(index) for item in keys["tag_agents"].items("a list of names")])
-        if not count:
-            raise keys["tag_agents"].error("it is empty. Name the agent that carries each tag.")
-    if "tag_ids" in keys:
-        ids = _tag_ids(keys["tag_ids"])
-        if not len(set(ids)) == len(ids) == count:
-            raise keys["tag_ids"].error(
-                f"got {keys['tag_ids']}. Write {count} different ids, one for each name of "
-                "tag_agents, which by default are the scenario's agents."
             )

@@ -7,13 +7,13 @@ import numpy as np
 from bpe_formation.record.folder import RunFolder
 from bpe_formation.sim.rehearsal.pinhole import is_filmed
 
-from ..deployment.model import Deployment, Drone, Parameters
-from ..deployment.nodes import EVERY_BRIDGE
+from ..deployment.model import Deployment, Drone, Settings
+from ..parameters.bridge import BridgeParameters
 from ..processes import Process
 
 # With relative topics only, so that no setpoint can reach a real vehicle.
 NAMESPACE = "/rehearsal"
-_MAVROS: Parameters = {
+_MAVROS: Settings = {
     "vehicle": "mavros",
     "use_state": False,
     "acceleration_setpoints": False,
@@ -26,8 +26,8 @@ def rehearsed(deployment: Deployment) -> Deployment:
     drones = {}
     for k, (name, drone) in enumerate(deployment.drones.items()):
         control = deployment.scenario.control_of(k)
-        kept = {key: value for key, value in drone.bridge.items() if key in EVERY_BRIDGE}
-        adapters: list[Parameters] = [{"input": "mocap"}]
+        kept = {k: v for k, v in drone.bridge.items() if k in BridgeParameters.declared()}
+        adapters: list[Settings] = [{"input": "mocap"}]
         if is_filmed(control):
             adapters = [{"input": "pixel", "camera": n} for n in range(len(control.cameras))]
         drones[name] = Drone({**kept, **_MAVROS}, tuple(adapters))

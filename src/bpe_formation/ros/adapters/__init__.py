@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 
+from bpe_formation.deploy.parameters.adapter import INPUTS, InputChoice
 from bpe_formation.errors import InputError
 
 from ..node import SwarmNode
 from .adapter import Adapter
 from .mocap import MocapInput
-from .parameters import choice
 from .pixels import AprilTagInput, PixelInput
 from .vectors import DirectionInput, PoseInput
 
-_INPUTS: dict[str, Callable[[Adapter], object]] = {
+_INPUTS: dict[str, Callable[..., object]] = {
     "direction": DirectionInput,
     "pose": PoseInput,
     "pixel": PixelInput,
@@ -23,5 +23,9 @@ _INPUTS: dict[str, Callable[[Adapter], object]] = {
 def make_adapter(node: SwarmNode) -> None:
     if node.lockstep:
         raise InputError("an adapter runs on the ROS clock. Leave out lockstep:=true.")
-    kind = choice(node, "input", "", _INPUTS, "What the sensor publishes.")
-    _INPUTS[kind](Adapter(node, kind))
+    kind = node.declare(InputChoice).input
+    node.agent_number()
+    parameters = node.declare(INPUTS[kind])
+    _INPUTS[kind](Adapter(node, kind, parameters), parameters)
+    # Best effort matches any publisher's QoS, and `Health` names a publisher of the wrong type.
+    node.mute_qos_warnings()

@@ -1,6 +1,6 @@
 """What an adapter sees, lacks and drops, for /diagnostics and the log."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
@@ -11,7 +11,6 @@ from bpe_formation.flight.sensing.checks import Unusable
 
 from ..conversions import messages
 from ..node import SwarmNode
-from . import endpoints
 
 
 class Health:
@@ -23,7 +22,7 @@ class Health:
         self._drops = DropCounter()
         self._before = dict(self.bearings), DropCounter()
         self._logged: str | None = None
-        self._output = endpoints.publisher(node, DiagnosticArray, topics.DIAGNOSTICS)
+        self._output = node.publisher(DiagnosticArray, topics.DIAGNOSTICS)
         node.steady_timer(1.0, self._report)
 
     def drop(self, source: str, error: Unusable, where: str) -> None:
@@ -43,15 +42,14 @@ class Health:
         if not seen:
             lacks.append("no neighbour is seen")
         if lacks:
-            lacks += endpoints.mistyped(node)
+            lacks += self._mistyped()
         self._log("; ".join(lacks))
         if dropping := sorted(self._drops - drops):
             lacks.append(f"dropping {listed(dropping)}")
         values = {
             "input": self._kind,
             **{f"bearings.{name}": count for name, count in self.bearings.items()},
-            "dropped": sum(self._drops.values()),
-            **{f"dropped.{key}": count for key, count in self._drops.items()},
+            **self._drops.report(),
         }
         status = DiagnosticStatus(
             level=DiagnosticStatus.WARN if lacks else DiagnosticStatus.OK,
@@ -61,6 +59,15 @@ class Health:
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
         self._output.publish(DiagnosticArray(header=messages.header(now, ""), status=[status]))
+
+    def _mistyped(self) -> Iterator[str]:
+        """A sentence for each input that is published, but only with another type."""
+        for subscription in self._node.subscriptions:
+            topic, kind = subscription.topic_name, subscription.msg_type
+            wanted = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
+            offered = {info.topic_type for info in self._node.get_publishers_info_by_topic(topic)}
+            if offered and wanted not in offered:
+                yield f"{topic} is a {min(offered)}, not a {wanted}"
 
     def _log(self, lacks: str) -> None:
         if lacks != self._logged:

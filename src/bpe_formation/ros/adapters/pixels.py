@@ -7,30 +7,25 @@ from geometry_msgs.msg import PointStamped
 from sensor_msgs.msg import CameraInfo
 
 from bpe_formation.core.units import Floats
-from bpe_formation.errors import InputError, suggest
+from bpe_formation.deploy.parameters.adapter import AprilTagParameters, PixelParameters
+from bpe_formation.errors import InputError
 from bpe_formation.flight.sensing.attitude_transform import Detection
 from bpe_formation.flight.sensing.checks import Unusable
 from bpe_formation.flight.sensing.lens import Calibration, Lens
 
-from . import endpoints
 from .adapter import Adapter
 from .onboard import OnboardSensor
-from .parameters import items
 
 
 class _Camera(OnboardSensor):
-    def __init__(self, adapter: Adapter, *, rectified: bool) -> None:
-        super().__init__(adapter, "optical", adapter.publish_bearing)
-        self._rectified = adapter.node.parameter(
-            "rectified", rectified, "Whether pixels are of the rectified image, or of the raw one."
-        )
-        pattern = self.topic("camera_info_topic", "camera_info", "The camera's CameraInfo.")
-        self._info_topic = adapter.resolve("camera_info_topic", pattern)
+    def __init__(self, adapter: Adapter, parameters: PixelParameters) -> None:
+        super().__init__(adapter, parameters, "optical", adapter.publish_bearing)
+        self._rectified, self._info_topic = parameters.rectified, parameters.camera_info_input
         self._calibration: Calibration | None = None
         self._lens: Lens | None = None
         self._frame = ""
         # A calibration holds whatever its stamp.
-        endpoints.subscribe(adapter.node, CameraInfo, self._info_topic, self._on_info)
+        adapter.node.subscribe(CameraInfo, self._info_topic, self._on_info)
         adapter.health.checks.append(lambda now: "" if self._lens else self._no_lens())
 
     def direction(self, header: Any, u: float, v: float) -> Floats:
@@ -64,9 +59,9 @@ class _Camera(OnboardSensor):
 
 
 class PixelInput:
-    def __init__(self, adapter: Adapter) -> None:
-        self._camera = _Camera(adapter, rectified=False)
-        self._camera.subscribe_to_each(PointStamped, "pixel", "pixels", self._on_pixel)
+    def __init__(self, adapter: Adapter, parameters: PixelParameters) -> None:
+        self._camera = _Camera(adapter, parameters)
+        self._camera.subscribe_to_each(PointStamped, "pixel", self._on_pixel)
 
     def _on_pixel(self, target: int, now: int, stamp: int, message: PointStamped) -> None:
         direction = self._camera.direction(message.header, message.point.x, message.point.y)
@@ -74,9 +69,8 @@ class PixelInput:
 
 
 class AprilTagInput:
-    def __init__(self, adapter: Adapter) -> None:
-        self._health = adapter.health
-        self._owners = _tag_owners(adapter)
+    def __init__(self, adapter: Adapter, parameters: AprilTagParameters) -> None:
+        self._health, self._owners = adapter.health, parameters.tag_owners
         try:
             from apriltag_msgs.msg import AprilTagDetectionArray
         except ImportError:
@@ -84,9 +78,8 @@ class AprilTagInput:
                 "input:=apriltag needs the package apriltag_msgs, which comes with apriltag_ros. "
                 "Install that, and source its workspace."
             ) from None
-        self._camera = _Camera(adapter, rectified=True)
-        pattern = self._camera.topic("topic", "detections", "The detections of apriltag_ros.")
-        topic = adapter.resolve("topic", pattern)
+        self._camera = _Camera(adapter, parameters)
+        topic = parameters.full_topic("topic")
         adapter.subscribe(AprilTagDetectionArray, topic, "apriltag", self._on_detections)
 
     def _on_detections(self, now: int, stamp: int, message: Any) -> None:
@@ -105,26 +98,3 @@ class AprilTagInput:
                 sums[owner] = sums.get(owner, 0.0) + direction
         for owner, direction in sums.items():
             self._camera.add(now, Detection(stamp, owner, direction))
-
-
-def _tag_owners(adapter: Adapter) -> dict[int, int]:
-    """The number of the neighbour that carries each tag."""
-    node, names = adapter.node, adapter.names
-    agents = items(node, "tag_agents", names, "The agent that carries each of tag_ids.")
-    ids = items(node, "tag_ids", range(len(agents)), "The id of each tag.")
-    if len(ids) != len(agents):
-        raise InputError(
-            f"the parameter tag_ids has {len(ids)} ids for the {len(agents)} names of tag_agents, "
-            "which by default are the scenario's agents. Give a name for each id."
-        )
-    if repeated := [tag for tag, count in Counter(ids).items() if count > 1]:
-        raise InputError(f"the parameter tag_ids has {repeated[0]} twice. Each tag needs its own.")
-    if unknown := [name for name in agents if name not in names]:
-        raise InputError(
-            f"the parameter tag_agents has {unknown[0]!r}, which is no agent. "
-            + suggest(unknown[0], names)
-        )
-    if bare := [names[k] for k in adapter.neighbours if names[k] not in agents]:
-        raise InputError(f"the parameter tag_agents gives the neighbour {bare[0]} no tag.")
-    owners = {tag: names.index(name) for tag, name in zip(ids, agents, strict=True)}
-    return {tag: owner for tag, owner in owners.items() if owner in adapter.neighbours}

@@ -2,22 +2,20 @@
 
 from importlib import import_module
 
-from bpe_formation.errors import InputError, suggest
+from bpe_formation.deploy.parameters.bridge import VEHICLES, VehicleChoice
+from bpe_formation.errors import InputError
 
 from ..node import SwarmNode
 
-# Only the one in use is imported, and with it its messages.
-_VEHICLES = {"mavros": "Mavros", "generic": "Generic", "crazyswarm2": "Crazyswarm2"}
-
 
 def make_bridge(node: SwarmNode) -> None:
+    # Not at the top, since every agent imports link.py from this package.
     from .bridge import Bridge
 
     if node.lockstep:
         raise InputError("a bridge runs on the ROS clock. Leave the parameter lockstep out.")
-    node.agent_number(node.get_namespace().rpartition("/")[2])
-    name = node.parameter("vehicle", "", f"What the vehicle speaks: {', '.join(_VEHICLES)}.")
-    if name not in _VEHICLES:
-        given = repr(name) if name else "missing"
-        raise InputError(f"the parameter vehicle is {given}. {suggest(name, _VEHICLES)}")
-    Bridge(node, getattr(import_module(f".{name}", __package__), _VEHICLES[name]))
+    node.agent_number()
+    name = node.declare(VehicleChoice).vehicle
+    # Only the one in use is imported, and with it its messages.
+    vendor = getattr(import_module(f".{name}", __package__), name.capitalize())
+    Bridge(node, node.declare(VEHICLES[name]), vendor)

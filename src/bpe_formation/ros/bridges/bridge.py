@@ -11,6 +11,8 @@ from std_srvs.srv import SetBool
 
 from bpe_formation.core import topics
 from bpe_formation.core.health import Alarm, State
+from bpe_formation.core.units import nanoseconds
+from bpe_formation.deploy.parameters.bridge import BridgeParameters
 from bpe_formation.flight.decoding import stamp_of, xyz
 from bpe_formation.flight.status import to_agent_status
 from bpe_formation.flight.vehicle.bridge_status import (
@@ -19,6 +21,8 @@ from bpe_formation.flight.vehicle.bridge_status import (
     STATUS_PERIOD,
     bridge_status,
 )
+from bpe_formation.flight.vehicle.fence import Fence
+from bpe_formation.flight.vehicle.frames import LocalFrame
 from bpe_formation.flight.vehicle.setpoints import (
     Mode,
     Setpoint,
@@ -28,9 +32,7 @@ from bpe_formation.flight.vehicle.setpoints import (
 from bpe_formation.flight.vehicle.watchdog import BridgeInputs, VehicleFault
 
 from ..conversions import messages
-from ..conversions.messages import status_message
 from ..node import SwarmNode
-from . import parameters
 from .telemetry import Telemetry
 from .vendor import Vendor
 
@@ -41,26 +43,26 @@ _SHUT_DOWN = VehicleFault(Alarm.NO_BRIDGE, "its bridge was shut down")
 
 
 class Bridge:
-    def __init__(self, node: SwarmNode, vendor: Callable[[SwarmNode, Telemetry], Vendor]) -> None:
+    def __init__(
+        self, node: SwarmNode, parameters: BridgeParameters, vendor: Callable[..., Vendor]
+    ) -> None:
         self._node = node
-        self._frame = parameters.local_frame(node)
-        self._inputs = BridgeInputs(parameters.timeout(node))
-        self._vendor = vendor(node, Telemetry(node, self._frame, self._inputs))
+        self._frame = LocalFrame(
+            np.array(parameters.origin), math.radians(parameters.origin_yaw_deg)
+        )
+        self._inputs = BridgeInputs(nanoseconds(parameters.timeout))
+        self._vendor = vendor(node, parameters, Telemetry(node, self._frame, self._inputs))
         self._settings = SetpointSettings(
             node.scenario.dimension,
             node.scenario.double_integrator,
             self._vendor.takes_acceleration,
             self._vendor.needs_attitude,
-            parameters.number(node, "hold_gain", 1.0, "Of the position hold, in 1/s.", above=0),
-            parameters.number(
-                node, "hold_radius", 0.5, "How far in m a vehicle is pulled back, at most.", above=0
-            ),
-            parameters.fence(node),
+            parameters.hold_gain,
+            parameters.hold_radius,
+            Fence(np.array(parameters.fence_min), np.array(parameters.fence_max)),
         )
-        self._engaged = node.parameter(
-            "engaged", self._vendor.engaged_at_first, "Send setpoints without a call of engage."
-        )
-        self._steering = SetpointSelector(self._inputs, self._settings)
+        self._engaged = parameters.engaged
+        self._selector = SetpointSelector(self._inputs, self._settings)
         self._agent: State | None = None
         self._agent_heard = self._stepped = self._reported = self._diagnosed = -math.inf
         self._left: float | None = None
@@ -75,15 +77,11 @@ class Bridge:
         self._filler = node.steady_timer(_LONGEST_GAP, self._step)
         node.on_rewind, node.ready_to_close = self._on_rewind, self._leave
         node.on_close = self._stand_still
-        # Warnings of mismatched QoS cost time in every spin. Publishing reliably and listening
-        # best effort leaves little to warn of.
-        for entity in (*node.publishers, *node.subscriptions):
-            while entity.event_handlers:
-                node.remove_waitable(entity.event_handlers.pop())
+        node.mute_qos_warnings()
 
     def _on_command(self, message: Any) -> None:
         node, watched = self._node, self._inputs.command
-        if not node.in_world_frame(message.header):
+        if not node.is_world_frame(message.header.frame_id):
             watched.drop("wrong_frame")
             return
         parts = message.accel if self._settings.double_integrator else message.twist
@@ -111,13 +109,13 @@ class Bridge:
 
     def _on_rewind(self, _before: int) -> None:
         self._inputs.forget()
-        self._steering = SetpointSelector(self._inputs, self._settings)
+        self._selector = SetpointSelector(self._inputs, self._settings)
 
     def _step(self) -> None:
         now, self._stepped = self._node.ros_time(), time.monotonic()
         agent = self._agent if self._stepped - self._agent_heard < STATUS_LIFETIME else None
         autopilot = self._vendor.fault(now) if self._engaged else _RELEASED
-        setpoint = self._steering.step(now, agent, autopilot)
+        setpoint = self._selector.step(now, agent, autopilot)
         if self._left is not None:
             self._stand_still()
             self._report(now, Mode.IDLE.value, _SHUT_DOWN)
@@ -125,8 +123,8 @@ class Bridge:
         if self._engaged:
             local = self._frame.vector_from_world(setpoint.vector)
             self._vendor.send(now, setpoint._replace(vector=local))
-        state = self._steering.mode.value if self._engaged else "released"
-        self._report(now, state, self._steering.fault or ALL_IS_WELL)
+        state = self._selector.mode.value if self._engaged else "released"
+        self._report(now, state, self._selector.fault or ALL_IS_WELL)
 
     def _stand_still(self) -> None:
         """Autopilots keep the last setpoint for a while, and zero acceleration is no stop."""
@@ -145,7 +143,8 @@ class Bridge:
             return
         name = f"{node.get_namespace()}/{topics.VEHICLE}"
         values = bridge_status(state, fault, self._inputs.drops)
-        self._status.publish(status_message(name, now, bool(fault.alarm), values))
+        message = messages.status_message(name, now, bool(fault.alarm), values)
+        self._status.publish(message)
         self._logged, self._reported = (state, fault), self._stepped
         if self._stepped - self._diagnosed >= 1.0:
             self._diagnosed = self._stepped

@@ -5,12 +5,11 @@ import math
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 
-from bpe_formation.errors import InputError, suggest
+from bpe_formation.deploy.parameters.bridge import Crazyswarm2Parameters
 from bpe_formation.flight.vehicle.setpoints import Setpoint
 
 from ..conversions import messages
 from ..node import SwarmNode
-from .parameters import ros_name
 from .telemetry import Telemetry
 from .vendor import Vendor, vendor_messages
 
@@ -19,14 +18,10 @@ _YAW_SIGN = {"cpp": -1.0, "cflib": 1.0}
 
 
 class Crazyswarm2(Vendor):
-    # Any streamed setpoint overrides the pilot's take-off, and would spin the motors up.
-    engaged_at_first = False
-
-    def __init__(self, node: SwarmNode, telemetry: Telemetry) -> None:
-        prefix = ros_name(node, "vehicle_namespace", "/{agent}", "The Crazyflie's.")
-        backend = node.parameter("backend", "cpp", "That of Crazyswarm2's server: cpp or cflib.")
-        if backend not in _YAW_SIGN:
-            raise InputError(f"the parameter backend is {backend!r}. {suggest(backend, _YAW_SIGN)}")
+    def __init__(
+        self, node: SwarmNode, parameters: Crazyswarm2Parameters, telemetry: Telemetry
+    ) -> None:
+        prefix, backend = parameters.topics["vehicle_namespace"], parameters.backend
         types = vendor_messages("crazyflie_interfaces", "Source Crazyswarm2's workspace.")
         self._yaw_sign = _YAW_SIGN[backend]
         self._message = types.VelocityWorld()

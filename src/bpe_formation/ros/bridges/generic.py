@@ -3,11 +3,11 @@
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
 
+from bpe_formation.deploy.parameters.bridge import GenericParameters
 from bpe_formation.flight.vehicle.setpoints import Setpoint
 
 from ..conversions import messages
 from ..node import SwarmNode
-from .parameters import ros_name
 from .telemetry import Telemetry
 from .vendor import Vendor
 
@@ -15,15 +15,14 @@ from .vendor import Vendor
 class Generic(Vendor):
     needs_attitude = True
 
-    def __init__(self, node: SwarmNode, telemetry: Telemetry) -> None:
-        odometry = ros_name(node, "odometry_topic", "odom", "The vehicle's Odometry.")
-        topic = ros_name(node, "twist_topic", "robot/cmd_vel", "Where the vehicle takes a Twist.")
-        stamped = node.parameter("twist_stamped", False, "Send a TwistStamped, and not a Twist.")
+    def __init__(
+        self, node: SwarmNode, parameters: GenericParameters, telemetry: Telemetry
+    ) -> None:
         self._telemetry = telemetry
         self._stamped = TwistStamped()
-        self._message = self._stamped if stamped else self._stamped.twist
-        self._output = node.publisher(type(self._message), topic)
-        node.subscribe(Odometry, odometry, self._on_odometry)
+        self._message = self._stamped if parameters.twist_stamped else self._stamped.twist
+        self._output = node.publisher(type(self._message), parameters.topics["twist_topic"])
+        node.subscribe(Odometry, parameters.topics["odometry_topic"], self._on_odometry)
 
     def send(self, now: int, setpoint: Setpoint) -> None:
         rotation, twist = self._telemetry.body_to_local, self._stamped.twist

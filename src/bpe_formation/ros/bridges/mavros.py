@@ -6,12 +6,12 @@ from geometry_msgs.msg import PoseStamped, TwistStamped, Vector3Stamped
 
 from bpe_formation.core.health import Alarm
 from bpe_formation.core.units import NEVER, SECOND
+from bpe_formation.deploy.parameters.bridge import MavrosParameters
 from bpe_formation.flight.vehicle.setpoints import Setpoint
 from bpe_formation.flight.vehicle.watchdog import VehicleFault
 
 from ..conversions import messages
 from ..node import SwarmNode
-from .parameters import ros_name
 from .telemetry import Telemetry
 from .vendor import Vendor, vendor_messages
 
@@ -20,17 +20,11 @@ _STATE_TIMEOUT = 3 * SECOND  # it comes with each heartbeat, once a second
 
 
 class Mavros(Vendor):
-    def __init__(self, node: SwarmNode, telemetry: Telemetry) -> None:
+    def __init__(self, node: SwarmNode, parameters: MavrosParameters, telemetry: Telemetry) -> None:
         self._node = node
-        self._prefix = prefix = ros_name(node, "vehicle_namespace", "mavros", "That of MAVROS.")
-        self._use_state = node.parameter(
-            "use_state", True, "Read the mode from MAVROS's state. It needs mavros_msgs."
-        )
-        self.takes_acceleration = node.parameter(
-            "acceleration_setpoints",
-            True,
-            "Send a double integrator's commands as they are, and not integrated to velocities.",
-        )
+        self._prefix = prefix = parameters.topics["vehicle_namespace"]
+        self._use_state = parameters.use_state
+        self.takes_acceleration = parameters.acceleration_setpoints
         self._state: Any = None
         self._heard = NEVER
         self._twist = TwistStamped()
@@ -102,8 +96,7 @@ class Mavros(Vendor):
             self._target = raw(coordinate_frame=raw.FRAME_LOCAL_NED, type_mask=mask)
         else:
             self._target = Vector3Stamped()
-            agent = node.agent_number(node.get_namespace().rpartition("/")[2])
-            if node.scenario.control_of(agent).cameras:
+            if node.scenario.control_of(node.agent_number()).cameras:
                 node.get_logger().warning(
                     "setpoint_accel takes no yaw rate, so the cameras will not turn in flight. "
                     "Set use_state:=true or acceleration_setpoints:=false"

@@ -10,11 +10,10 @@ from bpe_formation.flight.vehicle.watchdog import VehicleFault
 
 
 class Vendor(ABC):
-    """It is made from the node and a `Telemetry`, to which it passes the vehicle's data."""
+    """It is made from the node, its parameters, and a `Telemetry` that takes the vehicle's data."""
 
     takes_acceleration = False
     needs_attitude = False
-    engaged_at_first = True
 
     @abstractmethod
     def send(self, now: int, setpoint: Setpoint) -> None:

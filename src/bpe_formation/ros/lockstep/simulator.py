@@ -12,6 +12,7 @@ from bpe_formation.core import topics
 from bpe_formation.core.health import State
 from bpe_formation.core.measurements import BearingMeasurement, ProximityScan
 from bpe_formation.core.units import SECOND, nanoseconds
+from bpe_formation.deploy.parameters.nodes import LockstepParameters
 from bpe_formation.flight.reference.coordinator import Phase
 from bpe_formation.flight.status import SwarmStatus, to_swarm_status
 from bpe_formation.record.summary import SIMULATOR_STOPPED, Outcome
@@ -21,7 +22,7 @@ from ..conversions import messages
 from ..conversions.tuples import Stamped
 from ..node import SwarmNode
 from ..recording import NodeRecorder
-from ..simulator_topics import SensorTopics, VehicleTopics, declare_role
+from ..simulator_topics import SensorTopics, VehicleTopics
 from . import protocol
 from .watchdog import Watchdog
 
@@ -32,12 +33,12 @@ _CATCH_UP = 0.5  # s of lateness that is made up for; more would be a visible ru
 class LockstepSimulator:
     def __init__(self, node: SwarmNode) -> None:
         scenario = node.scenario
-        declare_role(node)
+        parameters = node.declare(LockstepParameters)
         self._node = node
         if not node.raw:
             node.get_logger().info("stepping through rclpy's public API, which is slower")
-        self._speed = node.quantity("speed", 1.0, "Simulated seconds a second at most, or max.")
-        self._watchdog = Watchdog(node)
+        self._speed = parameters.speed
+        self._watchdog = Watchdog(node, parameters)
         self._recorder = NodeRecorder(node)
         node.on_close = self._close
         self._world = LockstepWorld(scenario, scenario.motion, self._recorder)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from bpe_formation.core import topics
+from bpe_formation.deploy.parameters.nodes import LockstepParameters
 from bpe_formation.errors import listed
 from bpe_formation.flight.status import SwarmStatus
 
@@ -19,16 +20,11 @@ class Watchdog:
 
     PERIOD = 0.25
 
-    def __init__(self, node: SwarmNode) -> None:
+    def __init__(self, node: SwarmNode, parameters: LockstepParameters) -> None:
         self._node = node
         names = node.scenario.names
-        self._startup_timeout = node.quantity(
-            "startup_timeout", 30.0 + len(names), "Seconds to wait for every node to appear."
-        )
-        # Reliable delivery can take 3 s to repair a loss.
-        self._stall_timeout = node.quantity(
-            "stall_timeout", 15.0 + len(names) // 10, "Seconds to wait for a node in one step."
-        )
+        self._startup_timeout = parameters.startup_timeout
+        self._stall_timeout = parameters.stall_timeout
         self._topics = {f"agent {name}": f"{name}/{topics.STEP_ACK}" for name in names}
         self._topics[_REFERENCE] = topics.STATUS
         self._seen: set[str] = set()

@@ -9,6 +9,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 from bpe_formation.core import topics
 from bpe_formation.core.health import Alarm, State
 from bpe_formation.core.units import SECOND
+from bpe_formation.deploy.parameters.nodes import AgentParameters
 from bpe_formation.errors import InputError
 from bpe_formation.flight.agent import Agent
 from bpe_formation.flight.decoding import Trajectory, status_values
@@ -28,7 +29,7 @@ class AgentNode:
     def __init__(self, node: SwarmNode) -> None:
         scenario = node.scenario
         self._node = node
-        number = node.agent_number(node.get_namespace().rpartition("/")[2])
+        number = node.agent_number()
         self._agent = Agent(scenario, number, lockstep=node.lockstep, bridge=self._watch_bridge())
         self._stopped_at: float | None = None
         self._logged: tuple[str, str] | None = None
@@ -52,9 +53,7 @@ class AgentNode:
 
     def _watch_bridge(self) -> BridgeMonitor | None:
         node, monitor = self._node, BridgeMonitor()
-        if not node.parameter(
-            "bridge", False, "Hold the swarm unless bpe_bridge says that the vehicle follows."
-        ):
+        if not node.declare(AgentParameters).bridge:
             return None
         if node.lockstep:
             raise InputError("a bridge runs on the ROS clock. Set bridge or lockstep, not both.")

@@ -6,6 +6,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 
 from bpe_formation.core import topics
+from bpe_formation.deploy.parameters.nodes import AutostartParameters
 from bpe_formation.flight.reference.coordinator import Phase
 from bpe_formation.flight.status import SwarmStatus, to_swarm_status
 
@@ -20,11 +21,9 @@ class AutostartNode:
     """Internal: only the launch file runs it. It ends once the swarm has started."""
 
     def __init__(self, node: SwarmNode) -> None:
-        self._node = node
-        self._rviz = node.parameter("rviz", False, "Wait until something shows the markers.")
-        self._patience = node.quantity("patience", 20.0, "Seconds to wait once the swarm is ready.")
+        self._node, self._parameters = node, node.declare(AutostartParameters)
         self._unrecorded = []
-        if node.parameter("record", False, "Wait until rosbag2 has subscribed."):
+        if self._parameters.record:
             own = (topics.POSE, topics.REFERENCE, messages.command_topic(node.scenario)[1])
             self._unrecorded = [
                 node.resolve_topic_name(f"{name}/{topic}")
@@ -62,13 +61,14 @@ class AutostartNode:
         while self._unrecorded and self._is_recorded(self._unrecorded[-1]):
             self._unrecorded.pop()
         shown = node.count_publishers(topics.MARKERS) and node.count_subscribers(topics.MARKERS)
-        absent = ["rviz2"] * (self._rviz and not shown) + ["rosbag2"] * bool(self._unrecorded)
+        missing = {"rviz2": self._parameters.rviz and not shown, "rosbag2": self._unrecorded}
+        absent = " and ".join(name for name in missing if missing[name])
         if absent and not self._waited:
-            node.get_logger().info(f"the start waits for {' and '.join(absent)}")
+            node.get_logger().info(f"the start waits for {absent}")
         self._waited += _POLL
-        if absent and self._waited > self._patience:
+        if absent and self._waited > self._parameters.patience:
             node.get_logger().warning(
-                f"starting without {' and '.join(absent)}: not there after {self._patience:g} s"
+                f"starting without {absent}: not there after {self._parameters.patience:g} s"
             )
             return True
         return not absent

@@ -8,8 +8,8 @@ from geometry_msgs.msg import PointStamped, TwistStamped, Vector3Stamped
 from bpe_formation.core import topics
 from bpe_formation.core.observer import AgentObserver
 from bpe_formation.core.units import nanoseconds
+from bpe_formation.deploy.parameters.nodes import ObserverParameters
 from bpe_formation.flight.decoding import stamp_of, xyz
-from bpe_formation.scenario.agents import joints_of
 
 from ..conversions import messages
 from ..lockstep import protocol
@@ -18,22 +18,22 @@ from ..node import SwarmNode
 
 class ObserverNode:
     def __init__(self, node: SwarmNode) -> None:
-        scenario = node.scenario
-        swarm, _, name = node.get_namespace().rpartition("/")
-        number = node.agent_number(name)
-        neighbours = [scenario.names[k] for k in joints_of(scenario, number)[1:]]
+        scenario, number = node.scenario, node.agent_number()
+        swarm, parameters = (
+            node.get_namespace().rpartition("/")[0],
+            node.declare(ObserverParameters),
+        )
+        neighbours = [scenario.names[k] for k in scenario.graph.neighbours(number)]
         self._node = node
         self._d = scenario.dimension
-        self._afresh = partial(
+        self._new_observer = partial(
             AgentObserver,
             len(neighbours),
-            gain=node.quantity("gain", 1.0, "The observer's gain k, in 1/s."),
+            gain=parameters.gain,
             timeout=nanoseconds(scenario.control_of(number).bearing_timeout),
             held=not scenario.double_integrator,
         )
-        self._observer = self._afresh(
-            node.point("first_guess", "Where the agent is first thought to be. Any point will do.")
-        )
+        self._observer = self._new_observer(np.array(parameters.first_guess))
         self._output = node.publisher(PointStamped, topics.ESTIMATE)
         for k, other in enumerate(neighbours):
             node.subscribe(Vector3Stamped, topics.bearing(other), partial(self._on_bearing, k))
@@ -49,10 +49,10 @@ class ObserverNode:
             node.steady_timer(0.1, node.ros_time)
 
     def _on_rewind(self, _before: int) -> None:
-        self._observer = self._afresh(self._observer.estimate)
+        self._observer = self._new_observer(self._observer.estimate)
 
     def _on_bearing(self, neighbour: int, message: Vector3Stamped) -> None:
-        if self._node.in_world_frame(message.header):
+        if self._node.is_world_frame(message.header.frame_id):
             bearing = np.array(xyz(message.vector, self._d))
             self._observer.see(neighbour, stamp_of(message), bearing)
 

@@ -1,7 +1,8 @@
-"""The preflight check's ears. It only listens, and ends with its verdict."""
+"""The preflight check's node. It only listens, and ends with its verdict."""
 
 import sys
 import time
+from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -11,6 +12,7 @@ from sensor_msgs.msg import PointCloud2
 
 from bpe_formation.core import topics
 from bpe_formation.core.units import SECOND
+from bpe_formation.deploy.parameters.nodes import PreflightParameters
 from bpe_formation.deploy.preflight.judge import judge
 from bpe_formation.deploy.preflight.survey import (
     WINDOW,
@@ -26,7 +28,6 @@ from bpe_formation.deploy.preflight.survey import (
 from bpe_formation.flight.decoding import stamp_of, xyz
 from bpe_formation.flight.status import to_agent_status, to_swarm_status
 
-from ..adapters import endpoints
 from ..node import SwarmNode
 
 _PERIOD = 0.5
@@ -46,30 +47,22 @@ class PreflightNode:
     """Internal: `preflight`, `rehearse` and the ground's launch file run it."""
 
     def __init__(self, node: SwarmNode) -> None:
-        self._node = node
-        self._wait = node.quantity("wait", 15.0, "Seconds that the swarm has to become sound.")
-        self._limits = Tolerances(
-            node.quantity("tolerance_deg", Tolerances.tolerance_deg, "Of bearings against poses."),
-            node.quantity("placement_deg", Tolerances.placement_deg, "Against the desired ones."),
-        )
+        parameters = node.declare(PreflightParameters)
+        self._node, self._wait = node, parameters.wait
+        self._limits = Tolerances(parameters.tolerance_deg, parameters.placement_deg)
         self._survey = Survey(node.get_namespace())
         self._began = time.monotonic()
         self._told: set[tuple[object, ...]] = set()
-        endpoints.subscribe(node, DiagnosticArray, topics.STATUS, self._on_reference)
+        node.subscribe(DiagnosticArray, topics.STATUS, self._on_reference)
         for k, name in enumerate(node.scenario.names):
-            endpoints.subscribe(
-                node, DiagnosticArray, f"{name}/{topics.STATUS}", self._agent_reader(name)
+            node.subscribe(
+                DiagnosticArray, f"{name}/{topics.STATUS}", partial(self._on_agent, name)
             )
             for topic in dict.fromkeys([*inputs_of(node.scenario, k), topics.POSE]):
                 kind = _TYPES[topic.partition("/")[0]]
-                endpoints.subscribe(node, kind, f"{name}/{topic}", self._reader(f"{name}/{topic}"))
+                node.subscribe(kind, f"{name}/{topic}", partial(self._note, f"{name}/{topic}"))
+        node.mute_qos_warnings()
         self._timer = node.steady_timer(_PERIOD, self._look)
-
-    def _reader(self, topic: str) -> Any:
-        return lambda message: self._note(topic, message)
-
-    def _agent_reader(self, name: str) -> Any:
-        return lambda message: self._on_agent(name, message)
 
     def _note(self, topic: str, message: Any) -> None:
         d, vector = self._node.scenario.dimension, None

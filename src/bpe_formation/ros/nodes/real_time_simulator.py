@@ -10,6 +10,7 @@ from geometry_msgs.msg import PoseStamped
 from bpe_formation.core import topics
 from bpe_formation.core.measurements import untimely
 from bpe_formation.core.units import NEVER, SECOND, Floats
+from bpe_formation.deploy.parameters.nodes import SimulatorParameters
 from bpe_formation.flight.decoding import stamp_of, vector_of, xyz, yaw_rate_of
 from bpe_formation.flight.reference.coordinator import CLOCK_JUMPED, Phase
 from bpe_formation.flight.status import SwarmStatus, to_swarm_status
@@ -23,7 +24,7 @@ from bpe_formation.sim.vehicles import Vehicles
 from ..conversions import messages
 from ..node import LATCHED, SwarmNode
 from ..recording import RealTimeRecorder
-from ..simulator_topics import SensorTopics, VehicleTopics, declare_role
+from ..simulator_topics import SensorTopics, VehicleTopics
 
 _COMMAND_TIMEOUT = SECOND // 2
 _SUBSTEP = SECOND // 20
@@ -34,7 +35,7 @@ _ENDINGS = {Phase.FINISHED: Outcome.COMPLETED, Phase.STOPPED: Outcome.STOPPED}
 class RealTimeSimulator:
     def __init__(self, node: SwarmNode) -> None:
         scenario = node.scenario
-        role = declare_role(node)
+        role = node.declare(SimulatorParameters).role
         self._node = node
         self._fleet = None if role == "sensors" else _Fleet(node)
         self._topics = None if role == "vehicles" else SensorTopics(node)

@@ -12,6 +12,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 from bpe_formation.analysis.precheck import warnings_for
 from bpe_formation.core import topics
 from bpe_formation.core.units import SECOND
+from bpe_formation.deploy.parameters.nodes import ReferenceParameters
 from bpe_formation.errors import listed
 from bpe_formation.flight.decoding import stamp_of
 from bpe_formation.flight.factory import make_coordinator
@@ -39,7 +40,7 @@ class ReferenceNode:
     def __init__(self, node: SwarmNode) -> None:
         scenario = node.scenario
         self._node = node
-        self._autostart = node.parameter("autostart", False, "Start once every agent is ready.")
+        self._autostart = node.declare(ReferenceParameters).autostart
         self._coordinator = coordinator = make_coordinator(scenario, lockstep=node.lockstep)
         self._readiness = Readiness(scenario.names, node.scenario_hash, _STATUS_LIFETIME)
         self._trajectories: dict[str, MultiDOFJointTrajectory | bytes] = {}

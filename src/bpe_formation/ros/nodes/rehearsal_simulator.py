@@ -11,6 +11,7 @@ from sensor_msgs.msg import CameraInfo
 
 from bpe_formation.core import topics
 from bpe_formation.core.units import SECOND, Floats, nanoseconds
+from bpe_formation.deploy.parameters.nodes import RehearsalParameters
 from bpe_formation.deploy.rehearsal.verdict import HOLD
 from bpe_formation.flight.decoding import xyz
 from bpe_formation.flight.reference.coordinator import Phase
@@ -19,7 +20,6 @@ from bpe_formation.record.summary import Outcome
 from bpe_formation.sim.rehearsal.airframe import Airframe, make_airframes
 from bpe_formation.sim.rehearsal.pinhole import Pinhole, is_filmed
 
-from ..adapters import endpoints
 from ..conversions import messages
 from ..node import BEST_EFFORT, LATCHED, SwarmNode
 from ..recording import RealTimeRecorder
@@ -36,7 +36,7 @@ class RehearsalSimulator:
         scenario = node.scenario
         self._node = node
         self._recorder = RealTimeRecorder(node)
-        frames = node.any_type("origins", None, "The x, y, z and yaw_deg of each local frame.")
+        frames = node.declare(RehearsalParameters).origins
         self._vehicles = [
             _Mavros(node, name, airframe, origin)
             for name, airframe, origin in zip(
@@ -46,6 +46,7 @@ class RehearsalSimulator:
         self._sensors = _Sensors(node)
         node.subscribe(DiagnosticArray, topics.STATUS, self._on_swarm, LATCHED)
         node.create_timer(1 / _TELEMETRY_HZ, self._on_clock)
+        node.mute_qos_warnings()
 
     def _on_swarm(self, message: DiagnosticArray) -> None:
         if swarm := to_swarm_status(message):
@@ -85,9 +86,7 @@ class _Mavros:
         self._twists = node.publisher(
             TwistStamped, f"{prefix}/local_position/velocity_local", BEST_EFFORT
         )
-        endpoints.subscribe(
-            node, TwistStamped, f"{prefix}/setpoint_velocity/cmd_vel", self._on_setpoint
-        )
+        node.subscribe(TwistStamped, f"{prefix}/setpoint_velocity/cmd_vel", self._on_setpoint)
 
     def publish(self, now: int) -> None:
         self._advance(now)

@@ -13,7 +13,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from visualization_msgs.msg import MarkerArray
 
 from bpe_formation.core import topics
-from bpe_formation.errors import InputError
+from bpe_formation.deploy.parameters.nodes import VisualizerParameters
 from bpe_formation.flight.decoding import stamp_of, xyz
 from bpe_formation.flight.reference.coordinator import Phase
 from bpe_formation.flight.status import to_agent_status, to_swarm_status
@@ -31,7 +31,6 @@ except ImportError:
 
 _NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _CPU_SHARE = 0.1  # of one core. A large swarm is drawn less often.
-_RATES = (0.1, 100.0)
 _GATHERING = 0.005  # s from opening the gate to drawing
 _QUIET = 0.05  # s without a message, after which the last picture is drawn
 
@@ -57,18 +56,10 @@ class _Gate(CallbackGroup):
 
 class VisualizerNode:
     def __init__(self, node: SwarmNode) -> None:
-        scenario = node.scenario
-        rate = node.quantity("rate_hz", 10.0, "Pictures a second at most.")
-        if not _RATES[0] <= rate <= _RATES[1]:
-            raise InputError(
-                f"the parameter rate_hz is {rate:g}. Give {_RATES[0]:g} to {_RATES[1]:g}."
-            )
-        trail = node.quantity("trail", 3.0, "Seconds of flight that a trail shows, or max.")
-        labels = node.quantity("names", 30, "How many agents are named at most, or max.")
-        with_tf = node.parameter("tf", True, "Publish a frame for each agent, if tf2_msgs exists.")
+        scenario, parameters = node.scenario, node.declare(VisualizerParameters)
         self._node = node
-        self._watch = SwarmMonitor(scenario, trail)
-        self._scene = Scene(scenario, math.ceil(min(labels, len(scenario.names))))
+        self._monitor = SwarmMonitor(scenario, parameters.trail)
+        self._scene = Scene(scenario, math.ceil(min(parameters.names, len(scenario.names))))
         self._writer = MarkerWriter()
         self._prefix = f"{node.get_namespace()}/".lstrip("/")
         self._stamps: dict[str, int] = {}  # of each frame's last transform
@@ -85,11 +76,11 @@ class VisualizerNode:
         self._swarm = self._inbox(DiagnosticArray, topics.STATUS)
         self._markers = node.publisher(MarkerArray, topics.MARKERS, QoSProfile(depth=1))
         self._tf = None
-        if with_tf and TFMessage:
+        if parameters.tf and TFMessage:
             self._tf = node.publisher(TFMessage, "/tf", QoSProfile(depth=100))
-        elif with_tf:
+        elif parameters.tf:
             node.get_logger().info("tf2_msgs is not installed, so there are markers but no TF")
-        node.steady_timer(1 / rate, self._on_timer)
+        node.steady_timer(1 / parameters.rate_hz, self._on_timer)
         self._gathered = node.steady_timer(_GATHERING, self._on_gathered)
         self._gathered.cancel()
         # So that the picture left in rviz is the flight's last.
@@ -131,7 +122,7 @@ class VisualizerNode:
         node, now = self._node, time.monotonic()
         poses = self._read_poses(now)
         self._read_statuses(now)
-        snapshot = self._watch.snapshot(now)
+        snapshot = self._monitor.snapshot(now)
         if self._tf and poses:
             self._publish_frames(self._tf, poses, snapshot)
         if self._markers.get_subscription_count():
@@ -141,14 +132,14 @@ class VisualizerNode:
     def _read_poses(self, now: float) -> dict[int, PoseStamped]:
         node, d = self._node, self._node.scenario.dimension
         taken = {k: self._take(inbox) for k, inbox in enumerate(self._poses)}
-        poses = {k: m for k, m in taken.items() if m and node.in_world_frame(m.header)}
+        poses = {k: m for k, m in taken.items() if m and node.is_world_frame(m.header.frame_id)}
         points = {k: (stamp_of(m), xyz(m.pose.position, d)) for k, m in poses.items()}
-        return {k: poses[k] for k in self._watch.set_poses(points, now)}
+        return {k: poses[k] for k in self._monitor.set_poses(points, now)}
 
     def _read_statuses(self, now: float) -> None:
         for k, inbox in enumerate(self._states):
             if (message := self._take(inbox)) and (status := to_agent_status(message)):
-                self._watch.set_state(k, status.state, now)
+                self._monitor.set_state(k, status.state, now)
         if (message := self._take(self._swarm)) and (swarm := to_swarm_status(message)):
             if swarm.scenario_hash == self._node.scenario_hash:
                 stamp = stamp_of(message)
@@ -156,9 +147,9 @@ class VisualizerNode:
                 broadcast = ReferenceState(
                     stamp, swarm.state.value, swarm.scaling, swarm.began, cause
                 )
-                self._watch.set_reference(broadcast, now)
+                self._monitor.set_reference(broadcast, now)
             else:
-                self._watch.drop_reference("bpe_reference has another scenario")
+                self._monitor.drop_reference("bpe_reference has another scenario")
 
     def _publish_frames(self, tf: Any, poses: dict[int, PoseStamped], snapshot: Snapshot) -> None:
         node = self._node

@@ -52,7 +52,7 @@ class PositionFeedback(Stage):
         # The height stays held at rest, once the swarm has flown.
         self._most_fade = max(self._most_fade, step.fade)
         if self._stale(step.now):
-            step.degrade(self._weights.any(axis=1))
+            step.degrade(self._weights.sum(axis=1) > 0)
             return
         share = np.full(self._weights.shape, step.fade)
         share[self._hold_height, -1] = self._most_fade

@@ -1,0 +1,192 @@
+"""The parameters of `bpe_adapter`, for each kind of input."""
+
+from collections import Counter
+
+from bpe_formation.core import topics
+from bpe_formation.errors import suggest
+
+from .base import Parameters
+from .kinds import Choice, Items, Limit, Parameter, ParameterError, Switch, Text, Vector
+
+_NEARBY = "Publish nearby, if the agent has a safety_distance."
+_RECTIFIED = "Whether pixels are of the rectified image, or of the raw one."
+_NOT_FOR_BODY = "It has no effect if axes is body. Remove it, or set axes to camera."
+
+
+def _camera_topic(default: str, description: str) -> Text:
+    """Each camera has its own default, so that none is turned by another's mounting."""
+    return Text(lambda p: f"camera{p.camera}/{default}", description)
+
+
+class AdapterParameters(Parameters):
+    max_gap = Limit(
+        0.25,
+        "The longest time between two attitudes or poses that is interpolated, and the longest "
+        "wait for the second, in s.",
+    )
+
+    def check(self) -> None:
+        scenario, agent = self.node.scenario, self.node.agent
+        self.names, self.control = scenario.names, scenario.control_of(agent)
+        self.neighbours = list(scenario.graph.neighbours(agent))
+        self.nearby = bool(self.control.safety_distance and getattr(self, "publish_nearby", False))
+        # Anyone may come near, neighbour or not.
+        others = [k for k in range(len(self.names)) if k != agent]
+        self.targets = others if self.nearby else self.neighbours
+        outputs = (
+            f"{self.node.namespace}/{topics.bearing(self.names[k])}" for k in self.neighbours
+        )
+        self._outputs = set(map(self.node.remap, outputs))
+
+    def full_topic(self, name: str, prefix: str = "", **places: str) -> str:
+        if (full := super().full_topic(name, prefix, **places)) in self._outputs:
+            raise self.error(
+                name, f"That gives {full}, the adapter's own output. Use the sensor's."
+            )
+        return full
+
+
+class OnboardParameters(AdapterParameters):
+    """Of a sensor that turns with its vehicle."""
+
+    camera = Parameter[int](0, "Which of the agent's control.cameras, from 0.")
+    camera_rpy_deg = Vector(
+        None, "The camera's roll, pitch and yaw on the body, in place of the scenario's."
+    )
+    attitude_topic = Text(topics.ATTITUDE, "The vehicle's attitude, from body FLU to world ENU.")
+    topic: Text
+
+    def check(self) -> None:
+        super().check()
+        count, mounted = len(self.control.cameras), getattr(self, "axes", "") != "body"
+        if type(self.camera) is not int or self.camera < 0:
+            raise self.error("camera", "Give a whole number, from 0.")
+        if not mounted and any(self.camera_rpy_deg):
+            raise self.error("camera_rpy_deg", _NOT_FOR_BODY)
+        if mounted and not self.camera_rpy_deg and self.camera >= max(count, 1):
+            raise self.error(
+                "camera",
+                f"That is counted from 0, and {self.names[self.node.agent]} has {count} in "
+                "control.cameras. Add it there, or give camera_rpy_deg.",
+            )
+        self.attitude_input = self.full_topic("attitude_topic")
+        self.inputs = self._inputs()
+
+    def _inputs(self) -> dict[int, str]:
+        """The topic of each target's measurements."""
+        if "{neighbour}" not in self.topic:
+            remedy = "Each neighbour needs a topic of its own. Put {neighbour} where its name goes."
+            raise self.error("topic", remedy)
+        return {k: self.full_topic("topic", neighbour=self.names[k]) for k in self.targets}
+
+
+class DirectionParameters(OnboardParameters):
+    topic = _camera_topic("directions/{neighbour}", "The Vector3Stamped of each {neighbour}.")
+    axes = Choice(
+        "optical",
+        "The measurement's axes: the camera's with z or with x forward, or the vehicle's own.",
+        ("optical", "camera", "body"),
+    )
+
+
+class PoseParameters(DirectionParameters):
+    topic = _camera_topic("poses/{neighbour}", "The PoseStamped of each {neighbour}.")
+    camera_position = Vector(
+        [0.0] * 3, "Where the camera is on the body: forward, left and up of its centre, in m."
+    )
+    # One of several cameras would deny, with each cloud, what the others see.
+    publish_nearby = Switch(
+        lambda p: p.axes == "body" or len(p.node.scenario.control_of(p.node.agent).cameras) < 2,
+        _NEARBY,
+    )
+
+    def check(self) -> None:
+        super().check()
+        if self.axes == "body" and any(self.camera_position):
+            raise self.error("camera_position", _NOT_FOR_BODY)
+
+
+class PixelParameters(OnboardParameters):
+    topic = _camera_topic("pixels/{neighbour}", "The PointStamped of each {neighbour}.")
+    camera_info_topic = _camera_topic("camera_info", "The camera's CameraInfo.")
+    rectified = Switch(False, _RECTIFIED)
+
+    def check(self) -> None:
+        super().check()
+        self.camera_info_input = self.full_topic("camera_info_topic")
+
+
+class AprilTagParameters(PixelParameters):
+    topic = _camera_topic("detections", "The detections of apriltag_ros.")
+    rectified = Switch(True, _RECTIFIED)
+    tag_agents = Items(
+        lambda p: list(p.node.scenario.names), "The agent that carries each of tag_ids.", str
+    )
+    tag_ids = Items(lambda p: list(range(len(p.tag_agents))), "The id of each tag.", int)
+
+    def check(self) -> None:
+        super().check()
+        names, agents, ids = self.names, self.tag_agents, self.tag_ids
+        if len(ids) != len(agents):
+            raise self.error(
+                "tag_ids",
+                f"Give a name for each id: tag_agents, which by default are the scenario's "
+                f"agents, has {len(agents)}.",
+            )
+        if repeated := [tag for tag, count in Counter(ids).items() if count > 1]:
+            complaint = f"has {repeated[0]} twice. Give {len(ids)} different ids."
+            raise ParameterError("tag_ids", complaint)
+        if unknown := [name for name in agents if name not in names]:
+            complaint = f"has the unknown agent {unknown[0]!r}. {suggest(unknown[0], names)}"
+            raise ParameterError("tag_agents", complaint)
+        if bare := [names[k] for k in self.neighbours if names[k] not in agents]:
+            raise self.error("tag_agents", f"That gives the neighbour {bare[0]} no tag. Add one.")
+        owners = zip(ids, map(names.index, agents), strict=True)
+        self.tag_owners = {tag: owner for tag, owner in owners if owner in self.neighbours}
+
+    def _inputs(self) -> dict[int, str]:
+        """One topic has every neighbour's tags."""
+        return dict.fromkeys(self.targets, self.full_topic("topic"))
+
+
+class MocapParameters(AdapterParameters):
+    mocap_topic = Text(
+        "vrpn_mocap/{agent}/pose",
+        "The PoseStamped of each {agent}, relative to the swarm's namespace.",
+    )
+    mocap_rpy_deg = Vector(
+        [0.0] * 3,
+        "The roll, pitch and yaw of the capture's frame in the world; [90, 0, 0] if y is up.",
+    )
+    publish_pose = Switch(False, "Also publish the agent's own pose.")
+    publish_nearby = Switch(True, _NEARBY)
+
+    def check(self) -> None:
+        super().check()
+        pattern, namespace, names = self.mocap_topic, self.node.namespace, self.names
+        # One pattern serves the agent and the others, so either word stands for any of them.
+        if "{agent}" not in pattern and "{neighbour}" not in pattern:
+            remedy = "Each agent needs a topic of its own. Put {agent} where its name goes."
+            raise self.error("mocap_topic", remedy)
+        swarm = "" if pattern.startswith("/") else f"{namespace.rpartition('/')[0]}/"
+        self.inputs = {
+            k: self.full_topic("mocap_topic", swarm, agent=names[k], neighbour=names[k])
+            for k in (self.node.agent, *self.targets)
+        }
+        pose = self.node.remap(f"{namespace}/{topics.POSE}")
+        if self.publish_pose and pose in self.inputs.values():
+            complaint = f"would write to {pose}, which mocap_topic reads. Leave out publish_pose."
+            raise ParameterError("publish_pose", complaint)
+
+
+INPUTS = {
+    "direction": DirectionParameters,
+    "pose": PoseParameters,
+    "pixel": PixelParameters,
+    "apriltag": AprilTagParameters,
+    "mocap": MocapParameters,
+}
+
+
+class InputChoice(Parameters):
+    input = Choice("", "What the sensor publishes.", INPUTS)
