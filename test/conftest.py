@@ -1,12 +1,10 @@
 """Seeds the property tests, keeps ROS on this machine, and accounts for what cannot run."""
 
-import itertools
 import os
-import warnings
+import sys
 from importlib.util import find_spec
 
 import pytest
-from _pytest.runner import runtestprotocol
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
@@ -28,46 +26,24 @@ EXTRAS = {
 LACKING = {f: name for f, names in EXTRAS.items() for name in names if find_spec(name) is None}
 collect_ignore = [*UNAVAILABLE, *LACKING]
 
-# Workers that run side by side take turns at the numbers.
 _WORKER = os.environ.get("PYTEST_XDIST_WORKER")
-_domains = itertools.count(
-    os.getppid() + int(_WORKER[2:]) if _WORKER else os.getpid(),
-    int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)),
-)
 _dds = {"passed": 0, "skipped": 0}
 
 
 @pytest.fixture(autouse=True)
 def own_domain_and_folder(monkeypatch, tmp_path):
-    from support.helpers import localhost_only
+    from support.domains import own_domain
 
-    for name, value in localhost_only(next(_domains)).items():
-        monkeypatch.setenv(name, value)
     monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path / "ros_log"))
     monkeypatch.chdir(tmp_path)
+    with own_domain() as environment:
+        for name, value in environment.items():
+            monkeypatch.setenv(name, value)
+        yield
 
 
 def pytest_addoption(parser):
     parser.addoption("--require-dds", action="store_true", help="fail unless the DDS tests ran")
-
-
-def pytest_runtest_protocol(item, nextitem):
-    """A flight in real time that fails is flown once more, but only after a measured pause."""
-    from support.pauses import TOO_LONG, PauseWatch
-
-    if not any(map(item.get_closest_marker, ("wall_clock", "alone"))):
-        return None
-    item.ihook.pytest_runtest_logstart(nodeid=item.nodeid, location=item.location)
-    with PauseWatch() as watch:
-        reports = runtestprotocol(item, log=False, nextitem=nextitem)
-    if watch.longest > TOO_LONG and any(report.failed for report in reports):
-        note = f"{item.name} failed after a pause of {watch.longest:.2f} s: flown again"
-        warnings.warn(note, stacklevel=1)
-        reports = runtestprotocol(item, log=False, nextitem=nextitem)
-    for report in reports:
-        item.ihook.pytest_runtest_logreport(report=report)
-    item.ihook.pytest_runtest_logfinish(nodeid=item.nodeid, location=item.location)
-    return True
 
 
 def pytest_runtest_logreport(report):
@@ -97,16 +73,33 @@ def pytest_terminal_summary(terminalreporter, config):
 
 
 @pytest.fixture
-def bench(own_domain_and_folder):
+def clock(own_domain_and_folder):
+    """A /clock that waits for the nodes. With it, `probe` and `bench.node` set use_sim_time."""
+    from support.clock import SimulatedClock
+
+    if sys.platform != "linux":
+        pytest.skip("the tests' clock needs Linux's /proc")
+    with SimulatedClock() as clock:
+        yield clock
+
+
+@pytest.fixture
+def use_sim_time(request):
+    """Also starts the clock, so that it outlasts the nodes that follow it."""
+    return "clock" in request.fixturenames and bool(request.getfixturevalue("clock"))
+
+
+@pytest.fixture
+def bench(own_domain_and_folder, use_sim_time):
     from support.processes import Bench
 
-    with Bench() as bench:
+    with Bench(use_sim_time) as bench:
         yield bench
 
 
 @pytest.fixture
-def probe(own_domain_and_folder):
+def probe(own_domain_and_folder, use_sim_time):
     from support.processes import Probe
 
-    with Probe() as probe:
+    with Probe(use_sim_time) as probe:
         yield probe

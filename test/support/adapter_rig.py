@@ -112,7 +112,7 @@ class Rig:
         rclpy.shutdown()
 
     def until(self, condition):
-        return wait_until(condition, 20, lambda: self.executor.spin_once(timeout_sec=0.01))
+        return wait_until(condition, idle=lambda: self.executor.spin_once(timeout_sec=0.01))
 
     def collect(self, kind, topic):
         heard = []

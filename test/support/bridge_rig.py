@@ -98,7 +98,7 @@ class Rig:
         return found
 
     def until(self, condition):
-        return wait_until(condition, 30, lambda: self._executor.spin_once(timeout_sec=0.1))
+        return wait_until(condition, idle=lambda: self._executor.spin_once(timeout_sec=0.1))
 
     def until_status(self, **wanted):
         self.until(lambda: wanted.items() <= self.status.items())

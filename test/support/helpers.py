@@ -14,6 +14,8 @@ import yaml
 
 ROOT = Path(__file__).resolve().parents[2]
 CLI = [sys.executable, "-m", "bpe_formation"]
+DOMAINS = range(10, 100)
+PATIENCE = 120  # s of real time for anything that should happen, however busy the machine is
 
 TRIANGLE = {
     "dynamics": "single_integrator",
@@ -112,7 +114,12 @@ def write(data, name="scenario_in.yaml"):
     return str(Path(name).absolute())
 
 
-def cli(*arguments, timeout=150):
+def python_module(name):
+    """The command that runs one of these modules as a program."""
+    return ["env", f"PYTHONPATH={os.pathsep.join(sys.path)}", sys.executable, "-m", name]
+
+
+def cli(*arguments, timeout=4 * PATIENCE):
     return subprocess.run([*CLI, *arguments], capture_output=True, text=True, timeout=timeout)
 
 
@@ -121,7 +128,7 @@ def summary_of(folder):
     return json.loads(path.read_text()) if path.exists() else {"steps": 0, "reason": ""}
 
 
-def wait_until(condition, timeout=60, idle=lambda: time.sleep(0.05)):
+def wait_until(condition, timeout=PATIENCE, idle=lambda: time.sleep(0.05)):
     deadline = time.monotonic() + timeout
     while not (result := condition()):
         assert time.monotonic() < deadline, f"not so after {timeout} s"
@@ -131,7 +138,7 @@ def wait_until(condition, timeout=60, idle=lambda: time.sleep(0.05)):
 
 def localhost_only(number):
     """The environment for a ROS domain of one's own, on this machine."""
-    domain = {"ROS_DOMAIN_ID": str(10 + number % 90)}
+    domain = {"ROS_DOMAIN_ID": str(DOMAINS[number % len(DOMAINS)])}
     if os.environ.get("ROS_DISTRO") == "humble":
         return {**domain, "ROS_LOCALHOST_ONLY": "1"}
     return {**domain, "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}

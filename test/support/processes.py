@@ -7,11 +7,13 @@ from pathlib import Path
 
 import psutil
 import rclpy
+from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 from std_srvs.srv import Trigger
 
-from support.helpers import CLI, summary_of, wait_until
+from support.helpers import CLI, PATIENCE, summary_of, wait_until
 
 
 def alive(process):
@@ -37,7 +39,7 @@ class Program:
     def output(self):
         return self._log.read_text()
 
-    def wait(self, timeout=120):
+    def wait(self, timeout=PATIENCE):
         return self.process.wait(timeout)
 
     def until_flying(self, folder):
@@ -60,8 +62,9 @@ class Program:
 class Bench:
     """Starts programs, and ends those that a test leaves running."""
 
-    def __init__(self):
+    def __init__(self, use_sim_time=False):
         self._programs = []
+        self._defaults = {"use_sim_time": True} if use_sim_time else {}
 
     def __enter__(self):
         return self
@@ -84,6 +87,7 @@ class Bench:
         return self.start(*CLI, "run", scenario, "--out", folder, *options)
 
     def node(self, executable, namespace="/", arguments=(), **parameters):
+        parameters = {**self._defaults, **parameters}
         pairs = [part for k, v in parameters.items() for part in ("-p", f"{k}:={v}")]
         command = [sys.executable, "-m", "bpe_formation.ros", executable, *arguments]
         return self.start(*command, "--ros-args", "-r", f"__ns:={namespace}", *pairs)
@@ -92,14 +96,20 @@ class Bench:
 class Probe:
     """A node in the test's own process."""
 
+    def __init__(self, use_sim_time=False):
+        self._parameters = [Parameter("use_sim_time", value=use_sim_time)]
+
     def __enter__(self):
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context)
-        self.node = rclpy.create_node("probe", context=self._context)
+        self.node = rclpy.create_node(
+            "probe", context=self._context, parameter_overrides=self._parameters
+        )
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self._clients = {}
-        self.node.create_timer(0.05, lambda: None)
+        self.node.create_timer(0.05, lambda: None, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.until(self.now)
         return self
 
     def __exit__(self, *_):
@@ -110,10 +120,17 @@ class Probe:
     def now(self):
         return self.node.get_clock().now().nanoseconds / 1e9
 
-    def until(self, condition, timeout=60):
+    def until(self, condition, timeout=PATIENCE):
         return wait_until(condition, timeout, self._executor.spin_once)
 
+    def within(self, seconds, condition):
+        """A deadline on the ROS clock, for what the nodes do by that clock alone."""
+        end = self.now() + seconds
+        self.until(lambda: condition() or self.now() > end)
+        assert condition(), f"not so after {seconds} s on the ROS clock"
+
     def spin(self, seconds):
+        """For this long on the ROS clock."""
         end = self.now() + seconds
         self.until(lambda: self.now() > end)
 
@@ -133,7 +150,7 @@ class Probe:
         client = self._clients[service]
         self.until(client.service_is_ready)
         future = client.call_async(kind.Request(**fields))
-        self.until(future.done, 20)
+        self.until(future.done)
         return future.result()
 
 

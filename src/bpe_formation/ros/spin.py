@@ -5,11 +5,13 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from importlib import import_module
+from typing import Any
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
+from bpe_formation.core.units import SECOND
 from bpe_formation.errors import InputError
 
 from .node import SwarmNode
@@ -71,10 +73,23 @@ def spin(
         nodes[0].steady_timer(0.1, lambda: statuses.append(0) if interrupted() else None)
         while not statuses:
             executor.spin_once()
-        deadline = time.monotonic() + _LONGEST_FAREWELL
-        while time.monotonic() < deadline and [n for n in nodes if not n.ready_to_close()]:
-            executor.spin_once(timeout_sec=0.02)
+        _wait_until_ready_to_close(nodes, executor)
         return statuses[0]
+
+
+def _wait_until_ready_to_close(nodes: Sequence[SwarmNode], executor: Any) -> None:
+    """An agent brakes by the ROS clock, so a slow clock gets its time, unless it stands still."""
+    clock = nodes[0].get_clock()
+    first = latest = clock.now().nanoseconds
+    began = ticked = time.monotonic()
+    while [node for node in nodes if not node.ready_to_close()]:
+        executor.spin_once(timeout_sec=0.02)
+        now, steady = clock.now().nanoseconds, time.monotonic()
+        if now != latest:
+            latest, ticked = now, steady
+        waited = min(steady - began, abs(now - first) / SECOND)
+        if waited > _LONGEST_FAREWELL or steady - ticked > _LONGEST_FAREWELL:
+            return
 
 
 def _namespaces(agents: Sequence[str], stack: ExitStack) -> list[str | None]:

@@ -230,7 +230,7 @@ def test_a_bad_parameter_is_named(rig, monkeypatch, parameters, words):
         rig.start(**parameters)
 
 
-def test_one_process_serves_a_planar_swarm_on_the_wall_clock(bench, probe):
+def test_one_process_serves_a_planar_swarm_from_motion_capture(bench, probe, clock):
     data = triangle(agents={"a1": [1, 0], "a2": [0, 1], "a3": [-1, 0]}, edges="path", start={})
     data["motion"] = {"rotation": {"angular_speed": 1}}
     program = bench.node(
@@ -246,7 +246,7 @@ def test_one_process_serves_a_planar_swarm_on_the_wall_clock(bench, probe):
         for name, output in outputs.items():
             output.publish(pose(probe.node.get_clock().now().nanoseconds, places[name]))
 
-    probe.node.create_timer(0.02, capture)
+    probe.node.create_timer(0.05, capture)
     there = probe.collect(Vector3Stamped, "/red/a1/bearings/a2")
     back = probe.collect(Vector3Stamped, "/red/a2/bearings/a1")
     reports = probe.collect(DiagnosticArray, "/diagnostics")
@@ -261,4 +261,4 @@ def test_one_process_serves_a_planar_swarm_on_the_wall_clock(bench, probe):
     probe.until(lambda: there and back and said() >= expected)
     assert_allclose([xyz(there[0].vector), xyz(back[0].vector)], [[0.6, -0.8, 0], [-0.6, 0.8, 0]])
     program.process.terminate()
-    assert program.wait(20) == 0, program.output
+    assert program.wait() == 0, program.output

@@ -11,7 +11,7 @@ from support.bridge_rig import put, xyz
 from support.helpers import triangle, write
 from support.processes import values
 
-pytestmark = [pytest.mark.dds, pytest.mark.wall_clock]
+pytestmark = [pytest.mark.dds, pytest.mark.usefixtures("clock")]
 
 POINTS = {"a1": [1.0, 0.0, 2.0], "a2": [-1.0, 0.0, 2.0]}
 YAWS = {"a1": 70, "a2": -140}
@@ -80,13 +80,13 @@ def test_a_breach_of_the_fence_holds_the_whole_swarm(bench, probe):
     assert values(status)["reason"] == "a1 is outside its geofence"
     assert "a1: outside the geofence (y is above 0.3 m)" in probe.call("resume").message
     assert 0.3 < one.position[1] < 0.45 and two.position[1] < -0.5
-    assert "/a1/vehicle" in {message.status[0].name for message in diagnostics}
+    probe.until(lambda: "/a1/vehicle" in {message.status[0].name for message in diagnostics})
 
     # The hold now works against the bias, in that vehicle's own frame.
     against = Rotation.from_euler("z", -YAWS["a2"], degrees=True).apply(-BIAS)
-    probe.until(lambda: np.abs(xyz(two.setpoints[-1].twist.linear) - against).max() < 0.015, 10)
+    probe.within(10, lambda: np.abs(xyz(two.setpoints[-1].twist.linear) - against).max() < 0.015)
 
     bridges.process.terminate()
     probe.until(lambda: values(agent)["reason"] == "its bridge fell silent")
     assert values(agent)["alarm"] == "no_bridge"
-    assert bridges.wait(20) == 0 and not xyz(two.setpoints[-1].twist.linear).any()
+    assert bridges.wait() == 0 and not xyz(two.setpoints[-1].twist.linear).any()

@@ -4,17 +4,15 @@ import time
 
 import numpy as np
 import pytest
-from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import AccelStamped, PoseStamped, TwistStamped, Vector3Stamped
-from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import PointCloud2, PointField
 from support.helpers import DOUBLE, summary_of, triangle, write
 from support.processes import seconds, values
 
 from bpe_formation import read_run
 
-pytestmark = [pytest.mark.dds, pytest.mark.wall_clock]
+pytestmark = [pytest.mark.dds, pytest.mark.usefixtures("clock")]
 
 NAMES = ["a1", "a2", "a3"]
 GUARDED = triangle(rate_hz=20, duration=200, start=None, control={"safety_distance": 0.4})
@@ -45,14 +43,14 @@ class Flight:
         self._probe.until(lambda: self.status and all(self._twists) and self.speeds.min() > 0.7)
 
     def until_at_rest(self):
-        self._probe.until(lambda: self.speeds.max() < 0.005, 15)
+        self._probe.within(15, lambda: self.speeds.max() < 0.005)
 
     def until_diagnosed(self, name, words):
         def said():
             news = [m.status[0].message for m in self._diagnostics if m.status[0].name == name]
             return news and words in news[-1]
 
-        self._probe.until(said, 10)
+        self._probe.until(said)
 
 
 @pytest.mark.parametrize(
@@ -80,6 +78,7 @@ def test_the_rest_keep_clear_of_a_killed_agent_which_rejoins_at_resume(bench, pr
     flight.agent.process.kill()
     flight.until_at_rest()
     flight.until_diagnosed("/bpe_reference", "held: a2 did not acknowledge the reference")
+    probe.until(lambda: "a2: fell silent" in values(flight.status)["not_ready"])
     assert "a2: fell silent" in probe.call("resume").message
 
     bench.node("bpe_agent", "/a2", **flight.parameters)
@@ -88,7 +87,7 @@ def test_the_rest_keep_clear_of_a_killed_agent_which_rejoins_at_resume(bench, pr
     assert values(flight.status)["state"] == "held" and flight.speeds.max() == 0
     apart = summary_of("run")["shape_error"]
     assert probe.call("resume").success
-    probe.until(lambda: summary_of("run")["shape_error"] < apart / 3, 20)
+    probe.within(20, lambda: summary_of("run")["shape_error"] < apart / 3)
     assert apart > 0.3 and summary_of("run")["min_distance"] > 0.4
 
 
@@ -97,9 +96,9 @@ def test_an_agent_that_starts_in_mid_flight_says_so_until_it_is_at_rest(bench, p
     flight.until_flying()
     # A second a2 is what a restart looks like when it is too quick for the reference to notice.
     again = bench.node("bpe_agent", "/a2", **flight.parameters)
-    probe.until(lambda: values(flight.status)["state"] == "held", 20)
+    probe.until(lambda: values(flight.status)["state"] == "held")
     assert values(flight.status)["reason"] == "a2 was restarted in flight"
-    probe.until(lambda: again.output.count("rest: ready"), 5)
+    probe.within(5, lambda: again.output.count("rest: ready"))
 
 
 def test_an_agent_that_is_shut_down_first_comes_to_rest_with_the_swarm(bench, probe):
@@ -107,38 +106,35 @@ def test_an_agent_that_is_shut_down_first_comes_to_rest_with_the_swarm(bench, pr
     commands = probe.collect(AccelStamped, "a2/cmd_accel", 100)
     flight.until_flying()
     flight.agent.process.terminate()
-    probe.until(lambda: flight.agent.process.poll() == 0, 6)
+    probe.within(6, lambda: commands[-1].accel == AccelStamped().accel)
+    probe.until(lambda: flight.agent.process.poll() == 0)
     assert flight.speeds[1] < 0.02 and commands[-1].accel == AccelStamped().accel
     flight.until_at_rest()
     flight.until_diagnosed("/bpe_reference", "held: a2 was shut down")
     assert summary_of("run")["min_distance"] > 1.5 and summary_of("run")["shape_error"] < 0.1
 
 
-def test_a_slow_or_paused_clock_is_no_fault_and_a_jump_back_leads_to_rest(bench, probe):
-    clock = {"time": 100.0, "rate": 1.0, "wall": time.monotonic()}
-    output = probe.node.create_publisher(Clock, "/clock", 10)
-
-    def tick():
-        before, clock["wall"] = clock["wall"], time.monotonic()
-        clock["time"] += clock["rate"] * min(clock["wall"] - before, 0.05)
-        output.publish(
-            Clock(clock=Time(sec=int(clock["time"]), nanosec=int(clock["time"] % 1 * 1e9)))
-        )
-
-    probe.node.create_timer(0.02, tick)
-    flight = Flight(bench, probe, {**GUARDED, **DOUBLE}, use_sim_time="true")
+def test_a_slow_or_paused_clock_is_no_fault_and_a_jump_back_leads_to_rest(bench, probe, clock):
+    flight = Flight(bench, probe, {**GUARDED, **DOUBLE})
     flight.until_flying()
-    for rate, wait in [(0.1, 2), (0, 3.5), (1, 2)]:
-        clock["rate"] = rate
-        probe.spin(wait)
+    clock.set(speed=0.1)
+    probe.spin(0.2)
+    clock.set(speed=0)
+    # Longer than any status lasts by the steady clock.
+    paused = time.monotonic()
+    probe.until(lambda: time.monotonic() > paused + 3.5)
+    clock.set(speed=5)
+    probe.spin(2)
     assert values(flight.status)["state"] == "flying" and flight.speeds.min() > 0.7
     assert "WARN" not in flight.agent.output.partition("flying:")[2]
 
-    clock["time"] = 1.0
+    clock.set(time=1)
+    probe.until(lambda: probe.now() < 100)
     flight.until_at_rest()
     flight.until_diagnosed("/bpe_reference", "held: the clock jumped back")
+    probe.until(lambda: summary_of("run")["outcome"] != "running")
     assert read_run("run").summary["reason"] == "the clock jumped back"
-    probe.until(lambda: values(flight.status)["not_ready"] == "", 5)
+    probe.until(lambda: values(flight.status)["not_ready"] == "")
     assert probe.call("resume").success
     flight.until_flying()
 
@@ -180,12 +176,14 @@ def test_bad_inputs_are_counted_in_the_status_and_reach_no_command(bench, probe)
     }
     for cause, arguments in cases.items():
         send(*arguments)
-        probe.until(lambda cause=cause: values(status).get(f"dropped.{cause}") == "1", 5)
+        probe.until(lambda cause=cause: values(status).get(f"dropped.{cause}") == "1")
     assert (
         values(status)["dropped"] == str(len(cases)) and "no floating-point field y" in agent.output
     )
     # At rest a double integrator commands -kd v.
     assert {m.accel.linear.x for m in commands} == {-4 * 0.25}
     assert seconds(commands[-1].header.stamp) > probe.now() - 1
+    probe.wait_for_node("bpe_agent", "/a1")
     subscribed = probe.node.get_subscriber_names_and_types_by_node("bpe_agent", "/a1")
-    assert {t for t, _ in subscribed} == {f"/a1/{t}" for t in [*kinds, "bearings/a3", "reference"]}
+    own = {f"/a1/{t}" for t in [*kinds, "bearings/a3", "reference"]}
+    assert {t for t, _ in subscribed} == {*own, "/clock"}

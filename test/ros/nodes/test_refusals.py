@@ -48,7 +48,7 @@ def test_a_vehicle_that_is_not_where_the_reference_rests_is_not_ready(bench, pro
         vehicle.publish(status(probe, alarm="none"))
 
     def until(ready, words):
-        probe.until(lambda: words in values(agent).get("reason", ""), 20)
+        probe.until(lambda: words in values(agent).get("reason", ""))
         assert values(agent)["ready"] == ready
 
     probe.node.create_timer(0.05, play)
@@ -62,7 +62,7 @@ def test_a_vehicle_that_is_not_where_the_reference_rests_is_not_ready(bench, pro
     until("false", "bring the vehicles back to the start")
 
 
-@pytest.mark.wall_clock
+@pytest.mark.usefixtures("clock")
 def test_an_agent_whose_clock_steps_ahead_in_flight_holds_the_swarm(bench, probe):
     offers, known = set(), {"scenario_hash": scenario_hash(make_scenario(PAIR))}
     outputs = {
@@ -86,5 +86,5 @@ def test_an_agent_whose_clock_steps_ahead_in_flight_holds_the_swarm(bench, probe
     bench.node("bpe_reference", scenario=write(PAIR))
     probe.until(lambda: values(swarm).get("not_ready") == "")
     assert probe.call("start").success
-    probe.until(lambda: "a2 did not acknowledge" in values(swarm)["reason"], 10)
+    probe.within(10, lambda: "a2 did not acknowledge" in values(swarm)["reason"])
     assert "a2: its clock is" in probe.call("resume").message

@@ -1,4 +1,4 @@
-"""The nodes as on a drone: on the wall clock, with vehicles that the test itself plays."""
+"""The nodes as on a drone: on the ROS clock, with vehicles that the test itself plays."""
 
 import itertools
 from functools import partial
@@ -16,13 +16,18 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from bpe_formation import read_run
 
-pytestmark = [pytest.mark.dds, pytest.mark.wall_clock]
+pytestmark = pytest.mark.dds
 
 TURN = {"rotation": {"axis": [0, 0, 1], "angular_speed": 1.5}}
 SINGLE = triangle(rate_hz=25, duration=60, motion=TURN)
 DOUBLE = {**SINGLE, "dynamics": "double_integrator", "gains": {"kp": 5, "kd": 5}}
 NAMES = list(SINGLE["agents"])
 POINTS = np.array(list(SINGLE["agents"].values()))
+
+
+@pytest.fixture(autouse=True)
+def step_at_the_control_rate(clock):
+    clock.set(step=1 / SINGLE["rate_hz"])
 
 
 def put(target, vector):
@@ -116,26 +121,26 @@ def test_agents_started_one_by_one_fly_the_tests_vehicles(bench, probe, data):
     allowed = {"bearings/a2", "bearings/a3", "reference"} | (
         {"velocity"} if data is DOUBLE else set()
     )
-    assert {topic for topic, _ in subscribed} == {f"/a1/{topic}" for topic in allowed}
+    assert {topic for topic, _ in subscribed} == {"/clock", *(f"/a1/{topic}" for topic in allowed)}
 
     assert probe.call("start").success
-    probe.until(lambda: vehicles.side_error < 0.06, 30)
+    probe.within(30, lambda: vehicles.side_error < 0.06)
     probe.spin(1)
     assert vehicles.side_error < 0.1 and vehicles.speed > 0.9
 
     assert probe.call("hold").success
-    probe.until(lambda: values(status)["state"] == "held", 6)
+    probe.within(6, lambda: values(status)["state"] == "held")
     probe.spin(0.5)
     assert vehicles.speed < 0.02 and vehicles.side_error < 0.1
     assert probe.call("resume").success
-    probe.until(lambda: vehicles.speed > 0.9, 8)
+    probe.within(8, lambda: vehicles.speed > 0.9)
     assert probe.call("stop").success
-    probe.until(lambda: values(status)["state"] == "stopped", 6)
+    probe.within(6, lambda: values(status)["state"] == "stopped")
     probe.spin(0.5)
     assert vehicles.speed < 0.02 and not probe.call("resume").success
     for program in programs:
         program.process.terminate()
-    assert [program.wait(10) for program in programs] == [0] * 4
+    assert [program.wait() for program in programs] == [0] * 4
 
 
 def test_the_simulator_plays_sensors_and_agents_stop_together_when_the_reference_dies(bench, probe):
@@ -151,12 +156,13 @@ def test_the_simulator_plays_sensors_and_agents_stop_together_when_the_reference
     bench.node("bpe_simulator", scenario=scenario, play="sensors")
     bench.node("bpe_agent", arguments=["--agents", *NAMES], scenario=scenario)
     reference = bench.node("bpe_reference", scenario=scenario, autostart="true")
-    probe.until(lambda: vehicles.side_error < 0.06, 40)
+    probe.until(lambda: segments and len(segments[-1].points) > 1)
+    probe.within(40, lambda: vehicles.side_error < 0.06)
     assert probe.node.count_publishers("a1/pose") == 1 and min(ages) > 0.0599
     assert list(segments[-1].joint_names) == ["a2", "a1", "a3"]
     assert all(point.velocities[0].linear.x == 0 for point in [s.points[-1] for s in segments])
     reference.process.terminate()
-    probe.until(lambda: vehicles.speed == 0, 5)
+    probe.within(5, lambda: vehicles.speed == 0)
     assert vehicles.side_error < 0.1
 
 
@@ -191,7 +197,6 @@ def test_the_simulator_plays_both_and_the_swarm_is_at_rest_at_the_duration(bench
     # The continuous loop with ideal sensors, from the default ramp until the braking.
     path = paper.ramped(DOUBLE, 2)
     ideal = np.sqrt((paper.positions(DOUBLE, [8.5], path)[0] - path(8.5)).var(axis=0).sum())
-    # At this speed each millisecond that a command is in transit adds some 7 mm.
     assert run.shape_error[run.t > 8.5][0] < ideal + 0.035 < 0.3 * run.shape_error[0]
     speed = np.abs(run.velocities).max(axis=(1, 2))
     assert speed[0] < 0.02 and speed[run.t > 9.95].max() < 0.03 and speed[run.t > 8.5][0] > 0.5
@@ -202,7 +207,7 @@ def test_a_collision_on_the_clock_ends_the_simulator_with_status_1(bench):
     simulator = bench.node("bpe_simulator", scenario=scenario, out="run")
     bench.node("bpe_agent", arguments=["--agents", *NAMES], scenario=scenario)
     bench.node("bpe_reference", scenario=scenario, autostart="true")
-    assert simulator.wait(40) == 1 and " collided at t = 0 s" in simulator.output
+    assert simulator.wait() == 1 and " collided at t = 0 s" in simulator.output
     assert read_run("run").summary["outcome"] == "collision"
 
 
@@ -213,7 +218,7 @@ def test_an_agent_that_loses_its_velocity_holds_the_swarm(bench, probe):
     bench.node("bpe_agent", arguments=["--agents", *NAMES], scenario=scenario)
     probe.until(lambda: values(status).get("state") == "flying")
     vehicles.twists.pop()
-    probe.until(lambda: values(status)["state"] == "held", 6)
+    probe.within(6, lambda: values(status)["state"] == "held")
     assert values(status)["reason"] == "a3 has no fresh velocity"
     assert "a3: no fresh velocity" in probe.call("resume").message
 
