@@ -58,8 +58,10 @@ def ground_nodes(context):
             raise InputError(f"{out} is not empty. Choose another folder.")
 
     processes = [deployment.on_ground("bpe_reference")]
-    processes += [deployment.preflight("max")] * preflight
-    processes += [deployment.on_ground("bpe_visualizer")] * (visualizer or rviz)
+    if preflight:
+        processes.append(deployment.preflight("max"))
+    if visualizer or rviz:
+        processes.append(deployment.on_ground("bpe_visualizer"))
     actions = [LogInfo(msg=f"Flying {deployment.scenario_path} as {deployment.path} says")]
     actions += map(node, processes)
     if rviz:

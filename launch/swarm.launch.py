@@ -18,11 +18,11 @@ from launch.actions import (
 from launch.events import matches_action
 from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
 
 from bpe_formation import InputError, load_scenario, options
 from bpe_formation.deploy import tools
 from bpe_formation.deploy.processes import Swarm, SwarmOptions, describe_exit
+from bpe_formation.deploy.supervisor import parameter_arguments
 
 # name: (default, how to read it, description)
 ARGUMENTS = {
@@ -138,14 +138,13 @@ class Flight:
             return self.after(process.label, context)
 
         python, *arguments = process.command
-        # Typed, or launch would read a path or a name as YAML.
-        typed = {k: ParameterValue(v, value_type=type(v)) for k, v in process.parameters.items()}
         self.running[process.label] = Node(
             executable=python,
             arguments=arguments,
             exec_name=process.executable,
             namespace=process.namespace,
-            parameters=[typed],
+            # Not `parameters`: in the file that launch writes, ROS takes 1e3 for a number.
+            ros_arguments=parameter_arguments(process),
             additional_env=self.swarm.added_environment,
             output="screen",
             on_exit=on_exit,

@@ -11,9 +11,9 @@ from bpe_formation import analysis
 from bpe_formation.analysis.loop import LinearLoop
 from bpe_formation.analysis.rates import Rates
 from bpe_formation.errors import InputError
+from bpe_formation.flight.installed_laws import make_law
 from bpe_formation.scenario.agents import position_weights
 from bpe_formation.scenario.dump import to_yaml
-from bpe_formation.scenario.law import make_law
 from bpe_formation.scenario.load import load_scenario
 from bpe_formation.scenario.model import Scenario
 

@@ -33,7 +33,7 @@ def preflight(arguments: Namespace) -> int:
 
 def rehearse(arguments: Namespace) -> int:
     deployment = load_deployment(arguments.deployment)
-    require_ros("nav_msgs")
+    require_ros(["nav_msgs"])
     if not find_spec("rotorpy"):
         raise InputError(
             "the rehearsal needs the RotorPy package. Install the extra, as in: "

@@ -38,7 +38,7 @@ def simulate(arguments: Namespace) -> int:
 
 def run(arguments: Namespace) -> int:
     scenario = load_scenario(arguments.scenario)
-    require_ros(*["visualization_msgs"] * arguments.visualizer)
+    require_ros(["visualization_msgs"] if arguments.visualizer else [])
     environment = dict(os.environ) if arguments.network else kept_local(os.environ)
     options = SwarmOptions(
         namespace=arguments.namespace,

@@ -3,7 +3,7 @@
 import os
 import socket
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -25,7 +25,7 @@ _PACKAGES = (
 )
 
 
-def require_ros(*more: str) -> None:
+def require_ros(more: Sequence[str] = ()) -> None:
     if missing := next((name for name in (*_PACKAGES, *more) if find_spec(name) is None), None):
         raise InputError(
             f"the nodes need ROS 2, and {missing} is not installed. Source a ROS 2 installation, "

@@ -1,4 +1,4 @@
-"""Starting a swarm's processes for `run`, and ending them all when one ends."""
+"""Running nodes as child processes: starting them, noticing a loss, and ending them."""
 
 import json
 import subprocess
@@ -7,84 +7,103 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from bpe_formation.record.folder import RunFolder
 from bpe_formation.record.summary import Outcome
 from bpe_formation.signals import StopRequest
 
 from .processes import Process, Swarm, describe_exit
 
+Child = subprocess.Popen[bytes]
+Show = Callable[[dict[str, Any]], None]  # is given the run's summary as it changes
+
 _POLL = 0.1
 _GRACE = 4.0  # s to exit when asked. A process that is killed leaves files in /dev/shm.
 
 
-def supervise(
-    swarm: Swarm,
-    environment: Mapping[str, str],
-    stop: StopRequest,
-    show: Callable[[dict[str, Any]], None],
-) -> None:
-    """Fly the swarm to its end, passing its summary to `show` as it goes."""
-    children: list[subprocess.Popen[bytes]] = []
-    lost = ""
-    try:
-        with swarm.folder.log.open("ab") as log:
-            for process in swarm.processes:
-                child = subprocess.Popen(
-                    command_line(process),
-                    env={**environment, **swarm.added_environment},
-                    stdin=subprocess.DEVNULL,
-                    stdout=log,
-                    stderr=log,
-                    # Ctrl-C then reaches only this process, and not one that is still starting.
-                    start_new_session=True,
-                )
-                children.append(child)
-        pairs = list(zip(swarm.processes, children, strict=True))
-        flight = [(process, child) for process, child in pairs if not process.optional]
-        while not stop and all(child.poll() is None for _, child in flight):
-            show(swarm.folder.read_summary())
+class Supervisor:
+    """The processes of one run. Their output goes to its log."""
+
+    def __init__(self, folder: RunFolder, environment: Mapping[str, str]) -> None:
+        self._folder, self._environment = folder, environment
+        self._children: dict[Child, Process] = {}
+
+    def start(self, process: Process, stdout: int | None = None) -> Child:
+        with self._folder.log.open("ab") as log:
+            child = subprocess.Popen(
+                command_line(process),
+                env=self._environment,
+                stdin=subprocess.DEVNULL,
+                stdout=stdout or log,
+                stderr=log,
+                # Ctrl-C then reaches only this process, and not one that is still starting.
+                start_new_session=True,
+            )
+        self._children[child] = process
+        return child
+
+    def watch(self, stop: StopRequest, show: Show, until: Callable[[], object] = bool) -> None:
+        """Wait for `stop`, for `until`, or for the end of a process that is not optional."""
+        while not (stop or self.ended(optional=False) or until()):
+            show(self._folder.read_summary())
             time.sleep(_POLL)
+
+    def ended(self, *, optional: bool) -> list[tuple[Process, int]]:
+        """The processes of this kind that have ended, each with its exit status."""
+        polled = [(p, child.poll()) for child, p in self._children.items()]
+        return [
+            (p, status) for p, status in polled if status is not None and p.optional == optional
+        ]
+
+    def loss(self) -> str:
+        """Which needed process has ended and how, or "" if none has."""
+        if not (ended := self.ended(optional=False)):
+            return ""
+        # One that was killed or failed is more likely the cause than one that left in order.
+        process, status = min(ended, key=lambda pair: pair[1] == 0)
+        lines = self._folder.log.read_text(errors="replace").splitlines() if status > 0 else []
+        errors = [line for line in lines if "error" in line.lower() and "[INFO]" not in line]
+        return describe_exit(process, status) + (f" ({errors[-1].strip()[:400]})" if errors else "")
+
+    def end(self, *children: Child) -> None:
+        """End these processes, or else all of them."""
+        for child in children or self._children:
+            child.terminate()
+        deadline = time.monotonic() + _GRACE
+        for child in children or self._children:
+            try:
+                child.wait(max(deadline - time.monotonic(), 0))
+            except subprocess.TimeoutExpired:
+                child.kill()
+                child.wait()
+
+
+def supervise(swarm: Swarm, environment: Mapping[str, str], stop: StopRequest, show: Show) -> None:
+    """Fly a simulated swarm to its end."""
+    supervisor = Supervisor(swarm.folder, {**environment, **swarm.added_environment})
+    lost = ""  # It matters only if the simulator has not ended the run itself.
+    try:
+        for process in swarm.processes:
+            supervisor.start(process)
+        supervisor.watch(stop, show)
         if not stop:
-            lost = _first_loss(swarm, flight)
-        for process, child in pairs:
-            if process.optional and (status := child.poll()):
+            lost = supervisor.loss()
+            if swarm.folder.read_summary()["outcome"] == Outcome.INTERRUPTED:
+                lost = "bpe_simulator was lost: something told it to stop"
+        for process, status in supervisor.ended(optional=True):
+            if status:
                 loss = describe_exit(process, status)
                 print(f"warning: {loss}. See {swarm.folder.log}.", file=sys.stderr)
     finally:
-        end_all(children)
+        supervisor.end()
         swarm.conclude(lost)
 
 
 def command_line(process: Process) -> list[str]:
     command = [*process.command, "--ros-args", "--disable-external-lib-logs"]
-    command += ["-r", f"__ns:={process.namespace}"]
-    for name, value in process.parameters.items():
-        # ROS reads the value as YAML, where JSON's quoting keeps any path a string.
-        command += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
-    return command
+    return [*command, "-r", f"__ns:={process.namespace}", *parameter_arguments(process)]
 
 
-def _first_loss(swarm: Swarm, flight: list[tuple[Process, subprocess.Popen[bytes]]]) -> str:
-    """Why the run cannot go on. It matters only if the simulator had not ended the run itself."""
-    if swarm.folder.read_summary()["outcome"] == Outcome.INTERRUPTED:
-        return "bpe_simulator was lost: something told it to stop"
-    ended = [(child.poll(), process) for process, child in flight if child.poll() is not None]
-    # One that was killed or failed is more likely the cause than one that left in order.
-    status, process = min(ended, key=lambda pair: pair[0] == 0)
-    reason = describe_exit(process, status or 0)
-    if status and status > 0:
-        lines = swarm.folder.log.read_text(errors="replace").splitlines()
-        errors = [line for line in lines if "error" in line.lower() and "[INFO]" not in line]
-        reason += f" ({errors[-1].strip()[:400]})" if errors else ""
-    return reason
-
-
-def end_all(children: list[subprocess.Popen[bytes]]) -> None:
-    for child in children:
-        child.terminate()
-    deadline = time.monotonic() + _GRACE
-    for child in children:
-        try:
-            child.wait(max(deadline - time.monotonic(), 0))
-        except subprocess.TimeoutExpired:
-            child.kill()
-            child.wait()
+def parameter_arguments(process: Process) -> list[str]:
+    """ROS reads each value as YAML, where JSON's quoting keeps a path, or 1e3, a string."""
+    pairs = (f"{k}:={json.dumps(v, ensure_ascii=False)}" for k, v in process.parameters.items())
+    return [argument for pair in pairs for argument in ("-p", pair)]

@@ -69,23 +69,15 @@ def rviz_command(
     configuration = scratch / "swarm.rviz"
     configuration.write_text(rviz_configuration(scenario, frame_id), encoding="utf-8")
     command = ["rviz2", "-d", str(configuration), "--ros-args", "-r", f"__ns:={namespace}"]
-    return _tethered(command + ["-p", "use_sim_time:=true"] * use_sim_time)
+    return _tethered([*command, "-p", "use_sim_time:=true"] if use_sim_time else command)
 
 
 def recorded_topics(scenario: Scenario, namespace: str, lockstep: bool) -> list[str]:
     """Listed in full, since a pattern would also match a swarm in a namespace below this one."""
     names = scenario.names
-    command = topics.command(scenario.double_integrator)
-    own = (
-        topics.POSE,
-        topics.VELOCITY,
-        topics.ATTITUDE,
-        topics.REFERENCE,
-        topics.STATUS,
-        command,
-        topics.NEARBY,
-        topics.ESTIMATE,
-    )
+    own = [topics.POSE, topics.VELOCITY, topics.ATTITUDE, topics.NEARBY, topics.REFERENCE]
+    own += [topics.command(scenario.double_integrator), topics.STATUS, topics.VEHICLE]
+    own += [topics.ESTIMATE]
     listed = [topics.STATUS, *(f"{name}/{topic}" for name in names for topic in own)]
     listed += [f"{names[i]}/{topics.bearing(names[j])}" for i, j in scenario.graph.arcs.tolist()]
     prefix = namespace.rstrip("/")

@@ -7,6 +7,7 @@ import numpy as np
 from bpe_formation.core.custom_law import GuardedLaw
 from bpe_formation.core.measurements import MAX_AGE, DropCounter
 from bpe_formation.core.units import nanoseconds
+from bpe_formation.flight.installed_laws import make_law
 from bpe_formation.scenario.agents import (
     fields_of_view,
     joints_of,
@@ -14,7 +15,6 @@ from bpe_formation.scenario.agents import (
     start_lengths,
     values_of_key,
 )
-from bpe_formation.scenario.law import make_law
 from bpe_formation.scenario.model import Scenario
 
 from .control.bearing_buffer import BearingBuffer

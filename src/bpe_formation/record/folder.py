@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bpe_formation.errors import InputError
+from bpe_formation.scenario.document import decode
 from bpe_formation.scenario.dump import to_yaml
 from bpe_formation.scenario.model import Scenario
 from bpe_formation.scenario.trajectories.archive import write_zip
@@ -42,7 +43,7 @@ class RunFolder:
         own_motion: bool = False,
     ) -> RunFolder:
         """Claim `path`, or a new folder under runs/, and write the scenario into it."""
-        text = _OWN_MOTION * own_motion + to_yaml(scenario, files=TRAJECTORIES)
+        text = (_OWN_MOTION if own_motion else "") + to_yaml(scenario, files=TRAJECTORIES)
         try:
             folder = cls(Path(os.path.expanduser(path)) if path else new_folder(scenario.name))
             folder.path.mkdir(parents=True, exist_ok=True)
@@ -82,8 +83,7 @@ class RunFolder:
     @property
     def has_own_motion(self) -> bool:
         """Whether the run did not fly its scenario's motion."""
-        with self.scenario.open(encoding="utf-8-sig", errors="replace") as file:
-            return file.readline() == _OWN_MOTION
+        return decode(self.scenario.read_bytes()).startswith(_OWN_MOTION.rstrip())
 
     def amend(self, outcome: Outcome, reason: str) -> None:
         """Say how the run ended, where the process that flew it could not know."""

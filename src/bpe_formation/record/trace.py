@@ -1,9 +1,8 @@
 """trace.csv: a row per agent and recorded step."""
 
-import codecs
-import csv
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from itertools import repeat
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,9 +10,8 @@ import numpy as np
 
 from bpe_formation.core.health import STATE_NAMES
 from bpe_formation.core.units import Floats, Ints
-from bpe_formation.errors import InputError
-
-from .table import NamedColumns
+from bpe_formation.scenario.document import decode
+from bpe_formation.scenario.table import Row, Table
 
 BEARING_ERROR = "bearing_error"  # a last column, in runs made from recordings
 
@@ -43,7 +41,7 @@ class TraceWriter:
         self._names = names
         self._numbers = "%.12g," * (4 * d)
         self._file = path.open("w", encoding="utf-8", newline="")
-        self._put(",".join(columns(d) + [BEARING_ERROR] * bearings) + "\n")
+        self._put(",".join([*columns(d), BEARING_ERROR] if bearings else columns(d)) + "\n")
 
     def write(self, frame: Frame) -> None:
         # Adding 0 turns -0 into 0.
@@ -64,44 +62,58 @@ class TraceWriter:
 
 def read_trace(path: Path, names: Sequence[str], d: int) -> list[Frame]:
     """The whole steps of a trace. One that was cut off in mid-write is left out."""
-    with path.open("rb") as raw:
-        wide = raw.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-    with path.open(encoding="utf-16" if wide else "utf-8-sig", errors="replace") as file:
-        table = NamedColumns(file, {"t", "agent"})
-        try:
-            return list(_frames(table, names, d))
-        except (ValueError, csv.Error) as error:
-            raise InputError(f"{path}:{table.line}: damaged trace: {error}.") from None
+    table = Table(decode(path.read_bytes()), str(path), header=("t", "agent"))
+    frames, states = [], []
+    rows: list[list[float]] = []
+    row = table.above[-1] if table.above else Row(1, [])
+    header = [cell.lower() for cell in row.cells]
+    try:
+        numeric = _numeric_columns(header, d)
+        places = [header.index(name) for name in ("agent", "state", *numeric)]
+        for row in table:
+            if row.line == len(table.lines) and row.cells[-1] not in STATE_NAMES:
+                break  # It has no line end, so it may be cut.
+            if len(row.cells) <= max(places) or any(row.cells[len(header) :]):
+                raise ValueError(f"this row has {len(row.cells)} cells, not {len(header)}")
+            agent, state, *cells = (row.cells[k] for k in places)
+            if agent != names[len(rows)]:
+                raise ValueError(
+                    f"the row is for {agent[:70]!r}, where the scenario has {names[len(rows)]} "
+                    "next. Rows go by time, and then in the order of `agents`"
+                )
+            if (state := state.lower()) not in STATE_NAMES:
+                raise ValueError(f"the state {state[:40]!r} is none of {', '.join(STATE_NAMES)}")
+            rows.append(list(map(_number, cells, numeric, repeat(table.separator))))
+            states.append(STATE_NAMES.index(state))
+            if (t := rows[-1][0]) != rows[0][0] or not math.isfinite(t):
+                raise ValueError(f"t is {t:g}, but a step's rows must share one finite time")
+            if len(rows) == len(names):
+                block = np.array(rows)
+                p, desired, v, u = np.hsplit(block[:, 1 : 4 * d + 1], 4)
+                errors = block[:, -1] if BEARING_ERROR in header else None
+                frames.append(Frame(t, p, desired, v, u, np.array(states), errors))
+                rows, states = [], []
+    except ValueError as error:
+        raise table.error(row, f"damaged trace: {error}.") from None
+    return frames
 
 
-def _frames(table: NamedColumns, names: Sequence[str], d: int) -> Iterator[Frame]:
+def _numeric_columns(header: list[str], d: int) -> list[str]:
     wanted = columns(d)
-    if not table.header:
+    if not header:
         raise ValueError(f"it has no header. A run's trace begins {','.join(wanted[: d + 2])}")
-    if any(table.header.count(name) != 1 for name in wanted) or (
-        columns(d + 1)[d + 2] in table.header
-    ):
+    if any(header.count(name) != 1 for name in wanted) or columns(d + 1)[d + 2] in header:
         raise ValueError(
             f"the scenario has {d} dimensions, so the header should name {','.join(wanted)}"
         )
-    extra = [BEARING_ERROR] if BEARING_ERROR in table.header else []
-    rows: list[list[float]] = []
-    states: list[int] = []
-    numeric = ["t", *wanted[2:-1], *extra]
-    for agent, state, *cells in table.rows(["agent", "state", *numeric], STATE_NAMES):
-        if agent.strip() != names[len(rows)]:
-            raise ValueError(
-                f"the row is for {agent[:70]!r}, where the scenario has {names[len(rows)]} next. "
-                "Rows go by time, and then in the order of `agents`"
-            )
-        if (state := state.strip().lower()) not in STATE_NAMES:
-            raise ValueError(f"the state {state[:40]!r} is none of {', '.join(STATE_NAMES)}")
-        rows.append(table.numbers(cells, numeric))
-        states.append(STATE_NAMES.index(state))
-        if (t := rows[-1][0]) != rows[0][0] or not math.isfinite(t):
-            raise ValueError(f"t is {t:g}, but a step's rows must share one finite time")
-        if len(rows) == len(names):
-            block = np.array(rows)
-            p, desired, v, u = np.hsplit(block[:, 1 : 4 * d + 1], 4)
-            yield Frame(t, p, desired, v, u, np.array(states), block[:, -1] if extra else None)
-            rows, states = [], []
+    return [name for name in ("t", *wanted[2:-1], BEARING_ERROR) if name in header]
+
+
+def _number(cell: str, name: str, separator: str) -> float:
+    try:
+        # Where commas part the cells, one inside a cell may as well group thousands.
+        return float(cell if separator == "," else cell.replace(",", "."))
+    except ValueError:
+        raise ValueError(
+            f"{name} is {cell[:40]!r}, not a plain number such as -1.5, or nan"
+        ) from None

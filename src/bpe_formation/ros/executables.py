@@ -18,7 +18,7 @@ def host(executable: str, argv: list[str] | None = None) -> int:
     split = argv.index("--ros-args") if "--ros-args" in argv else len(argv)
     agents = _parse(executable, argv[:split])
     try:
-        require_ros(*_ALSO_NEEDS.get(executable, []))
+        require_ros(_ALSO_NEEDS.get(executable, []))
         from .spin import spin
 
         return spin(executable, agents, argv[split:], lambda: bool(stop) or parent.gone())

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from shlex import quote
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from bpe_formation.core import topics
 from bpe_formation.core.health import STATE_NAMES
 from bpe_formation.core.units import SECOND, Floats
 from bpe_formation.deploy.parameters.nodes import RecorderParameters
+from bpe_formation.errors import cli_command
 from bpe_formation.flight.reference.coordinator import HORIZON, REFERENCE_SILENT, Phase
 from bpe_formation.flight.status import SwarmStatus, to_agent_status
 from bpe_formation.record.folder import RunFolder
@@ -40,6 +42,7 @@ class NodeRecorder(Recorder):
         super().__init__(node.scenario, folder, int(parameters.trace_every))
         self._node = node
         self._next_progress = 0.0
+        self._report_command = folder and f"{cli_command('report')} {quote(str(folder.path))}"
 
     def add(self, frame: Frame) -> None:
         super().add(frame)
@@ -59,6 +62,8 @@ class NodeRecorder(Recorder):
                 f"{outcome.value} at t = {summary.time:.2f} s: the shape error went from "
                 f"{summary.shape_error_history[0][1]:.3g} m to {summary.shape_error:.3g} m"
             )
+            if self._report_command:
+                self._node.get_logger().info(f"to draw the run: {self._report_command}")
         if outcome in FAILURES:
             self._node.end(reason)
 

@@ -5,54 +5,9 @@ from dataclasses import dataclass
 
 from bpe_formation.core.cameras import Camera
 
-from .fields import Field, Values
+from .fields import Field, Values, key
 
 MAX_NOISE_DEG = 20.0  # beyond it the expansion behind the bias is no longer good
-
-
-@dataclass(frozen=True)
-class Control:
-    bearing_timeout: float = 1.0
-    bearing_noise_deg: float | None = None
-    compensate_lag: bool = False
-    hold_height: bool = False
-    leader_gain: float = 5.0
-    max_speed: float | None = None
-    max_accel: float | None = None
-    safety_distance: float | None = None
-    vertical_distance: float | None = None
-    body_radius: float = 0.1
-    cameras: tuple[Camera, ...] = ()
-    max_yaw_rate: float = 1.5
-
-
-def nearby_reach(control: Control) -> float:
-    """How far avoidance must see. Two agents that meet head-on at full speed must both stop."""
-    clear = control.vertical_distance or control.safety_distance or 0.0
-    return 10 * clear + (control.max_speed or 0.0) ** 2 / (control.max_accel or math.inf)
-
-
-def read_control(field: Field | None, d: int) -> Values:
-    if field is None:
-        return {}
-    values = field.values(
-        bearing_timeout=Field.positive,
-        bearing_noise_deg=lambda entry: entry.number(0, MAX_NOISE_DEG),
-        compensate_lag=Field.switch,
-        hold_height=Field.switch,
-        leader_gain=Field.positive,
-        max_speed=Field.positive,
-        max_accel=Field.positive,
-        safety_distance=Field.positive,
-        vertical_distance=Field.positive,
-        body_radius=Field.positive,
-        cameras=lambda entry: _read_cameras(entry, d),
-        max_yaw_rate=lambda entry: entry.number(0),
-    )
-    for key in ("hold_height", "vertical_distance"):
-        if values.get(key) and d != 3:
-            raise field.error(f"{key} needs a height, but the points have {d} coordinates.")
-    return values
 
 
 def _read_cameras(field: Field, d: int) -> tuple[Camera, ...]:
@@ -74,6 +29,38 @@ def _camera(field: Field) -> Camera:
         return Camera(angles)
     turns = keys["rpy_deg"].items("three angles: [roll, pitch, yaw]", 3)
     return Camera(angles, tuple(turn.number(-360, 360) for turn in turns))
+
+
+@dataclass(frozen=True)
+class Control:
+    bearing_timeout: float = key(1.0, Field.positive)
+    bearing_noise_deg: float | None = key(None, Field.number, 0, MAX_NOISE_DEG)
+    compensate_lag: bool = key(False, Field.switch)
+    hold_height: bool = key(False, Field.switch)
+    leader_gain: float = key(5.0, Field.positive)
+    max_speed: float | None = key(None, Field.positive)
+    max_accel: float | None = key(None, Field.positive)
+    safety_distance: float | None = key(None, Field.positive)
+    vertical_distance: float | None = key(None, Field.positive)
+    body_radius: float = key(0.1, Field.positive)
+    cameras: tuple[Camera, ...] = key((), _read_cameras, needs="d")
+    max_yaw_rate: float = key(1.5, Field.number, 0)
+
+
+def nearby_reach(control: Control) -> float:
+    """How far avoidance must see. Two agents that meet head-on at full speed must both stop."""
+    clear = control.vertical_distance or control.safety_distance or 0.0
+    return 10 * clear + (control.max_speed or 0.0) ** 2 / (control.max_accel or math.inf)
+
+
+def read_control(field: Field | None, d: int) -> Values:
+    if field is None:
+        return {}
+    values = field.values(Control, d=d)
+    for name in ("hold_height", "vertical_distance"):
+        if values.get(name) and d != 3:
+            raise field.error(f"{name} needs a height, but the points have {d} coordinates.")
+    return values
 
 
 def check_control(control: Control, field: Field) -> None:

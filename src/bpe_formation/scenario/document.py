@@ -6,7 +6,7 @@ is expected, and why an agent can be named `no`.
 
 from __future__ import annotations
 
-import codecs
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -29,11 +29,8 @@ class Value:
 
 
 def decode(data: bytes) -> str:
-    """Text from UTF-8 or UTF-16, or from a Windows code page in its comments."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16", errors="replace")
-    else:
-        text = data.decode("utf-8-sig", errors="replace")
+    """A user's file as text. What is not Unicode, such as a comment in a code page, is replaced."""
+    text = data.decode(json.detect_encoding(data), errors="replace")
     # Pasting from a web page or a paper brings these.
     return text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")
 

@@ -10,6 +10,7 @@ import yaml
 
 from bpe_formation.core.cameras import Camera
 
+from .control import Control
 from .model import FORMAT_VERSION, MotionSpec, Scenario, Vector
 from .simulation import Fault
 
@@ -19,6 +20,9 @@ _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 def to_yaml(scenario: Scenario, *, files: str | None = None) -> str:
     """The text of a scenario file. `motion.files` is absolute, unless `files` gives its value."""
     data = to_data(scenario)
+    # Not in `to_data`, from which the digests of existing sweeps were made.
+    for agent in scenario.control_overrides:
+        data["control"] |= _plain(_control(scenario, scenario.control_of(agent)))
     if files and scenario.motion_spec.files:
         data["motion"]["files"] = files
     return yaml.dump(data, Dumper=_DUMPER, sort_keys=False, default_flow_style=None, width=100)
@@ -43,10 +47,10 @@ def to_data(scenario: Scenario) -> dict[str, Any]:
                 "random": start.random or None,
                 "velocity_offsets": named(start.velocity_offsets),
             },
-            "control": _control(scenario),
+            "control": _control(scenario, scenario.control),
             "simulation": {
-                "sensor": _in_use(scenario.sensor, "latency", "dropout"),
-                "vehicle": _in_use(scenario.vehicle, *["lag"] * (scenario.vehicle.model == "lag")),
+                "sensor": _in_use(scenario.sensor, latency=True, dropout=True),
+                "vehicle": _in_use(scenario.vehicle, lag=scenario.vehicle.model == "lag"),
                 "faults": [_fault(fault, names) for fault in scenario.faults] or None,
                 "collision_distance": scenario.collision_distance,
             },
@@ -76,7 +80,10 @@ def scenario_hash(scenario: Scenario) -> str:
             files.options.get("smoothing"),
             scenario.motion_spec.ramp,
         ]
-    data["control"] = [_control(scenario), sorted(scenario.control_overrides.items())]
+    data["control"] = [
+        _control(scenario, scenario.control),
+        sorted(scenario.control_overrides.items()),
+    ]
     return hashlib.sha256(json.dumps(_plain(data)).encode()).hexdigest()[:12]
 
 
@@ -100,18 +107,21 @@ def _shared(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _control(scenario: Scenario) -> dict[str, Any]:
-    defaults = ["bearing_timeout"]
-    defaults += ["leader_gain"] * bool(scenario.leaders)
-    defaults += ["body_radius"] * bool(scenario.control.safety_distance)
-    defaults += ["max_yaw_rate"] * bool(scenario.control.cameras)
-    return _in_use(scenario.control, *defaults)
+def _control(scenario: Scenario, flown: Control) -> dict[str, Any]:
+    """The shared section, with the defaults on which an agent that flies `flown` depends."""
+    return _in_use(
+        scenario.control,
+        bearing_timeout=True,
+        leader_gain=scenario.leaders,
+        body_radius=flown.safety_distance,
+        max_yaw_rate=flown.cameras,
+    )
 
 
-def _in_use(section: Any, *defaults: str) -> dict[str, Any]:
-    """The values that were changed, and those `defaults` that the flight depends on."""
+def _in_use(section: Any, **needed: object) -> dict[str, Any]:
+    """The values that were changed, and the defaults that are `needed`."""
     unset = asdict(type(section)())
-    return {k: v for k, v in asdict(section).items() if v != unset[k] or k in defaults}
+    return {k: v for k, v in asdict(section).items() if v != unset[k] or needed.get(k)}
 
 
 def _fault(fault: Fault, names: Sequence[str]) -> dict[str, Any]:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from bpe_formation.errors import InputError, suggest
 
@@ -14,9 +15,22 @@ from . import limits
 from .document import Value
 
 Values = dict[str, Any]
+T = TypeVar("T")
 
 _NULLS = ("", "~", "null", "none")
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+def key(default: T, read: Callable[..., Any], *arguments: Any, needs: str = "") -> T:
+    """Declare an optional key, as a field of its section's dataclass.
+
+    `read` is given the written Field, then `arguments`, and then the fact that `needs` names.
+    """
+
+    def reader(written: Field, known: Values) -> Any:
+        return read(written, *arguments, known[needs]) if needs else read(written, *arguments)
+
+    return dataclasses.field(default=default, metadata={"read": reader})
 
 
 def keyword(text: str) -> str:
@@ -156,10 +170,11 @@ class Field:
                 raise self.error(f"{key} is missing. Add it, such as `{key}: {example}`.")
         return found
 
-    def values(self, **readers: Callable[[Field], Any]) -> Values:
-        """A section of optional keys, each read by its reader, in the readers' order."""
+    def values(self, section: Any, **known: Any) -> Values:
+        """Those keys of the dataclass `section` that are given. `known` is what keys may need."""
+        readers = {key.name: key.metadata["read"] for key in dataclasses.fields(section)}
         keys = self.section(*readers)
-        return {key: read(keys[key]) for key, read in readers.items() if key in keys}
+        return {key: read(keys[key], known) for key, read in readers.items() if key in keys}
 
     def agent(self, index: Mapping[str, int], name: str | None = None) -> int:
         """The number of the agent that this value names, or that its key `name` does."""

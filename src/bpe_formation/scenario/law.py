@@ -1,21 +1,13 @@
 """The section `law`. It can name only what an installed package has registered."""
 
-import copy
 import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from importlib.metadata import EntryPoint, entry_points
 from typing import Any
-
-from bpe_formation.core.custom_law import Law
-from bpe_formation.errors import InputError, suggest
 
 from .fields import Field
 
-GROUP = "bpe_formation.laws"
-# As setup.py registers it, for a checkout that was never installed.
-_SHIPPED = EntryPoint("zhao_zelazo", "bpe_formation.zhao_zelazo:ZhaoZelazo", GROUP)
 _WORDS = {"true": True, "false": False, "null": None, "~": None}
 
 
@@ -56,24 +48,3 @@ def _plain(entry: Field) -> Any:
         return number if math.isfinite(number := float(content)) else content
     except ValueError:
         return _WORDS.get(content.lower(), content)
-
-
-def make_law(spec: LawSpec, dynamics: str, scenario_name: str) -> Law:
-    where = f"{scenario_name}: law"
-    found = {point.name: point for point in [*entry_points(group=GROUP), _SHIPPED]}
-    if spec.name not in found:
-        raise InputError(
-            f"{where}: no installed package registers {spec.name[:70]!r} under the entry point "
-            f"{GROUP}. {suggest(spec.name, found)}"
-        )
-    try:
-        kind = found[spec.name].load()
-        if not (isinstance(kind, type) and issubclass(kind, Law)):
-            raise TypeError("it is not a subclass of bpe_formation.Law")
-        law = kind(**copy.deepcopy(dict(spec.params)))
-    except Exception as error:
-        raise InputError(f"{where}: {spec.name} cannot be made: {error}.") from error
-    kinds = [law.dynamics] if isinstance(law.dynamics, str) else law.dynamics
-    if dynamics not in kinds:
-        raise InputError(f"{where}: {spec.name} is for {' or '.join(kinds)}, not {dynamics}.")
-    return law

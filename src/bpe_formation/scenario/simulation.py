@@ -8,7 +8,7 @@ from bpe_formation.core.measurements import MAX_AGE
 from bpe_formation.core.units import SECOND, nanoseconds
 
 from .control import MAX_NOISE_DEG
-from .fields import Field, Values
+from .fields import Field, Values, key
 
 # Each kind, and the keys that say whom it strikes.
 _FAULTS = {"blind": ["agent"], "edge_lost": ["edge"], "reference_silent": []}
@@ -16,28 +16,28 @@ _FAULTS = {"blind": ["agent"], "edge_lost": ["edge"], "reference_silent": []}
 
 @dataclass(frozen=True)
 class Sensor:
-    latency: float = 0.0
-    dropout: float = 0.0
-    rate_hz: float | None = None
-    burst: float = 0.0
-    noise_deg: float = 0.0
-    outliers: float = 0.0
-    yaw_error_deg: float = 0.0
-    yaw_spread_deg: float = 0.0
-    range: float | None = None
-    occlusion: bool = False
-    nearby_range: float | None = None
-    size_noise: float = 0.0
+    latency: float = key(0.0, Field.number, 0, needs="longest_latency")
+    dropout: float = key(0.0, Field.number, 0, 1)
+    rate_hz: float | None = key(None, Field.positive)
+    burst: float = key(0.0, Field.number, 0)
+    noise_deg: float = key(0.0, Field.number, 0, MAX_NOISE_DEG)
+    outliers: float = key(0.0, Field.number, 0, 1)
+    yaw_error_deg: float = key(0.0, Field.number, -180, 180)
+    yaw_spread_deg: float = key(0.0, Field.number, 0, 180)
+    range: float | None = key(None, Field.positive)
+    occlusion: bool = key(False, Field.switch)
+    nearby_range: float | None = key(None, Field.positive)
+    size_noise: float = key(0.0, Field.number, 0, 0.5)
 
 
 @dataclass(frozen=True)
 class Vehicle:
-    model: str = "ideal"
-    lag: float = 0.0
-    wind: tuple[float, ...] | None = None
-    velocity_bias: tuple[float, ...] | None = None
-    radius: float | None = None
-    heading_deg: float | None = None
+    model: str = key("ideal", Field.keyword, ("ideal", "lag", "rotorpy"))
+    lag: float = key(0.0, Field.number, 0)
+    wind: tuple[float, ...] | None = key(None, Field.vector, needs="d")
+    velocity_bias: tuple[float, ...] | None = key(None, Field.vector, needs="d")
+    radius: float | None = key(None, Field.positive)
+    heading_deg: float | None = key(None, Field.number, -360, 360)
 
 
 @dataclass(frozen=True)
@@ -54,38 +54,16 @@ class Fault:
 
 
 def read_sensor(field: Field | None, rate_hz: float) -> Values:
-    if field is None:
-        return {}
     # The wait for the next step comes on top of the latency.
-    latest = max(MAX_AGE / SECOND - max(1 / rate_hz, 1), 0)
-    return field.values(
-        latency=lambda entry: entry.number(0, latest),
-        dropout=lambda entry: entry.number(0, 1),
-        rate_hz=Field.positive,
-        burst=lambda entry: entry.number(0),
-        noise_deg=lambda entry: entry.number(0, MAX_NOISE_DEG),
-        outliers=lambda entry: entry.number(0, 1),
-        yaw_error_deg=lambda entry: entry.number(-180, 180),
-        yaw_spread_deg=lambda entry: entry.number(0, 180),
-        range=Field.positive,
-        occlusion=Field.switch,
-        nearby_range=Field.positive,
-        size_noise=lambda entry: entry.number(0, 0.5),
-    )
+    longest = max(MAX_AGE / SECOND - max(1 / rate_hz, 1), 0)
+    return field.values(Sensor, longest_latency=longest) if field else {}
 
 
 def read_vehicle(field: Field | None, d: int, shared: Vehicle | None = None) -> Values:
     """`shared` is the swarm's vehicle, if these are one agent's overrides."""
     if field is None:
         return {}
-    values = field.values(
-        model=lambda entry: entry.keyword(("ideal", "lag", "rotorpy")),
-        lag=lambda entry: entry.number(0),
-        wind=lambda entry: entry.vector(d),
-        velocity_bias=lambda entry: entry.vector(d),
-        radius=Field.positive,
-        heading_deg=lambda entry: entry.number(-360, 360),
-    )
+    values = field.values(Vehicle, d=d)
     inherited = shared.model if shared and shared.model != "ideal" else "lag"
     if "lag" in values and (model := values.setdefault("model", inherited)) != "lag":
         raise field.error(f"the model {model} has no lag. Remove it, or write `model: lag`.")
@@ -104,8 +82,8 @@ def read_faults(field: Field | None, index: Mapping[str, int], graph: Graph) -> 
 def _fault(field: Field, index: Mapping[str, int], graph: Graph) -> Fault:
     keys = field.section("agent", "edge", "to", required={"kind": "blind", "from": "10"})
     kind = keys["kind"].keyword(tuple(_FAULTS))
-    if [key for key in ("agent", "edge") if key in keys] != _FAULTS[kind]:
-        takes = "".join(f"`{key}`, " for key in _FAULTS[kind])
+    if [whom for whom in ("agent", "edge") if whom in keys] != _FAULTS[kind]:
+        takes = "".join(f"`{whom}`, " for whom in _FAULTS[kind])
         raise field.error(f"a fault of the kind {kind} takes {takes}`from` and `to`.")
     agents: tuple[int, ...] = (keys["agent"].agent(index),) if "agent" in keys else ()
     if edge := keys.get("edge"):

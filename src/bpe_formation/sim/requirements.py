@@ -1,6 +1,6 @@
 """What a scenario needs installed. Checked before anything is started or written."""
 
-from bpe_formation.scenario.law import make_law
+from bpe_formation.flight.installed_laws import make_law
 from bpe_formation.scenario.model import Scenario
 
 from .quadrotor import require_rotorpy

@@ -58,8 +58,7 @@ def load_deployment(source: str) -> Deployment:
             except InputError as error:
                 raise keys[key].error(str(error)) from None
     drones = _drones(keys, scenario, names["namespace"])
-    angles = dict.fromkeys(("tolerance_deg", "placement_deg"), lambda field: field.positive(180))
-    tolerances = Tolerances(**keys["preflight"].values(**angles) if "preflight" in keys else {})
+    tolerances = Tolerances(**keys["preflight"].values(Tolerances) if "preflight" in keys else {})
     return Deployment(
         path, scenario, scenario_path, names["namespace"], names["frame_id"], drones, tolerances
     )

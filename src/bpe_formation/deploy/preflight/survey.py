@@ -7,6 +7,7 @@ from typing import NamedTuple
 from bpe_formation.core import topics
 from bpe_formation.flight.status import AgentStatus
 from bpe_formation.scenario.agents import required_inputs
+from bpe_formation.scenario.fields import Field, key
 from bpe_formation.scenario.model import Scenario
 
 WINDOW = 2.0  # s of messages that are judged together
@@ -14,8 +15,8 @@ WINDOW = 2.0  # s of messages that are judged together
 
 @dataclass(frozen=True)
 class Tolerances:
-    tolerance_deg: float = 3.0
-    placement_deg: float = 30.0
+    tolerance_deg: float = key(3.0, Field.positive, 180)
+    placement_deg: float = key(30.0, Field.positive, 180)
 
 
 class Problem(NamedTuple):

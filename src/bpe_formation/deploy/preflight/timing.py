@@ -58,5 +58,5 @@ def _sensor(topic: str, samples: list[Sample], lead: float, timeout: float) -> I
     gap = float(np.median(np.diff(stamps))) if len(stamps) > 1 else WINDOW
     # One that is lost must not time the input out.
     if gap > timeout / 2:
-        rate = f"{1 / gap:.2g} Hz" + " or less" * (len(stamps) < 2)
+        rate = f"{1 / gap:.2g} Hz" + (" or less" if len(stamps) < 2 else "")
         yield Problem("slow sensor", topic, f"it comes at {rate}, and needs {2 / timeout:.2g} Hz")

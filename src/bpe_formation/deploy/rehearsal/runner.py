@@ -2,10 +2,9 @@
 
 import subprocess
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from bpe_formation.errors import InputError, cli_command
 from bpe_formation.record.folder import RunFolder
@@ -14,16 +13,12 @@ from bpe_formation.signals import StopRequest
 
 from ..deployment.model import Deployment
 from ..environment import child_environment, claim_namespace
-from ..processes import Process, describe_exit
-from ..supervisor import command_line, end_all
+from ..supervisor import Show, Supervisor
 from .plan import NAMESPACE, rehearsed, simulator_of
 
-_POLL = 0.1
 _PREFLIGHT_WAIT = 30.0  # s, for a slow machine to start every node
 _START_WAIT = 20.0  # s
 _MOST_NODES = 28  # Fast DDS finds 32 processes on localhost
-
-Child = subprocess.Popen[bytes]
 
 
 class RehearsalRunner:
@@ -51,71 +46,49 @@ class RehearsalRunner:
             ) from None
         self.folder = RunFolder.create(out, deployment.scenario, overwrite=overwrite)
         self._plan = replace(plan, scenario_path=self.folder.scenario.absolute())
-        self._environment = {**environment, **child_environment(environment)}
-        self._children: list[Child] = []
-        self._needed: list[tuple[Process, Child]] = []
+        self._nodes = Supervisor(self.folder, {**environment, **child_environment(environment)})
 
-    def perform(self, stop: StopRequest, show: Callable[[dict[str, Any]], None]) -> str:
+    def perform(self, stop: StopRequest, show: Show) -> str:
         """Fly to the end, passing the summary to `show`. Returns what the preflight check said."""
-        plan, said, ending = self._plan, "", (Outcome.INTERRUPTED, "the rehearsal was interrupted")
+        plan, nodes, said = self._plan, self._nodes, ""
+        ending = Outcome.INTERRUPTED, "the rehearsal was interrupted"
+        simulator = nodes.start(simulator_of(plan, self.folder))
         try:
-            nodes = [simulator_of(plan, self.folder), plan.on_ground("bpe_reference")]
-            nodes += [process for name in plan.drones for process in plan.on_drone(name)]
-            self._needed = [(process, self._start(process)) for process in nodes]
-            check = self._start(plan.preflight(_PREFLIGHT_WAIT), subprocess.PIPE)
-            while not stop and not self._loss() and check.poll() is None:
-                show({**self.folder.read_summary(), "reason": "preflight"})
-                time.sleep(_POLL)
+            nodes.start(plan.on_ground("bpe_reference"))
+            for name in plan.drones:
+                for process in plan.on_drone(name):
+                    nodes.start(process)
+            preflight = replace(plan.preflight(_PREFLIGHT_WAIT), optional=True)
+            check = nodes.start(preflight, subprocess.PIPE)
+            nodes.watch(
+                stop, lambda s: show({**s, "reason": "preflight"}), lambda: check.poll() is not None
+            )
             if check.returncode is not None:
                 said = check.communicate()[0].decode()
             if check.returncode == 0:
-                self._start(plan.on_ground("bpe_starter"))
-                ending = self._fly(stop, show) or ending
-            elif loss := self._loss():
-                ending = Outcome.NODE_LOST, loss
+                nodes.start(replace(plan.on_ground("bpe_starter"), optional=True))
+                deadline = time.monotonic() + _START_WAIT
+                nodes.watch(stop, show, lambda: self._failure(deadline))
+            if loss := not stop and nodes.loss():
+                ending = Outcome.NODE_LOST, f"{loss}; see {self.folder.log}"
             elif not stop:
-                ending = Outcome.STOPPED, "the preflight check failed"
+                failed = "the preflight check failed"
+                ending = Outcome.STOPPED, failed if check.returncode else self._failure(deadline)
         finally:
-            # The stage goes first, so that its record ends before the vehicles are let go.
-            end_all(self._children[:1])
-            end_all(self._children[1:])
+            # The simulator goes first, so that its record ends before the vehicles are let go.
+            nodes.end(simulator)
+            nodes.end()
             if self._claim:
                 self._claim.close()
             if self.folder.read_summary()["outcome"] in (Outcome.RUNNING, Outcome.INTERRUPTED):
                 self.folder.amend(*ending)
         return said
 
-    def _fly(
-        self, stop: StopRequest, show: Callable[[dict[str, Any]], None]
-    ) -> tuple[Outcome, str] | None:
-        """Why the flight has ended, if the stage does not know."""
-        deadline = time.monotonic() + _START_WAIT
-        while not stop:
-            show(summary := self.folder.read_summary())
-            if loss := self._loss():
-                return Outcome.NODE_LOST, loss
-            if summary["holds"]:
-                return Outcome.STOPPED, "the swarm was held, though nobody asked"
-            if summary["shape_error"] is None and time.monotonic() > deadline:
-                return Outcome.STOPPED, f"the swarm did not start; see {self.folder.log}"
-            time.sleep(_POLL)
-        return None
-
-    def _loss(self) -> str:
-        for process, child in self._needed:
-            if (status := child.poll()) is not None:
-                return f"{describe_exit(process, status)}; see {self.folder.log}"
+    def _failure(self, start_deadline: float) -> str:
+        """What has gone wrong that the simulator does not know of, if anything."""
+        summary = self.folder.read_summary()
+        if summary["holds"]:
+            return "the swarm was held, though nobody asked"
+        if summary["shape_error"] is None and time.monotonic() > start_deadline:
+            return f"the swarm did not start; see {self.folder.log}"
         return ""
-
-    def _start(self, process: Process, output: int | None = None) -> Child:
-        with self.folder.log.open("ab") as log:
-            child = subprocess.Popen(
-                command_line(process),
-                env=self._environment,
-                stdin=subprocess.DEVNULL,
-                stdout=output or log,
-                stderr=log,
-                start_new_session=True,  # Ctrl-C then reaches only this process
-            )
-        self._children.append(child)
-        return child

@@ -31,7 +31,7 @@ class LagEstimator:
     def __init__(self, learn: Bools, d: int, *, double_integrator: bool, period: float) -> None:
         self._agents = learn
         self._double, self._period = double_integrator, period
-        terms = [_LAG, _GAIN, *[_DRAG] * double_integrator, _OFFSET]
+        terms = [_LAG, _GAIN, _DRAG, _OFFSET] if double_integrator else [_LAG, _GAIN, _OFFSET]
         prior, self._least, self._most = np.array(terms).T
         self._prior = np.diag(prior)
         self._fit = np.zeros((len(learn), d, len(terms)))

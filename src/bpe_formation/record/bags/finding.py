@@ -2,9 +2,12 @@
 
 from pathlib import Path
 
+from bpe_formation.scenario.document import decode
+
 from ..folder import RunFolder
 
 _SUFFIXES = (".mcap", ".db3")
+_HEAD = 1 << 16  # bytes; more than any header
 
 
 def find_bag(path: Path) -> Path | None:
@@ -26,5 +29,5 @@ def holds_steps(folder: RunFolder) -> bool:
     """Whether a trace has more than its header. With real vehicles, no node writes one."""
     if not folder.trace.is_file():
         return False
-    with folder.trace.open(encoding="utf-8", errors="replace") as file:
-        return bool(file.readline() and file.read(1))
+    with folder.trace.open("rb") as file:
+        return len(decode(file.read(_HEAD)).splitlines()) > 1

@@ -9,7 +9,7 @@ import numpy as np
 from bpe_formation.core.bearings import lengths
 from bpe_formation.core.piecewise import TERMS
 
-from .table import Row, Table
+from ..table import Row, Table
 
 # How many make a second, or a metre.
 TIME_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}

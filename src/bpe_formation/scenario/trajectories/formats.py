@@ -6,8 +6,8 @@ from bpe_formation.core.bearings import lengths
 from bpe_formation.core.piecewise import TERMS, evaluate
 from bpe_formation.core.units import Floats
 
+from ..table import Table
 from .columns import POLYNOMIAL_COLUMNS, find_layout, unit_sizes
-from .table import Table, read_table
 from .tracks import Track
 
 _TORN = 0.1  # m between two pieces. Rounded coefficients leave less.
@@ -18,7 +18,7 @@ _FARTHEST = 1e9  # m
 def read_track(
     text: str, source: str, *, time_unit: str | None = None, length_unit: str | None = None
 ) -> Track:
-    table = read_table(text, source)
+    table = Table(text, source)
     layout = find_layout(table)
     sizes = unit_sizes(table, layout, {"time_unit": time_unit, "length_unit": length_unit})
     values = table.numbers(layout.columns, layout.width) / [size or 1.0 for size in sizes]
