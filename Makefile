@@ -10,13 +10,8 @@ VENV := $(if $(AMENT_PREFIX_PATH),.venv-ros,.venv)
 RUN := PYTHONPATH="$(CURDIR)/src$${PYTHONPATH:+:$$PYTHONPATH}" $(VENV)/bin/python
 REQUIRE_DDS := $(if $(filter Linux-x86_64,$(shell uname -s)-$(shell uname -m)),--require-dds)
 
-# These need both cores. Without rclpy there are none, which is status 5.
-ALONE := $(RUN) -m pytest -q -m alone
-# These mostly wait, but a third at once can stall the others. Without rclpy there are none, which is status 5.
-WALL_CLOCK := $(RUN) -m pytest -q -n 2 -m wall_clock $(REQUIRE_DDS)
-
-.PHONY: demo docs docs/cube.gif test other-venvs this-venv lint programs pytest clean
-.PHONY: test-core test-ros test-in-step test-on-the-clock test-humble test-kilted test-wheel
+.PHONY: demo docs docs/cube.gif test other-venvs lint programs pytest clean
+.PHONY: test-core test-ros test-launch test-real-time test-humble test-kilted test-wheel
 
 demo: $(VENV)/.ready
 	@out=runs/demo-$$(date +%Y%m%d-%H%M%S); fly=run; \
@@ -34,21 +29,18 @@ docs/cube.gif: $(VENV)/.ready
 	$(RUN) -m bpe_formation report runs/cube --gif
 	cp runs/cube/replay.gif $@
 
-# Two lanes for two cores, and then what flies on the wall clock, with the machine to itself.
+# Two lanes for two cores. The tests over DDS mostly wait, so two of them share one.
 # Compiling every module of four venvs would take longer than importing the few that are used.
 test: export PIP_COMPILE = 0
 test: export OPENBLAS_NUM_THREADS = 1
 test:
 	@$(MAKE) --no-print-directory -j2 programs $(VENV)/.ready-test
-	@$(MAKE) --no-print-directory -j2 other-venvs this-venv
-	@$(MAKE) --no-print-directory test-on-the-clock
+	@$(MAKE) --no-print-directory -j2 test-ros other-venvs test-core
+	@$(MAKE) --no-print-directory test-launch
 
 # One after another, since each pip writes src/*.egg-info.
 other-venvs:
-	@$(MAKE) --no-print-directory -j1 lint test-wheel test-humble
-
-this-venv:
-	@$(MAKE) --no-print-directory -j1 test-core test-in-step
+	@$(MAKE) --no-print-directory -j1 lint docs test-wheel test-humble
 
 programs:
 	@scripts/get-programs.sh
@@ -66,18 +58,17 @@ pytest: $(VENV)/.ready-test
 	$(RUN) -m pytest $(ARGS)
 
 test-core: $(VENV)/.ready-test
-	$(RUN) -m pytest -q --ignore test/launching -m 'not (dds or alone)'
+	$(RUN) -m pytest -q --ignore test/launching -m 'not (dds or real_time)'
 
-test-ros:
-	@$(MAKE) --no-print-directory -j1 test-in-step test-on-the-clock
+# Without rclpy or launch_testing, the next three have no tests, which is pytest's status 5.
+test-ros: $(VENV)/.ready-test
+	$(RUN) -m pytest -q -n 2 -m dds $(REQUIRE_DDS) || [ $$? = 5 -a -z "$(REQUIRE_DDS)" ]
 
-test-in-step: $(VENV)/.ready-test
-	$(RUN) -m pytest -q -n 2 -m 'dds and not wall_clock' $(REQUIRE_DDS)
-
-test-on-the-clock: $(VENV)/.ready-test
-	$(if $(REQUIRE_DDS),$(WALL_CLOCK),$(WALL_CLOCK) || [ $$? = 5 ])
-	$(if $(REQUIRE_DDS),$(ALONE),$(ALONE) || [ $$? = 5 ])
+test-launch: $(VENV)/.ready-test
 	$(RUN) -m pytest -q -k launching --ignore test/test_availability.py || [ $$? = 5 ]
+
+test-real-time: $(VENV)/.ready-test
+	$(RUN) -m pytest -q -m real_time || [ $$? = 5 ]
 
 test-humble:
 	scripts/test-humble.sh

@@ -131,7 +131,7 @@ def test_a_signal_ends_simulate_with_the_trace_so_far(number):
             wait_until(lambda: summary_of("run")["steps"] > 10)
         finally:
             p.send_signal(number)
-        _, stderr = p.communicate(timeout=10)
+        _, stderr = p.communicate(timeout=60)
     assert p.returncode == 128 + number and "Traceback" not in stderr
     run = read_run("run")
     assert run.summary["outcome"] == "interrupted" and len(run.t) == run.summary["steps"] + 1

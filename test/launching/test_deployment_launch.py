@@ -8,6 +8,7 @@ from pathlib import Path
 import psutil
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
+from support.clock import put_every_node_on_simulated_time
 from support.helpers import ROOT, shipped, wait_until, write
 from support.processes import values
 
@@ -41,18 +42,19 @@ def site():
 
 
 @pytest.mark.skipif(not find_spec("rotorpy"), reason="needs RotorPy")
-def test_launched_drones_pass_the_preflight_check_and_start(bench, probe, site):
+def test_launched_drones_pass_the_preflight_check_and_start(clock, bench, probe, site, monkeypatch):
+    put_every_node_on_simulated_time(monkeypatch)
     deployment = load_deployment(site)
     folder = RunFolder.create(Path("run"), deployment.scenario)
-    stage = simulator_of(deployment, folder)
-    stage.parameters["scenario"] = str(folder.scenario.absolute())
-    bench.start(*command_line(stage))
+    simulator = simulator_of(deployment, folder)
+    simulator.parameters["scenario"] = str(folder.scenario.absolute())
+    bench.start(*command_line(simulator))
     drones = [launch(bench, "drone", f"agent:={n}", f"deployment:={site}") for n in ("a1", "a2")]
     ground = launch(bench, "ground", f"deployment:={site}")
     wait_until(lambda: "Preflight passed" in ground.output)
     status = probe.collect(DiagnosticArray, "/hall/a2/status")
     assert probe.call("/hall/start").success
-    probe.until(lambda: values(status).get("state") == "flying", 10)
+    probe.until(lambda: values(status).get("state") == "flying")
     assert all(program.process.poll() is None for program in (ground, *drones))
 
 
@@ -63,7 +65,7 @@ def test_the_ground_names_what_it_waits_for_and_ends_cleanly(bench, probe, site)
     assert "did not appear" in probe.call("/hall/start").message
     ground.children = psutil.Process(ground.process.pid).children()
     ground.process.send_signal(signal.SIGINT)
-    assert ground.wait(15) == 0 and not ground.orphans
+    assert ground.wait() == 0 and not ground.orphans
     assert "Traceback" not in ground.output and "Preflight passed" not in ground.output
 
 
@@ -75,9 +77,9 @@ def test_a_drones_bridge_outlives_its_agent(bench, probe, site):
     drone.child("bpe_agent").kill()
     probe.spin(1)
     vehicle.clear()
-    probe.until(lambda: len(vehicle) > 2, 5)
+    probe.until(lambda: len(vehicle) > 2)
     drone.process.send_signal(signal.SIGINT)
-    assert drone.wait(15) == 1 and not drone.orphans
+    assert drone.wait() == 1 and not drone.orphans
     assert "agent a2 was lost" in drone.output and "Traceback" not in drone.output
 
 
@@ -93,5 +95,5 @@ def test_a_drones_bridge_outlives_its_agent(bench, probe, site):
 )
 def test_a_bad_argument_is_named(bench, name, argument, message):
     program = launch(bench, name, argument)
-    assert program.wait(30) == 1
+    assert program.wait() == 1
     assert message in program.output and "Traceback" not in program.output

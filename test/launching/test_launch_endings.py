@@ -48,8 +48,8 @@ def test_it_flies_as_simulate_does_inside_another_files_namespace(bench, probe, 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_no_orphan(flying, number):
     flying.process.send_signal(number)
-    flying.wait(10)
-    wait_until(lambda: not flying.orphans, 8)
+    flying.wait()
+    wait_until(lambda: not flying.orphans)
     assert "Traceback" not in flying.output
     assert read_run("run").summary["outcome"] == "interrupted"
 
@@ -57,7 +57,7 @@ def test_a_signal_leaves_no_orphan(flying, number):
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
 def test_a_dead_agent_ends_the_launch_with_status_1(flying, number):
     flying.child("/a2").send_signal(number)
-    assert flying.wait(10) == 1 and not flying.orphans
+    assert flying.wait() == 1 and not flying.orphans
     assert "Traceback" not in flying.output
     summary = read_run("run").summary
     assert summary["outcome"] == "node_lost" and "agent a2" in summary["reason"]
@@ -69,7 +69,7 @@ def test_a_dead_agent_ends_the_launch_with_status_1(flying, number):
 )
 def test_a_bad_argument_is_named(bench, argument, message):
     program = launch(bench, argument)
-    assert program.wait(30) == 1
+    assert program.wait() == 1
     assert message in program.output and "Traceback" not in program.output
 
 
@@ -85,19 +85,20 @@ def test_a_missing_program_is_named_before_a_folder_is_made(bench, argument, ins
     if installed:
         pytest.skip("it is installed")
     program = launch(bench, argument)
-    assert program.wait(30) == 1 and not Path("run").exists()
+    assert program.wait() == 1 and not Path("run").exists()
     assert message in program.output and "Traceback" not in program.output
 
 
 @pytest.mark.parametrize("killed", [False, True])
 def test_the_visualizer_neither_ends_nor_outlives_the_flight(bench, killed):
     scenario = write(triangle(duration=4))
-    program = launch(bench, f"scenario:={scenario}", "visualizer:=true", "frame_id:=world")
+    program = launch(bench, f"scenario:={scenario}", "visualizer:=true", "frame_id:=1e3")
     visualizer = program.until_flying("run").child("bpe_visualizer")
     if killed:
         visualizer.kill()
-    assert program.wait(30) == 0 and not program.orphans, program.output
+    assert program.wait() == 0 and not program.orphans, program.output
     assert read_run("run").summary["outcome"] == "completed"
+    assert "the shape error is" in program.output and "bpe-formation report" in program.output
 
 
 @pytest.mark.skipif(not find_spec("ros2bag"), reason="needs rosbag2")
@@ -106,7 +107,7 @@ def test_a_recording_holds_every_step(bench):
     for again in ("false", "true"):
         arguments = ("record:=true", "namespace:=lab", "speed:=max", f"overwrite:={again}")
         program = launch(bench, f"scenario:={scenario}", *arguments)
-        assert program.wait(60) == 0, program.output
+        assert program.wait() == 0, program.output
     bag = yaml.safe_load(Path("run/bag/metadata.yaml").read_text())["rosbag2_bagfile_information"]
     counts = {
         topic["topic_metadata"]["name"]: topic["message_count"]

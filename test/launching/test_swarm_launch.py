@@ -1,10 +1,9 @@
 """The real launch file under launch_testing: the swarm converges and every node exits cleanly."""
 
-import json
 import os
 import tempfile
-import time
 import unittest
+from contextlib import ExitStack
 from pathlib import Path
 
 import launch_testing
@@ -16,8 +15,8 @@ import yaml
 from launch import LaunchDescription
 from launch.actions import IncludeLaunchDescription, SetEnvironmentVariable
 from launch.launch_description_sources import PythonLaunchDescriptionSource
-
-ROOT = Path(__file__).resolve().parents[2]
+from support.clock import SimulatedClock
+from support.helpers import PATIENCE, ROOT, summary_of, wait_until
 
 
 @pytest.mark.launch_test
@@ -36,6 +35,7 @@ def generate_test_description(name, duration, lockstep, processes):
         "namespace": name,
         "lockstep": str(lockstep),
         "speed": "max",
+        "use_sim_time": str(not lockstep),
     }
     humble = os.environ.get("ROS_DISTRO") == "humble"
     local = (
@@ -54,15 +54,16 @@ def generate_test_description(name, duration, lockstep, processes):
 
 class TestFlight(unittest.TestCase):
     def test_the_swarm_converges(self, folder, lockstep, proc_info):
-        path, deadline = folder / "run" / "summary.json", time.monotonic() + 90
-        while (summary := json.loads(path.read_text()))["outcome"] == "running":
-            self.assertLess(time.monotonic(), deadline)
-            time.sleep(0.2)
+        with ExitStack() as stack:
+            if not lockstep:
+                stack.enter_context(SimulatedClock()).set(step=0.02)
+            wait_until(lambda: summary_of(folder / "run")["outcome"] != "running")
+        summary = summary_of(folder / "run")
         self.assertEqual(summary["outcome"], "completed", summary["reason"])
         self.assertLess(summary["shape_error"], 0.1 * summary["shape_error_history"][0][1])
         if lockstep:
             for process in proc_info.processes():
-                proc_info.assertWaitForShutdown(process, timeout=10)
+                proc_info.assertWaitForShutdown(process, timeout=PATIENCE)
 
 
 @launch_testing.post_shutdown_test()

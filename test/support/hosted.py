@@ -12,7 +12,8 @@ from bpe_formation.deploy.network import deployed_environment
 from bpe_formation.deploy.rehearsal.plan import NAMESPACE, rehearsed, simulator_of
 from bpe_formation.deploy.supervisor import command_line
 from bpe_formation.record.folder import RunFolder
-from support.helpers import shipped
+from support.clock import SimulatedClock
+from support.helpers import PATIENCE, shipped
 from support.hosts import Network
 from support.processes import Bench, Probe
 
@@ -32,15 +33,19 @@ class HostedSwarm:
         self.delivered = [network.delivered("ground", "a1")]
         network.lose(loss)
         self.delivered += [network.delivered("ground", "a1"), network.delivered("a1", "ground")]
+        # It reaches each host by wire. DDS repairs losses in real time, so it runs no faster.
+        self.clock = stack.enter_context(SimulatedClock([*network.on("world"), *DEPLOYED]))
+        self.clock.set(speed=1)
         bench = stack.enter_context(Bench())
 
         def start(host, process):
+            process.parameters["use_sim_time"] = True
             return bench.start(*network.on(host), *DEPLOYED, *command_line(process))
 
-        self.stage = start("world", simulator_of(plan, folder))
+        self.simulator = start("world", simulator_of(plan, folder))
         self.reference = start("ground", plan.on_ground("bpe_reference"))
         self.nodes = {p.label: start(name, p) for name in plan.drones for p in plan.on_drone(name)}
-        self.preflight = start("ground", plan.preflight(60.0))
+        self.preflight = start("ground", plan.preflight(PATIENCE))
         path = ":".join(sys.path)
         command = [
             *network.on("ground"),
@@ -67,8 +72,8 @@ def hosted_swarm(loss, duration, out):
         swarm = HostedSwarm(stack, loss, duration, out)
         yield swarm
         # The record ends first, or its last row may show a bridge that brakes as it shuts down.
-        swarm.stage.process.terminate()
-        swarm.stage.wait(10)
+        swarm.simulator.process.terminate()
+        swarm.simulator.wait()
 
 
 if __name__ == "__main__":

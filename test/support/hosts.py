@@ -6,6 +6,8 @@ import sys
 import time
 from contextlib import suppress
 
+from support.helpers import PATIENCE
+
 # A host's own /dev/shm keeps DDS from taking a short cut through shared memory. `cat` holds the
 # namespaces open, and ends with its input even if the test is killed.
 _HOST = ["unshare", "--net", "--mount", "sh", "-c"]
@@ -48,7 +50,7 @@ class Network:
 
     def __exit__(self, *_):
         for holder in self._holders.values():
-            holder.communicate(timeout=10)
+            holder.communicate(timeout=PATIENCE)
 
     def on(self, name):
         """What goes before a command to run it there."""
@@ -88,7 +90,7 @@ class Network:
         """The share of small datagrams that arrive."""
         prelude = "import socket; s = socket.socket(type=socket.SOCK_DGRAM); "
         receive = (
-            "s.bind(('', 9)); print(flush=True); n = 0; s.settimeout(5)\n"
+            "s.bind(('', 9)); print(flush=True); n = 0; s.settimeout(60)\n"
             "while s.recv(9) == b'x': n += 1\n"
             "print(n)"
         )
@@ -103,13 +105,13 @@ class Network:
             receiver.stdout.readline()
             with suppress(RuntimeError):  # the last words are refused once one has been heard
                 self._run(source, *python, prelude + send)
-            return int(receiver.communicate(timeout=10)[0]) / count
+            return int(receiver.communicate(timeout=PATIENCE)[0]) / count
 
     def _add_host(self, name):
         pipe = subprocess.PIPE
         holder = subprocess.Popen(_HOST, stdin=pipe, stdout=pipe, stderr=pipe, text=True)
         if holder.stdout.readline() != "up\n":
-            raise RuntimeError(holder.communicate(timeout=10)[1].strip())
+            raise RuntimeError(holder.communicate(timeout=PATIENCE)[1].strip())
         self._holders[name] = holder
 
     def _connect(self):
@@ -129,7 +131,7 @@ class Network:
             ]
             self._batch(name, lines)
         # DDS leaves out an interface that has no carrier yet.
-        deadline = time.monotonic() + 10
+        deadline = time.monotonic() + PATIENCE
         while "NO-CARRIER" in self._run("switch", "ip", "link") and time.monotonic() < deadline:
             time.sleep(0.05)
 
@@ -145,7 +147,7 @@ class Network:
 
     def _run(self, host, *command, feed=None):
         done = subprocess.run(
-            [*self.on(host), *command], input=feed, capture_output=True, text=True, timeout=20
+            [*self.on(host), *command], input=feed, capture_output=True, text=True, timeout=PATIENCE
         )
         if done.returncode:
             raise RuntimeError(f"{' '.join(command[:3])}: {done.stderr.strip()}")

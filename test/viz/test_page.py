@@ -24,7 +24,7 @@ EYE = "document.getElementById('stage')._fullLayout.scene._scene.getCamera().eye
 @pytest.fixture(scope="module")
 def browser():
     if not (path := next(filter(None, map(shutil.which, NAMES)), None)):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("no Chromium: run `make browser`")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("no Chromium: run `make programs`")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=FLAGS)
 

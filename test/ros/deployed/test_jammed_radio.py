@@ -7,6 +7,8 @@ import pytest
 from support.hosted import DEPLOYED
 from support.hosts import Network, obstacle
 
+pytestmark = pytest.mark.dds
+
 NODE = """
 import sys, time, rclpy
 from rclpy.signals import SignalHandlerOptions
@@ -14,7 +16,7 @@ from std_msgs.msg import String
 rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
 node = rclpy.create_node("node")
 """
-LISTEN = "node.create_subscription(String, 'words', print, 1); time.sleep(40)"
+LISTEN = "node.create_subscription(String, 'words', print, 1); time.sleep(240)"
 # Ten times what a socket's buffer holds by default.
 TALK = """
 words = node.create_publisher(String, "words", 1)
@@ -34,7 +36,7 @@ def test_publishing_goes_on(bench):
     with Network(["ground", "a1"]) as network:
         python = [*DEPLOYED, sys.executable, "-c"]
         bench.start(*network.on("ground"), *python, NODE + LISTEN)
-        command = ["timeout", "-s", "KILL", "15", *network.on("a1"), *python, NODE + TALK]
+        command = ["timeout", "-s", "KILL", "60", *network.on("a1"), *python, NODE + TALK]
         pipe = subprocess.PIPE
         with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as talker:
             assert talker.stdout.readline() == "\n"

@@ -3,14 +3,24 @@
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
+from support.clock import put_every_node_on_simulated_time
 from support.helpers import cli, shipped
 
 from bpe_formation import read_run
 
-pytestmark = pytest.mark.alone
+
+@pytest.mark.dds
+def test_four_quadrotors_fly_from_hover_to_their_shape_and_then_hold(clock, monkeypatch):
+    put_every_node_on_simulated_time(monkeypatch)
+    rehearse()
 
 
-def test_four_quadrotors_fly_from_hover_to_their_shape_and_then_hold():
+@pytest.mark.real_time
+def test_they_do_so_in_real_time():
+    rehearse()
+
+
+def rehearse():
     done = cli("rehearse", "--out", "run")
     assert done.returncode == 0, done.stdout + done.stderr
     assert done.stdout.startswith("Preflight passed") and "Rehearsal passed" in done.stdout

@@ -1,7 +1,5 @@
 """The deployed nodes on five hosts, whose radio loses packets and then a whole drone."""
 
-import time
-
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
@@ -11,7 +9,7 @@ from support.hosts import obstacle
 
 from bpe_formation import read_run
 
-pytestmark = pytest.mark.alone
+pytestmark = pytest.mark.dds
 
 LOSS = 0.2
 OUTAGE = 5.0  # s; a segment lasts 3.7
@@ -29,17 +27,17 @@ def test_a_drone_that_is_cut_off_stops_with_the_swarm_and_flies_on_at_resume():
         # Five standard deviations of 400 datagrams.
         assert swarm.delivered == pytest.approx([1, 1 - LOSS, 1 - LOSS], abs=0.1)
         assert swarm.preflight.wait() == 0, swarm.preflight.output
-        wait_until(lambda: swarm.call("start") == "start accepted", 10)
-        wait_until(lambda: flown() > 4, 15)
+        wait_until(lambda: swarm.call("start") == "start accepted")
+        wait_until(lambda: flown() > 4)
         swarm.network.cut("a3")
         cut = flown()
-        time.sleep(OUTAGE)
+        swarm.clock.sleep(OUTAGE)
         assert "a3: fell silent" in swarm.call("resume")
         swarm.network.mend("a3", LOSS)
-        time.sleep(1)
+        swarm.clock.sleep(1)
         resumed = flown()
-        wait_until(lambda: swarm.call("resume") == "resume accepted", 20)
-        wait_until(lambda: flown() > resumed + 10, 30)
+        wait_until(lambda: swarm.call("resume") == "resume accepted")
+        wait_until(lambda: flown() > resumed + 10)
         assert "rest: the reference fell silent" in swarm.nodes["agent a3"].output
 
     run = read_run("run")

@@ -101,7 +101,7 @@ def test_a_node_that_hangs_is_named(bench):
     simulator.until_flying("run")
     others[1].process.send_signal(signal.SIGSTOP)
     try:
-        assert simulator.wait(30) == 1
+        assert simulator.wait() == 1
     finally:
         others[1].process.send_signal(signal.SIGCONT)
     assert "no answer in 4 s from" in simulator.output and "a2" in summary_of("run")["reason"]
@@ -121,5 +121,5 @@ def test_a_node_that_hangs_is_named(bench):
 )
 def test_a_badly_started_node_exits_with_2(bench, executable, namespace, parameters, message):
     program = bench.node(executable, namespace, **parameters)
-    assert program.wait(30) == 2
+    assert program.wait() == 2
     assert message in program.output and "Traceback" not in program.output

@@ -193,7 +193,7 @@ def test_the_world_is_frozen_until_start_and_the_services_act_smoothly(bench, pr
     resumed = seconds(poses[-1].header.stamp)
     probe.until(lambda: seconds(poses[-1].header.stamp) > resumed + 4)
     assert probe.call("stop").success
-    assert [program.wait(30) for program in programs] == [0, 0, 0]
+    assert [program.wait() for program in programs] == [0, 0, 0]
 
     run = read_run("run")
     assert run.summary["outcome"] == "stopped"

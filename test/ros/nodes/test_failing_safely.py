@@ -161,9 +161,12 @@ def test_bad_inputs_are_counted_in_the_status_and_reach_no_command(bench, probe)
             (message.twist.linear if topic == "velocity" else message.vector).x = x
         outputs[topic].publish(message)
 
+    # What came before the agent has heard the clock would be counted as from the future.
+    probe.until(lambda: status and seconds(status[-1].header.stamp) > 100)
     probe.node.create_timer(0.05, lambda: send("velocity", 0.25))
     probe.until(lambda: commands and "bearing of" in values(status).get("reason", ""))
     probe.until(lambda: all(output.get_subscription_count() for output in outputs.values()))
+    earlier = int(values(status).get("dropped.reference.future_stamp", 0))
     cases = {
         "bearing.zero_length": ("bearings/a2",),
         "bearing.wrong_frame": ("bearings/a2", 1.0, "camera"),
@@ -177,9 +180,8 @@ def test_bad_inputs_are_counted_in_the_status_and_reach_no_command(bench, probe)
     for cause, arguments in cases.items():
         send(*arguments)
         probe.until(lambda cause=cause: values(status).get(f"dropped.{cause}") == "1")
-    assert (
-        values(status)["dropped"] == str(len(cases)) and "no floating-point field y" in agent.output
-    )
+    assert values(status)["dropped"] == str(earlier + len(cases)), values(status)
+    assert "no floating-point field y" in agent.output
     # At rest a double integrator commands -kd v.
     assert {m.accel.linear.x for m in commands} == {-4 * 0.25}
     assert seconds(commands[-1].header.stamp) > probe.now() - 1

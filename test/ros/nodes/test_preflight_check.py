@@ -33,8 +33,8 @@ def test_it_names_a_qos_mismatch_a_wrong_type_and_what_is_missing(bench, probe):
         "wrong type: /s/a1/bearings/a2: /probe publishes geometry_msgs/msg/PointStamped",
     )
     with suppress(AssertionError):
-        wait_until(lambda: all(line in patient.output for line in lines), 30)
+        wait_until(lambda: all(line in patient.output for line in lines))
     assert [line for line in lines if line not in patient.output] == [], patient.output
     patient.process.terminate()
-    assert patient.wait(10) == 143 and "Preflight" not in patient.output
-    assert hasty.wait(30) == 1 and "Preflight failed" in hasty.output
+    assert patient.wait() == 143 and "Preflight" not in patient.output
+    assert hasty.wait() == 1 and "Preflight failed" in hasty.output

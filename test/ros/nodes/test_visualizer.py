@@ -57,7 +57,7 @@ def test_a_flight_is_drawn_from_its_start_through_a_hold(bench, probe):
     assert probe.call("/lab/resume").success
     resumed = seconds(pictures[-1].markers[0].header.stamp)
     probe.until(lambda: seconds(pictures[-1].markers[0].header.stamp) > resumed + 4)
-    assert programs["bpe_starter"].wait(5) == 0
+    assert programs["bpe_starter"].wait() == 0
 
     node = probe.node
     probe.until(lambda: all(node.count_publishers(f"/lab/a1/{t}") for t in ("tick", "tock")))
@@ -73,12 +73,12 @@ def test_a_flight_is_drawn_from_its_start_through_a_hold(bench, probe):
     visualizer.process.send_signal(signal.SIGSTOP)
     try:
         steps = summary_of(folder)["steps"]
-        probe.until(lambda: summary_of(folder)["steps"] > steps + 50, 10)
+        probe.until(lambda: summary_of(folder)["steps"] > steps + 50)
     finally:
         visualizer.process.send_signal(signal.SIGCONT)
     assert len(pictures) <= 10 * (probe.now() - began) + 2
     programs["bpe_simulator"].process.terminate()
-    programs["bpe_simulator"].wait(10)
+    programs["bpe_simulator"].wait()
 
     run = read_run(folder)
     assert len({tuple((m.ns, m.id) for m in picture.markers) for picture in pictures}) == 1
@@ -144,8 +144,8 @@ def test_poses_alone_are_drawn_in_the_plane_while_simulated_time_stands(bench, p
     else:
         assert "markers but no TF" in program.output
     program.process.terminate()
-    assert program.wait(10) == 0, program.output
-    assert refused.wait(10) == 2 and "rate_hz is inf" in refused.output
+    assert program.wait() == 0, program.output
+    assert refused.wait() == 2 and "rate_hz is inf" in refused.output
 
 
 def test_a_run_outlives_its_visualizer(capsys):
