@@ -1,6 +1,7 @@
 """The package's declarations agree with its code, and the README's example runs."""
 
 import ast
+import inspect
 import re
 import subprocess
 import sys
@@ -47,7 +48,9 @@ def test_only_the_nodes_import_ros():
     assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/laws.md", "docs/library.md", "docs/theory.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", *(f"docs/{p}.md" for p in ("extending", "laws", "library", "theory"))]
+)
 def test_the_examples_in_the_docs_run(page):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)
     assert blocks
@@ -55,6 +58,9 @@ def test_the_examples_in_the_docs_run(page):
 
 
 def test_every_public_name_is_documented():
+    page = (ROOT / "docs" / "api.md").read_text()
+    listed = re.findall(r"^::: .*\.(\w+)$", page, re.M)
+    assert sorted(listed) == sorted([*bpe_formation.__all__, *analysis.__all__])
     page = (ROOT / "docs" / "library.md").read_text()
     assert [name for name in bpe_formation.__all__ if f"`{name}" not in page] == []
     page = (ROOT / "docs" / "theory.md").read_text()
@@ -69,3 +75,11 @@ def test_no_two_classes_share_a_name():
         if isinstance(node, ast.ClassDef)
     )
     assert [name for name, count in names.items() if count > 1] == []
+
+
+@pytest.mark.parametrize("module", [bpe_formation, analysis])
+def test_every_public_function_describes_its_arguments(module):
+    for name in module.__all__:
+        if inspect.isfunction(function := getattr(module, name)):
+            described = re.findall(r"^ +(\w+): ", function.__doc__.partition("Args:")[2], re.M)
+            assert described == list(inspect.signature(function).parameters), name

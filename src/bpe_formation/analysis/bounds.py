@@ -19,7 +19,13 @@ def least_kd(kp: float, norm: float) -> float:
 
 
 def gains_ok(graph: Graph, kp: float, kd: float | None = None) -> bool:
-    """kp > 0 and, for the double integrator, kd > kp lambda_max(L) / 4 + 1, as the proof needs."""
+    """kp > 0 and, for the double integrator, kd > kp lambda_max(L) / 4 + 1, as the proof needs.
+
+    Args:
+        graph: Who sees whom.
+        kp: The gain on the corrections, in 1/s, or in 1/s^2 for double integrators.
+        kd: The double integrator's damping, in 1/s. None selects the single integrator.
+    """
     return kp > 0 and (kd is None or kd > least_kd(kp, laplacian_norm(graph)))
 
 
@@ -32,7 +38,11 @@ def _lyapunov_bounds(kd: float | None) -> tuple[float, float]:
 def safe_radius(formation: Formation, kd: float | None = None) -> float:
     """Theorems 3 and 4: a start whose stacked errors have a smaller norm keeps neighbours apart.
 
-    It holds for a BPE formation with `gains_ok`.
+    The norm is of errors in m, and in m/s. It holds for a BPE formation with `gains_ok`.
+
+    Args:
+        formation: The graph and its desired motion.
+        kd: The double integrator's damping, in 1/s. None selects the single integrator.
     """
     half_edge = edge_lengths(formation)[0] / 2
     if kd is None:
@@ -42,7 +52,13 @@ def safe_radius(formation: Formation, kd: float | None = None) -> float:
 
 
 def guaranteed_rate(formation: Formation, kp: float, kd: float | None = None) -> float:
-    """The appendix's sigma / 2T in 1/s, for any start in the safe set; 0 if nothing is proved."""
+    """The appendix's sigma / 2T in 1/s, for any start in the safe set; 0 if nothing is proved.
+
+    Args:
+        formation: The graph and its desired motion.
+        kp: The gain on the corrections, in 1/s, or in 1/s^2 for double integrators.
+        kd: The double integrator's damping, in 1/s. None selects the single integrator.
+    """
     return proved_rate(formation, bpe_level(formation), kp, kd)
 
 

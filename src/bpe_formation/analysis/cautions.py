@@ -13,10 +13,7 @@ from .formation import Formation
 
 
 def cautions(scenario: Scenario, motion: Motion) -> list[str]:
-    special = {*scenario.control_overrides, *scenario.sensor_overrides, *scenario.vehicle_overrides}
-    # One agent stands for all that have no overrides.
-    plain = next((k for k in range(len(scenario.names)) if k not in special), 0)
-    agents = sorted({plain, *special})
+    agents = scenario.distinct_agents()
     found = [*_against_motion(scenario, motion, agents), *_against_world(scenario, agents)]
     if (files := scenario.motion_spec.files) and motion is files.motion:
         found += files.cautions()

@@ -39,8 +39,16 @@ def design(
 ) -> Scenario:
     """The scenario with the edges and rotation that converge fastest at its gains and rate.
 
-    By default it may use as many edges as it has and, unless `max_speed` is given, turn as fast
-    as it does. The search is seeded and may miss the best. Raises `Impossible` if it finds none.
+    The search is seeded and may miss the best. Raises `Impossible` if it finds none.
+
+    Args:
+        scenario: A `Scenario`, a dictionary with the file's keys, a path or a shipped name.
+        max_edges: Edges in all. By default as many as it has.
+        max_degree: Edges for each agent.
+        max_range: The longest edge, in m.
+        max_speed: Any agent's desired speed, in m/s.
+        max_angular_speed: In rad/s. By default its own, unless `max_speed` is given.
+        progress: Is called with the share of the search that is done, from 0 to 1.
     """
     scenario = as_scenario(scenario)
     refuse_other_law(scenario, "design")

@@ -44,7 +44,10 @@ def pe_level(
 ) -> float:
     """Definition 1: the largest mu with every window's mean of matrix(t) >= mu I. PE if > 0.
 
-    With no `duration`, `window` is the period.
+    Args:
+        matrix: A symmetric matrix as a function of the time in s.
+        window: The time T over which means are taken, in s.
+        duration: The time to cover, in s. With none, `window` is the period.
     """
     spectra = (np.linalg.eigvalsh(mean) for mean in window_means(matrix, window, duration))
     return min(float(s[0]) if s[0] > ZERO * s[-1] else 0.0 for s in spectra)
@@ -53,7 +56,13 @@ def pe_level(
 def direction_pe_level(
     direction: Callable[[float], ArrayLike], window: float, duration: float | None = None
 ) -> float:
-    """Definition 2: the level of the projector across direction(t)."""
+    """Definition 2: the level of the projector across direction(t).
+
+    Args:
+        direction: A vector as a function of the time in s.
+        window: The time T over which means are taken, in s.
+        duration: The time to cover, in s. With none, `window` is the period.
+    """
     return pe_level(lambda t: projector(direction(t)), window, duration)
 
 
@@ -81,7 +90,11 @@ def mean_projectors(formation: Formation) -> Iterator[Floats]:
 
 
 def edge_pe_levels(formation: Formation) -> Floats:
-    """(m,): the level of each edge's bearing, in the order of `graph.edges`. PE where > 0."""
+    """(m,): the level of each edge's bearing, in the order of `graph.edges`. PE where > 0.
+
+    Args:
+        formation: The graph and its desired motion.
+    """
     if formation.steady and formation.period:
         turning = np.sum((formation.bearings(0.0) @ _axes(formation)[0]) ** 2, axis=1)
         return _snapped(np.minimum(turning, 1 - turning / 2))
@@ -109,5 +122,9 @@ def least_excited(formation: Formation) -> tuple[float, Floats]:
 
 
 def bpe_level(formation: Formation) -> float:
-    """Definition 3: the largest mu with every window's mean of L_B >= mu L. BPE if > 0."""
+    """Definition 3: the largest mu with every window's mean of L_B >= mu L. BPE if > 0.
+
+    Args:
+        formation: The graph and its desired motion.
+    """
     return least_excited(formation)[0] if len(formation.graph.components()) == 1 else 0.0

@@ -37,9 +37,13 @@ def check_window(window: float | None, duration: float | None) -> None:
 class Formation:
     """G(p(t)). A `SimilarityMotion` is a steady rotation, and needs nothing more.
 
-    Any other motion needs the `window` T of the paper's definitions. With no `duration` the
-    motion is taken to repeat with that period. With one, the worst window within it counts.
-    For a scenario's trajectory files, the window is by default their length.
+    Attributes:
+        graph: Who sees whom.
+        motion: The desired motion.
+        window: T of the paper's definitions in s, for any other motion. For trajectory files it
+            is by default their length.
+        duration: The time in s within which the worst window counts. With none, the motion is
+            taken to repeat with the period `window`.
     """
 
     graph: Graph

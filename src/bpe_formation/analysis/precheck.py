@@ -74,8 +74,7 @@ def _unseen(formation: Formation, scenario: Scenario) -> str:
 
 
 def _listed_edges(scenario: Scenario, chosen: Bools) -> str:
-    edges = scenario.graph.edges[chosen].tolist()
-    return listed((f"{scenario.names[i]}-{scenario.names[j]}" for i, j in edges), 4)
+    return listed(map("-".join, scenario.named(scenario.graph.edges[chosen])), 4)
 
 
 def _stability(rates: Rates, scenario: Scenario) -> str:

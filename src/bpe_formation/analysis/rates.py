@@ -126,6 +126,10 @@ def decay_rate(
 ) -> float:
     """How fast small shape errors die out, in 1/s; negative if they grow.
 
-    `kd` selects the double integrator, and `rate_hz` the sampled loop.
+    Args:
+        formation: The graph and its desired motion.
+        kp: The gain on the corrections, in 1/s, or in 1/s^2 for double integrators.
+        kd: The double integrator's damping, in 1/s. None selects the single integrator.
+        rate_hz: The control rate in Hz, or None for the continuous loop.
     """
     return Rates(formation)(LinearLoop.of(kp, kd, rate_hz))

@@ -23,12 +23,22 @@ def bearing_spectrum(graph: Graph, positions: ArrayLike) -> Floats:
 
 
 def bearing_rank(graph: Graph, positions: ArrayLike) -> int:
-    """The rank of L_B."""
+    """The rank of L_B.
+
+    Args:
+        graph: Who sees whom.
+        positions: (n, d), in m.
+    """
     return int(np.count_nonzero(bearing_spectrum(graph, positions)))
 
 
 def is_ibr(graph: Graph, positions: ArrayLike) -> bool:
-    """Infinitesimal bearing rigidity: the bearings fix all but translation and scale."""
+    """Infinitesimal bearing rigidity: the bearings fix all but translation and scale.
+
+    Args:
+        graph: Who sees whom.
+        positions: (n, d), in m.
+    """
     rank = bearing_rank(graph, positions)
     n, d = np.shape(positions)
     return rank == d * n - d - 1
@@ -58,12 +68,21 @@ def is_similarity(formation: Formation) -> bool:
 
 
 def is_rbr(formation: Formation) -> bool:
-    """Relaxed bearing rigidity (Definition 4): BPE under a similarity motion."""
+    """Relaxed bearing rigidity (Definition 4): BPE under a similarity motion.
+
+    Args:
+        formation: The graph and its desired motion.
+    """
     return is_similarity(formation) and bpe_level(formation) > 0
 
 
 def minimal_edge_count(n: int, d: int) -> int:
-    """The fewest edges with which n agents in d dimensions can be IBR."""
+    """The fewest edges with which n agents in d dimensions can be IBR.
+
+    Args:
+        n: The number of agents.
+        d: The dimension.
+    """
     if n < 2 or d < 2:
         raise InputError(f"n is {n} and d is {d}. Both must be at least 2.")
     # The paper's first branch, n for n <= d + 1, equals this but for n = 2, where it is wrong.
@@ -75,5 +94,10 @@ def least_pe_edges(n: int, m: int, d: int) -> int:
     """Lemma 3: how many of m bearings must be PE for a periodic motion to be BPE.
 
     With more edges the lemma asks for none, but one must still fix the scale.
+
+    Args:
+        n: The number of agents.
+        m: The number of edges.
+        d: The dimension.
     """
     return max(d * (n - 1) - (d - 1) * m, 1)

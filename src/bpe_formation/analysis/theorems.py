@@ -29,13 +29,17 @@ class _PartialMotion:
 
 
 def theorem_cases(formation: Formation, *, ibr: bool | None = None) -> list[str]:
-    """The cases whose premise holds. Pass `ibr` if it is known, to save finding the rank.
+    """The cases whose premise holds.
 
-    "tree": Theorem 2(1), BPE if and only if every bearing is PE.
-    "rigid": Theorem 2(2), IBR throughout, so BPE if one bearing is PE.
-    "vertex_addition": Theorem 2(3), a BPE formation and one more agent, so BPE if and only if
-    the sum of that agent's projectors is PE.
-    "proposition": a similarity motion with a spanning tree of PE bearings, so BPE.
+    - "tree": Theorem 2(1), BPE if and only if every bearing is PE.
+    - "rigid": Theorem 2(2), IBR throughout, so BPE if one bearing is PE.
+    - "vertex_addition": Theorem 2(3), a BPE formation and one more agent, so BPE if and only if
+      the sum of that agent's projectors is PE.
+    - "proposition": a similarity motion with a spanning tree of PE bearings, so BPE.
+
+    Args:
+        formation: The graph and its desired motion.
+        ibr: Whether it is IBR, if that is known. It saves finding the rank.
     """
     graph = formation.graph
     if len(graph.components()) > 1:

@@ -63,7 +63,13 @@ def fastest_kp(rates: Rates, kd: float | None, dt: float) -> tuple[float, float]
 
 
 def best_kp(formation: Formation, kd: float | None = None, *, rate_hz: float) -> float | None:
-    """The fastest kp at this kd. None if the formation is not BPE, or no kp will do."""
+    """The fastest kp at this kd. None if the formation is not BPE, or no kp will do.
+
+    Args:
+        formation: The graph and its desired motion.
+        kd: The double integrator's damping, in 1/s. None selects the single integrator.
+        rate_hz: The control rate, in Hz.
+    """
     dt = LinearLoop.of(0, kd, rate_hz).dt
     found = fastest_kp(Rates(formation), kd, dt) if bpe_level(formation) else None
     return found and found[1]
@@ -81,6 +87,9 @@ def tune(scenario: Source) -> Scenario:
     """The scenario with the fastest gains. Raises `Impossible` if there are none.
 
     The rate only creeps up with kd, so kd is the smallest that comes within 5% of the best.
+
+    Args:
+        scenario: A `Scenario`, a dictionary with the file's keys, a path or a shipped name.
     """
     scenario = as_scenario(scenario)
     refuse_other_law(scenario, "tune")

@@ -54,9 +54,12 @@ def check(
 ) -> Fields:
     """The fields of `check --json`.
 
-    `motion` takes the place of the scenario's. Give its `period` if it repeats. Otherwise the
-    worst `window` in the duration counts, and a window is by default half the duration.
-    For trajectory files it is their length.
+    Args:
+        scenario: A `Scenario`, a dictionary with the file's keys, a path or a shipped name.
+        motion: Takes the place of the scenario's.
+        window: In s. The worst one in the duration counts. By default it is half the duration,
+            or the length of trajectory files.
+        period: In s, if `motion` repeats. It takes the place of `window`.
     """
     scenario = as_scenario(scenario)
     motion = motion_of(scenario, motion)
@@ -80,11 +83,10 @@ def check(
         fields |= _of_visible_edges(scenario, formation, span, levels, shares == 1)
     if scenario.law:
         fields |= dict.fromkeys(_OF_THE_PAPERS_LAW)
-    unseen = scenario.graph.edges[shares < 1].tolist()
     return fields | {
         "law": scenario.law and scenario.law.name,
         "edge_visibility": shares.tolist(),
-        "unseen_edges": [[scenario.names[i], scenario.names[j]] for i, j in unseen],
+        "unseen_edges": scenario.named(scenario.graph.edges[shares < 1]),
         "cautions": cautions(scenario, motion),
     }
 

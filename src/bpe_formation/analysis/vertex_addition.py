@@ -27,6 +27,12 @@ def add_agent(
 
     Unless `neighbours` are given, it gets the nearest one whose bearing is well excited, or
     else the best two. Raises `Impossible` if the result would not be BPE.
+
+    Args:
+        scenario: A `Scenario`, a dictionary with the file's keys, a path or a shipped name.
+        name: The new agent's name.
+        point: Its place in the formation, (d,) in m.
+        neighbours: The names of the agents that it sees.
     """
     scenario = as_scenario(scenario)
     if scenario.motion_spec.files:
@@ -39,7 +45,7 @@ def add_agent(
         )
     data = to_data(scenario)
     data["agents"] = {**dict(zip(scenario.names, scenario.points, strict=True)), name: point}
-    edges = [[scenario.names[i], scenario.names[j]] for i, j in scenario.graph.edges.tolist()]
+    edges = scenario.named(scenario.graph.edges)
 
     def joined_to(others: Sequence[str]) -> Scenario:
         pairs = [*edges, *([other, name] for other in others)]

@@ -2,7 +2,6 @@
 
 import os
 from argparse import Namespace
-from importlib.util import find_spec
 
 from bpe_formation.deploy.deployment.load import load_deployment
 from bpe_formation.deploy.environment import kept_local, require_ros
@@ -10,10 +9,10 @@ from bpe_formation.deploy.network import radio_profile
 from bpe_formation.deploy.rehearsal.runner import RehearsalRunner
 from bpe_formation.deploy.rehearsal.verdict import HOLD, MAX_DRIFT, MAX_SHAPE_ERROR, verdict_of
 from bpe_formation.deploy.supervisor import command_line
-from bpe_formation.errors import InputError
 from bpe_formation.record.run import read_run
 from bpe_formation.record.summary import Outcome
 from bpe_formation.signals import StopRequest
+from bpe_formation.sim.quadrotor import require_rotorpy
 
 from .printing import Progress, length, print_result
 
@@ -34,11 +33,7 @@ def preflight(arguments: Namespace) -> int:
 def rehearse(arguments: Namespace) -> int:
     deployment = load_deployment(arguments.deployment)
     require_ros(["nav_msgs"])
-    if not find_spec("rotorpy"):
-        raise InputError(
-            "the rehearsal needs the RotorPy package. Install the extra, as in: "
-            "pip install '.[rotorpy]'"
-        )
+    require_rotorpy("the rehearsal")
     scenario, stop = deployment.scenario, StopRequest()
     runner = RehearsalRunner(
         deployment, arguments.out, kept_local(os.environ), overwrite=arguments.overwrite

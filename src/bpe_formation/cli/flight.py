@@ -2,7 +2,6 @@
 
 import os
 import signal
-import sys
 from argparse import Namespace
 
 from bpe_formation.analysis.precheck import warnings_for
@@ -18,7 +17,7 @@ from bpe_formation.signals import StopRequest
 from bpe_formation.sim.loop import fly
 from bpe_formation.sim.requirements import require_installed
 
-from .printing import Progress, print_result
+from .printing import Progress, print_result, warn
 
 
 def simulate(arguments: Namespace) -> int:
@@ -65,7 +64,7 @@ def run(arguments: Namespace) -> int:
 
 def _warn(scenario: Scenario) -> None:
     for warning in warnings_for(scenario):
-        print(f"warning: {warning}", file=sys.stderr)
+        warn(warning)
 
 
 def _conclude(scenario: Scenario, folder: RunFolder, how: str, stop: StopRequest) -> int:

@@ -22,7 +22,11 @@ def lengths(vectors: Floats) -> Floats:
 
 
 def projector(direction: ArrayLike) -> Floats:
-    """pi_y = I - y y^T with y the direction at unit length: (..., d) gives (..., d, d)."""
+    """pi_y = I - y y^T with y the direction at unit length: (..., d) gives (..., d, d).
+
+    Args:
+        direction: One vector or a stack, of any length but zero.
+    """
     y = np.asarray(direction, dtype=float)
     norm = lengths(y)
     if not np.all(np.isfinite(norm) & (norm > 0)):
@@ -32,7 +36,12 @@ def projector(direction: ArrayLike) -> Floats:
 
 
 def edge_bearings(graph: Graph, positions: ArrayLike) -> Floats:
-    """g_ij = (p_j - p_i) / |p_j - p_i| for each edge (i, j): (n, d) gives (m, d)."""
+    """g_ij = (p_j - p_i) / |p_j - p_i| for each edge (i, j): (n, d) gives (m, d).
+
+    Args:
+        graph: Who sees whom.
+        positions: (n, d), in m.
+    """
     p = np.asarray(positions, dtype=float)
     if p.ndim != 2 or len(p) != graph.n or not np.isfinite(p).all():
         raise InputError(f"Positions must be finite and shaped ({graph.n}, d); got {p.shape}.")
@@ -55,5 +64,10 @@ def weighted_laplacian(graph: Graph, blocks: Floats) -> csr_matrix:
 
 
 def bearing_laplacian(graph: Graph, positions: ArrayLike) -> csr_matrix:
-    """L_B = H^T diag(pi_g) H, (dn, dn), acting on `positions.ravel()`."""
+    """L_B = H^T diag(pi_g) H, (dn, dn), acting on `positions.ravel()`.
+
+    Args:
+        graph: Who sees whom.
+        positions: (n, d), in m.
+    """
     return weighted_laplacian(graph, projector(edge_bearings(graph, positions)))

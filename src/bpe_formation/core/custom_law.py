@@ -15,23 +15,33 @@ from .units import Bools, Floats, Ints
 class Knowledge:
     """What n agents know at one step. A node has one agent, and `simulate` all of them.
 
-    The rows of the first five are the bearings that can be trusted now, each agent's newest.
+    The first five have a row for each bearing that can be trusted now, the newest along its edge.
     """
 
-    observer: Ints  # which of the n agents measured it
-    arc: Ints  # a number that stays with this pair of observer and neighbour
-    bearing: Floats  # g_ij
-    desired_offset: Floats  # p*_j - p*_i when it was measured
-    correction: Floats  # pi_g p*_ij, with the noise's bias taken off
-    desired_velocity: Floats  # (n, d): the mean over the coming period
-    desired_acceleration: Floats  # likewise
-    velocity_error: Floats | None  # v - v*, of double integrators
+    observer: Ints
+    """Which of the n agents measured it."""
+    arc: Ints
+    """A number that stays with this pair of observer and neighbour."""
+    bearing: Floats
+    """g_ij, a unit vector."""
+    desired_offset: Floats
+    """p*_j - p*_i when it was measured, in m."""
+    correction: Floats
+    """pi_g p*_ij in m, with the noise's bias taken off."""
+    desired_velocity: Floats
+    """(n, d) in m/s: the mean over the coming period."""
+    desired_acceleration: Floats
+    """Likewise, in m/s^2."""
+    velocity_error: Floats | None
+    """v - v* in m/s, of double integrators."""
     kp: float
     kd: float
     dt: float
+    """The control period, in s."""
 
     @property
     def desired_bearing(self) -> Floats:
+        """g*_ij, a unit vector."""
         return self.desired_offset / lengths(self.desired_offset)[:, None]
 
     def sum_over_neighbours(self, terms: Floats) -> Floats:

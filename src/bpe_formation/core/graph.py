@@ -17,9 +17,11 @@ if TYPE_CHECKING:
 
 
 class Graph:
-    """Vertices 0 to n - 1 and the (m, 2) array `edges`, each oriented from first to second.
+    """Who sees whom. An edge that is given twice, in either direction, is kept once.
 
-    An edge given twice, in either direction, is kept once.
+    Args:
+        n: The number of agents, which are the vertices 0 to n - 1.
+        edges: Pairs of vertices, each oriented from first to second. They are kept as (m, 2).
     """
 
     def __init__(self, n: int, edges: ArrayLike) -> None:

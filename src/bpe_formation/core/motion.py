@@ -32,11 +32,16 @@ class Motion(Protocol):
 
 
 class SimilarityMotion:
-    """p*_i(t) = center + s(t) R(t) (q_i - center) + velocity t, for `points` q of shape (n, d).
+    """p*_i(t) = center + s(t) R(t) (q_i - center) + velocity t.
 
-    R turns at `angular_speed` in rad/s: right-handed about `axis` (d = 3), or from the first to
-    the second coordinate axis of `plane` (any d; d = 2 needs neither). `scale` is rows of
-    (time, s), joined by a quintic step and constant beyond the ends.
+    Args:
+        points: q, (n, d) in m.
+        angular_speed: Of the rotation R, in rad/s.
+        axis: About which R turns, right-handed, if d = 3.
+        plane: Two coordinate axes, with R turning the first toward the second. d = 2 needs none.
+        center: Of the rotation and the scaling, in m. By default the origin.
+        velocity: Of the whole formation, in m/s.
+        scale: Rows of (time in s, s), joined by a quintic step and constant beyond the ends.
     """
 
     def __init__(
@@ -126,6 +131,9 @@ class FunctionMotion:
 
     A wrong derivative would show only as a formation that never settles, so the function is
     compared with its own finite differences at a few times.
+
+    Args:
+        function: Takes the time in s, and gives m, m/s and m/s^2.
     """
 
     def __init__(self, function: Callable[[float], tuple[ArrayLike, ArrayLike, ArrayLike]]) -> None:

@@ -12,7 +12,8 @@ from bpe_formation.errors import InputError, cli_command
 PARENT = "BPE_FORMATION_PARENT"
 
 _RANGE, _LOCALHOST_ONLY = "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY"
-_PROFILES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
+# Fast DDS 3 renamed it.
+PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 _PACKAGES = (
     "rclpy",
     "diagnostic_msgs",
@@ -64,9 +65,9 @@ def child_environment(environment: Mapping[str, str]) -> dict[str, str]:
 
 def lockstep_profile(environment: Mapping[str, str]) -> dict[str, str]:
     """Variables that tune Fast DDS, unless the user has a profile. It is untested on Humble."""
-    if any(map(environment.get, _PROFILES)) or environment.get("ROS_DISTRO") == "humble":
+    if any(map(environment.get, PROFILE_VARIABLES)) or environment.get("ROS_DISTRO") == "humble":
         return {}
-    return dict.fromkeys(_PROFILES, str(Path(__file__).with_name("lockstep.xml")))
+    return dict.fromkeys(PROFILE_VARIABLES, str(Path(__file__).with_name("lockstep.xml")))
 
 
 def is_local(environment: Mapping[str, str]) -> bool:

@@ -48,7 +48,11 @@ def closest_pair(position: Floats) -> Approach:
         return Approach(float(distance[i, j]), i, j)
     from scipy.spatial import cKDTree
 
-    distance, nearest = cKDTree(position).query(position, k=2)
+    return closest_listed(*cKDTree(position).query(position, k=2))
+
+
+def closest_listed(distance: Floats, nearest: Ints) -> Approach:
+    """From a tree's answer to which agents are nearest to each."""
     i = int(distance[:, 1].argmin())
     j = next(int(k) for k in nearest[i] if k != i)
     return Approach(float(distance[i, 1]), min(i, j), max(i, j))

@@ -11,7 +11,7 @@ import numpy as np
 
 from bpe_formation.core.units import Bools, Floats
 
-from .metrics import Approach
+from .metrics import Approach, closest_listed
 
 ALL_PAIRS_UP_TO = 100  # agents
 _LISTED = 14  # neighbours an agent; more than can be equally near in space
@@ -108,9 +108,7 @@ class NearPairs:
         order = np.argsort(distances[listed], kind="stable")
         self._distances = distances[listed][order]
         self._pairs = np.array([np.nonzero(listed)[0], nearest[listed]]).take(order, axis=1)
-        i = int(distances[:, 1].argmin())
-        j = next(int(k) for k in nearest[i] if k != i)
-        self._closest = min(self._closest, Approach(float(distances[i, 1]), *sorted((i, j))))
+        self._closest = min(self._closest, closest_listed(distances, nearest))
         self._snapshot = position - position.mean(axis=1, keepdims=True)
         self._spread = float(np.vdot(self._snapshot, self._snapshot))
         return _Fit(np.eye(len(position)), 1.0, 0.0)

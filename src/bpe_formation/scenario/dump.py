@@ -18,7 +18,12 @@ _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 
 def to_yaml(scenario: Scenario, *, files: str | None = None) -> str:
-    """The text of a scenario file. `motion.files` is absolute, unless `files` gives its value."""
+    """The text of a scenario file.
+
+    Args:
+        scenario: What to write.
+        files: The value of `motion.files`. By default it is the absolute path.
+    """
     data = to_data(scenario)
     # Not in `to_data`, from which the digests of existing sweeps were made.
     for agent in scenario.control_overrides:
@@ -99,8 +104,7 @@ def _shared(scenario: Scenario) -> dict[str, Any]:
         else asdict(scenario.shape)
         if scenario.shape
         else dict(zip(names, scenario.points.tolist(), strict=True)),
-        "edges": scenario.edge_pattern
-        or [[names[i], names[j]] for i, j in scenario.graph.edges.tolist()],
+        "edges": scenario.edge_pattern or scenario.named(scenario.graph.edges),
         "motion": _motion(scenario.motion_spec),
         "leaders": scenario.leaders or None,
         "law": scenario.law and asdict(scenario.law),

@@ -46,7 +46,11 @@ def find_scenario(source: str | os.PathLike[str]) -> Path:
 
 
 def load_scenario(source: str | os.PathLike[str]) -> Scenario:
-    """Read and check a YAML file, a shipped scenario such as "cube", or a run folder's."""
+    """Read and check a YAML file, a shipped scenario such as "cube", or a run folder's.
+
+    Args:
+        source: The path or the name.
+    """
     path = find_scenario(source)
     return read_scenario(read_document(path), path.stem, path.parent)
 
@@ -85,5 +89,10 @@ def motion_of(scenario: Scenario, motion: Motion | None) -> Motion:
 
 
 def make_scenario(data: Mapping[str, Any], name: str = "scenario") -> Scenario:
-    """Check a scenario given as a dictionary with the keys of the file."""
+    """Check a scenario given as a dictionary with the keys of the file.
+
+    Args:
+        data: The keys and their values, in SI units.
+        name: What messages and run folders call it.
+    """
     return read_scenario(Field(from_python(data, name), name), name, Path())

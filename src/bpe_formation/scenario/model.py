@@ -14,7 +14,7 @@ from bpe_formation.core.graph import Graph
 from bpe_formation.core.laws import Gains
 from bpe_formation.core.motion import SimilarityMotion
 from bpe_formation.core.piecewise import PiecewiseMotion
-from bpe_formation.core.units import SECOND, Floats
+from bpe_formation.core.units import SECOND, Floats, Ints
 
 from .control import Control
 from .files import Files
@@ -129,6 +129,20 @@ class Scenario:
     def vehicle_of(self, agent: int) -> Vehicle:
         changes = self.vehicle_overrides.get(agent)
         return replace(self.vehicle, **changes) if changes else self.vehicle
+
+    def distinct_agents(self) -> list[int]:
+        """Those with overrides, and the first of the others, which stands for them all."""
+        special = {*self.control_overrides, *self.sensor_overrides, *self.vehicle_overrides}
+        plain = next((k for k in range(len(self.names)) if k not in special), 0)
+        return sorted({plain, *special})
+
+    @property
+    def has_quadrotors(self) -> bool:
+        return any(self.vehicle_of(k).model == "rotorpy" for k in self.distinct_agents())
+
+    def named(self, edges: Ints) -> list[list[str]]:
+        """Pairs of agents' numbers as pairs of their names."""
+        return [[self.names[i], self.names[j]] for i, j in edges.tolist()]
 
     def random_stream(self, effect: str) -> np.random.Generator:
         """Each effect has its own, so that switching one on leaves the others as they were."""

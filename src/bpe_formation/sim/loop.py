@@ -42,10 +42,16 @@ def simulate(
     overwrite: bool = False,
     trace_every: int | None = None,
 ) -> Run:
-    """Fly a scenario, or a dictionary, path or shipped name, with no ROS, and return the run.
+    """Fly a scenario with no ROS, and return the run.
 
-    `motion` takes the place of the scenario's. With `out`, a run folder is written as well.
     A collision or divergence raises nothing: it ends the run, and `summary["outcome"]` says so.
+
+    Args:
+        scenario: A `Scenario`, a dictionary with the file's keys, a path or a shipped name.
+        motion: Takes the place of the scenario's.
+        out: A folder to write the run to. By default none is written.
+        overwrite: Replace an earlier run in that folder.
+        trace_every: Keep one step in this many. By default 1, and more beyond 100 agents.
     """
     scenario = as_scenario(scenario)
     flown = motion_of(scenario, motion)

@@ -8,18 +8,14 @@ import numpy as np
 from bpe_formation.core.rows import in_space
 from bpe_formation.core.units import Floats
 from bpe_formation.errors import InputError
-from bpe_formation.scenario.model import Scenario
 
 _LONGEST_STEP = 0.01  # s; its attitude loop runs once a step
 
 
-def require_rotorpy(scenario: Scenario) -> None:
-    """Fail before anything is started or written."""
-    vehicles = [scenario.vehicle, *map(scenario.vehicle_of, scenario.vehicle_overrides)]
-    if any(vehicle.model == "rotorpy" for vehicle in vehicles) and not find_spec("rotorpy"):
+def require_rotorpy(user: str) -> None:
+    if not find_spec("rotorpy"):
         raise InputError(
-            f"{scenario.name}: the vehicle model rotorpy needs the RotorPy package. Install the "
-            "extra, as in: pip install '.[rotorpy]'"
+            f"{user} needs the RotorPy package. Install the extra, as in: pip install '.[rotorpy]'"
         )
 
 

@@ -8,7 +8,8 @@ from bpe_formation.core.units import Floats
 from bpe_formation.scenario.agents import fields_of_view
 from bpe_formation.scenario.model import Scenario
 
-from .quadrotor import Quadrotor, require_rotorpy
+from .quadrotor import Quadrotor
+from .requirements import require_vehicles
 
 _DRAG = 0.5  # m/s^2 by which 1 m/s of wind pushes a double integrator, as it does a small quadrotor
 
@@ -17,7 +18,7 @@ class Vehicles:
     """The true `position` and `velocity`, each (n, d), and `heading`, from the start on."""
 
     def __init__(self, scenario: Scenario, motion: Motion, *, from_rest: bool) -> None:
-        require_rotorpy(scenario)
+        require_vehicles(scenario)
         position, velocity, acceleration = (repeated(x, scenario.copies) for x in motion.at(0.0))
         if from_rest:
             velocity, acceleration = 0 * velocity, 0 * acceleration

@@ -216,7 +216,7 @@ class Coordinator:
         return self._extended(scaling, now)
 
     def _time_left(self, scaling: TimeScaling, duration: int) -> int:
-        """How long this scaling must last to final_tau the tau of a flight with no hold."""
+        """How long this scaling must last to reach the tau of a flight with no hold."""
 
         def final_tau(length: int) -> float:
             return TimeScaling(0.0, 0, scaling.ramp, max(length - BRAKE, 0), length).destination

@@ -56,9 +56,8 @@ class SetpointSelector:
         self.fault: VehicleFault | None = None
         self._inputs, self._settings = inputs, settings
         self._hold = PositionHold(settings.hold_gain, settings.hold_radius)
-        self._height = PositionHold(
-            settings.hold_gain, settings.hold_radius
-        )  # of a planar formation
+        # A planar formation's height is held in flight too.
+        self._height = PositionHold(settings.hold_gain, settings.hold_radius)
         self._takeover: VehicleFault | None = None
         self._now = self._faulted = self._switched = NEVER
         self._last = self._step = _ZERO  # velocities

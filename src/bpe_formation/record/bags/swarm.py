@@ -23,7 +23,7 @@ _COMMAND_LIFE = SECOND // 2  # as a simulated vehicle's
 
 def _hold(values: dict[str, str]) -> str:
     """Why the swarm is held, if it is. A status with no `held` tells only once it is at rest."""
-    return values.get("held", values.get("reason", "") * (values.get("state") == Phase.HELD))
+    return values.get("held", values.get("reason", "") if values.get("state") == Phase.HELD else "")
 
 
 class SwarmLog:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray
 
 from bpe_formation.core import topics
 from bpe_formation.core.measurements import DropCounter
@@ -51,14 +51,11 @@ class Health:
             **{f"bearings.{name}": count for name, count in self.bearings.items()},
             **self._drops.report(),
         }
-        status = DiagnosticStatus(
-            level=DiagnosticStatus.WARN if lacks else DiagnosticStatus.OK,
-            name=f"{node.get_namespace()}/{node.get_name()}",
-            message="; ".join(lacks) or f"seeing {listed(seen)}",
-            hardware_id=node.get_namespace(),
-            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
-        )
-        self._output.publish(DiagnosticArray(header=messages.header(now, ""), status=[status]))
+        text = "; ".join(lacks) or f"seeing {listed(seen)}"
+        name = node.get_fully_qualified_name()
+        message = messages.status_message(name, now, bool(lacks), values, text)
+        message.status[0].hardware_id = node.get_namespace()
+        self._output.publish(message)
 
     def _mistyped(self) -> Iterator[str]:
         """A sentence for each input that is published, but only with another type."""

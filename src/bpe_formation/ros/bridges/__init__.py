@@ -6,12 +6,10 @@ from bpe_formation.deploy.parameters.bridge import VEHICLES, VehicleChoice
 from bpe_formation.errors import InputError
 
 from ..node import SwarmNode
+from .bridge import Bridge
 
 
 def make_bridge(node: SwarmNode) -> None:
-    # Not at the top, since every agent imports link.py from this package.
-    from .bridge import Bridge
-
     if node.lockstep:
         raise InputError("a bridge runs on the ROS clock. Leave the parameter lockstep out.")
     node.agent_number()

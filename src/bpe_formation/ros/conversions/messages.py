@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from builtin_interfaces.msg import Duration, Time
@@ -14,7 +14,6 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 from bpe_formation.core import topics
 from bpe_formation.core.segment import Segment
 from bpe_formation.core.units import SECOND
-from bpe_formation.flight.decoding import xyzw
 from bpe_formation.scenario.agents import joints_of
 from bpe_formation.scenario.model import Scenario
 
@@ -47,12 +46,8 @@ def level(heading: float) -> list[float]:
     return rotations.from_rpy(0, 0, heading).tolist()
 
 
-def get_heading(source: Any) -> float:
-    """Of a Quaternion; NaN if that is no rotation."""
-    return heading_of(xyzw(source))
-
-
 def heading_of(q: Sequence[float]) -> float:
+    """In rad; NaN if the quaternion is no rotation."""
     from bpe_formation.core import rotations
 
     return rotations.heading(q) if 0.5 < math.hypot(*q) < 2 else math.nan
@@ -95,12 +90,14 @@ def _knot(p: list[float], v: list[float], a: list[float]) -> tuple[Transform, Tw
     return position, velocity, acceleration
 
 
-def status_message(name: str, stamp: int, warn: bool, values: dict[str, object]) -> DiagnosticArray:
-    """One status, whose `values` hold at least a state and a reason. `stamp` is in ns."""
+def status_message(
+    name: str, stamp: int, warn: bool, values: Mapping[str, object], text: str = ""
+) -> DiagnosticArray:
+    """One status, stamped in ns. `text` is by default the state and reason in `values`."""
     status = DiagnosticStatus(
         level=DiagnosticStatus.WARN if warn else DiagnosticStatus.OK,
         name=name,
-        message=f"{values['state']}: {values['reason']}",
+        message=text or f"{values['state']}: {values['reason']}",
         hardware_id=name,
         values=[
             KeyValue(key=key, value=value if isinstance(value, str) else json.dumps(value))

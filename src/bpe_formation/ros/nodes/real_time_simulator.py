@@ -11,7 +11,7 @@ from bpe_formation.core import topics
 from bpe_formation.core.measurements import untimely
 from bpe_formation.core.units import NEVER, SECOND, Floats
 from bpe_formation.deploy.parameters.nodes import SimulatorParameters
-from bpe_formation.flight.decoding import stamp_of, vector_of, xyz, yaw_rate_of
+from bpe_formation.flight.decoding import stamp_of, vector_of, xyz, xyzw, yaw_rate_of
 from bpe_formation.flight.reference.coordinator import CLOCK_JUMPED, Phase
 from bpe_formation.flight.status import SwarmStatus, to_swarm_status
 from bpe_formation.record.summary import Outcome
@@ -75,7 +75,8 @@ class RealTimeSimulator:
         stamp = stamp_of(message)
         # One from the future would make every later pose seem out of order.
         if not untimely(self._node.ros_time(), stamp):
-            turn = messages.get_heading(message.pose.orientation) if self._has_cameras[agent] else 0
+            attitude = xyzw(message.pose.orientation)
+            turn = messages.heading_of(attitude) if self._has_cameras[agent] else 0
             self._tracker.add(agent, stamp, np.array([*position, np.cos(turn), np.sin(turn)]))
 
     def _snapshot(self, now: int) -> tuple[int, Floats, Floats] | None:

@@ -41,8 +41,7 @@ class Result(NamedTuple):
 def batch_size(scenario: Scenario) -> int:
     """How many seeds it pays to fly together."""
     n = len(scenario.names)
-    vehicles = [scenario.vehicle, *map(scenario.vehicle_of, scenario.vehicle_overrides)]
-    if n > ALL_PAIRS_UP_TO or any(vehicle.model == "rotorpy" for vehicle in vehicles):
+    if n > ALL_PAIRS_UP_TO or scenario.has_quadrotors:
         return 1
     return max(min(_ARCS // (2 * scenario.graph.m), 2 * _PAIRS // n**2), 1)
 
