@@ -52,7 +52,7 @@ lint: .venv-lint/.ready
 	env -u PYTHONPATH .venv-lint/bin/lint-imports --no-cache
 
 docs: .venv-lint/.ready
-	env -u PYTHONPATH .venv-lint/bin/mkdocs build --strict
+	env -u PYTHONPATH NO_MKDOCS_2_WARNING=1 .venv-lint/bin/mkdocs build --strict
 
 pytest: $(VENV)/.ready-test
 	$(RUN) -m pytest $(ARGS)

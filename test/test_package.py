@@ -48,11 +48,9 @@ def test_only_the_nodes_import_ros():
     assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0
 
 
-@pytest.mark.parametrize(
-    "page", ["README.md", *(f"docs/{p}.md" for p in ("extending", "laws", "library", "theory"))]
-)
+@pytest.mark.parametrize("page", ["../README", "extending", "laws", "library", "theory"])
 def test_the_examples_in_the_docs_run(page):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text(), re.S)
     assert blocks
     exec("\n".join(blocks), {})
 
