@@ -7,7 +7,7 @@ import pytest
 import yaml
 from support.helpers import DOUBLE, ROOT, triangle
 
-from bpe_formation import InputError, make_scenario, options
+from bpe_formation import InputError, load_scenario, make_scenario, options
 from bpe_formation.deploy import tools
 
 
@@ -57,3 +57,7 @@ def test_the_recorder_is_given_every_topic_as_its_release_wants(distro, flag, tm
 def test_a_frame_that_tf_would_not_take_is_refused(text):
     with pytest.raises(InputError, match="frame's name"):
         options.frame(text)
+
+
+def test_a_recording_holds_each_bridges_status():
+    assert "/red/a2/vehicle" in tools.recorded_topics(load_scenario("lab"), "/red", lockstep=False)

@@ -222,3 +222,9 @@ def test_the_hash_covers_what_agents_use_and_nothing_else():
     assert hash_of() == hash_of(edges=pairs, seed=3, simulation={"sensor": {"latency": 1}})
     others = [{}, {"edges": "path"}, {"gains": {"kp": 2}}, {"motion": None}, {"rate_hz": 20}]
     assert len({hash_of(**changes) for changes in others}) == len(others)
+
+
+def test_a_written_scenario_has_the_defaults_that_only_overrides_use():
+    own = {"safety_distance": 0.4, "cameras": [{"fov_deg": 90}]}
+    text = to_yaml(make_scenario(triangle(overrides={"a2": {"control": own}})))
+    assert "body_radius: 0.1" in text and "max_yaw_rate: 1.5" in text
