@@ -84,6 +84,8 @@ def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how:
     for hold in summary["holds"]:
         print(f"At {hold['time']:.3g} s the swarm was held: {hold['reason']}.")
     print(f"The run is in {folder}", flush=True)
+    for warning in summary["warnings"]:
+        warn(f"{warning}.")
     if summary["outcome"] == Outcome.COMPLETED:
         if history[-1][1] > 1.5 * history[0][1] + 1e-3 * summary["min_distance"]:
             warn(

@@ -17,6 +17,19 @@ class Alarm(IntEnum):
     TAKEN_OVER = 10
     OUTSIDE_FENCE = 11
     LAW_FAILED = 12
+    BEARINGS_FROZEN = 13
+    BEARINGS_SWAPPED = 14
+    BEARINGS_JUMPED = 15
+    BEARINGS_LATE = 16
+    VELOCITY_FROZEN = 17
+    VELOCITY_JUMPED = 18
+    VELOCITY_DISAGREES = 19
+    POSE_FROZEN = 20
+    POSE_JUMPED = 21
+    ATTITUDE_FROZEN = 22
+    ATTITUDE_JUMPED = 23
+    OUT_OF_SHAPE = 24
+    DEAD = 25  # not an agent's own: the simulator tells the reference to ignore the agent
 
     @property
     def text(self) -> str:
@@ -38,6 +51,19 @@ _TEXTS = {
     Alarm.TAKEN_OVER: "was taken over by its pilot",
     Alarm.OUTSIDE_FENCE: "is outside its geofence",
     Alarm.LAW_FAILED: "got no command from its law",
+    Alarm.BEARINGS_FROZEN: "has frozen bearings",
+    Alarm.BEARINGS_SWAPPED: "has swapped the bearings of two neighbours",
+    Alarm.BEARINGS_JUMPED: "has bearings that jumped",
+    Alarm.BEARINGS_LATE: "gets its bearings too late",
+    Alarm.VELOCITY_FROZEN: "has a frozen velocity",
+    Alarm.VELOCITY_JUMPED: "has a velocity that jumped or is out of range",
+    Alarm.VELOCITY_DISAGREES: "has a velocity that is at odds with its commands",
+    Alarm.POSE_FROZEN: "has a frozen pose",
+    Alarm.POSE_JUMPED: "has a pose that jumped",
+    Alarm.ATTITUDE_FROZEN: "has a frozen attitude",
+    Alarm.ATTITUDE_JUMPED: "has an attitude that jumped",
+    Alarm.OUT_OF_SHAPE: "sees the formation lose its shape",
+    Alarm.DEAD: "did not acknowledge the reference",
 }
 
 

@@ -55,7 +55,7 @@ class Agent:
         )
         self._context = context = self.controller.context
         self._receiver = ReferenceReceiver(
-            scenario, self.joints, context, lockstep=self._lockstep, rewound=rewound
+            scenario, self.joints, self.drops, lockstep=self._lockstep, rewound=rewound
         )
         self.now = -1  # of the last step
         self.states = np.full(context.count, State.REST)

@@ -6,7 +6,7 @@ import numpy as np
 
 from bpe_formation.core.custom_law import GuardedLaw
 from bpe_formation.core.measurements import MAX_AGE, DropCounter
-from bpe_formation.core.units import nanoseconds
+from bpe_formation.core.units import SECOND, Ints, nanoseconds
 from bpe_formation.flight.installed_laws import make_law
 from bpe_formation.scenario.agents import (
     fields_of_view,
@@ -22,13 +22,16 @@ from .control.bearing_filter import BearingFilter
 from .control.controller import Controller
 from .control.lag_estimator import LagEstimator
 from .control.obstacle_tracker import ObstacleTracker
+from .control.plausibility.bearing_monitor import BearingMonitor
 from .control.stages.avoidance import Avoidance
+from .control.stages.bearing_check import BearingCheck
 from .control.stages.bearing_feedback import BearingFeedback
 from .control.stages.lag_compensation import LagCompensation
 from .control.stages.laws import CustomLaw, PaperLaw
 from .control.stages.limits import AccelerationLimit, SpeedLimit
 from .control.stages.position_feedback import PositionFeedback
 from .control.stages.stage import Stage
+from .control.stages.state_checks import AttitudeCheck, PoseCheck, VelocityCheck
 from .control.stages.velocity_input import VelocityInput
 from .control.stages.yaw_control import YawControl
 from .control.step import Context
@@ -67,14 +70,29 @@ def make_controller(
     sigma = np.radians(key("bearing_noise_deg", np.nan))
     noise = None if np.isnan(sigma).all() else BearingFilter(sigma[arcs[:, 0]], d)
     keep = bool(checks_placement or views or scenario.law)
-    bearings = BearingBuffer(arcs, d, timeout, noise, keep=keep)
+    checks, bound = key("plausibility") > 0, np.radians(key("max_bearing_error_deg", 180))
+    monitor = None
+    if checks.any() or (bound < np.pi).any():
+        oldest = _oldest_bearings(scenario, np.bincount(arcs[:, 0]), timeout)
+        monitor = BearingMonitor(arcs[:, 0], d, np.where(checks, oldest, MAX_AGE))
+    bearings = BearingBuffer(arcs, d, timeout, noise, monitor, keep=keep)
+    weights = position_weights(scenario, agents)
 
+    # The checks come first, so that no other stage gets an input that they do not believe.
     stages: list[Stage] = []
+    if (checked := checks & context.measured).any():
+        stages.append(VelocityCheck(context, checked))
+    if (checked := checks[:, None] & (weights > 0)).any():
+        stages.append(PoseCheck(context, checked))
+    if views and (checked := checks & views.agents).any():
+        stages.append(AttitudeCheck(context, checked))
+    if monitor:
+        stages.append(BearingCheck(context, bearings, monitor, checks, bound))
     if context.measured.any():
         stages.append(VelocityInput(context))
     weight = 0.0 if scenario.law else 1.0
     stages.append(BearingFeedback(context, bearings, weight, checks_placement=checks_placement))
-    if (weights := position_weights(scenario, agents)).any():
+    if weights.any():
         shortest = float(start_lengths(scenario).min())
         stages.append(PositionFeedback(context, weights, key("hold_height") > 0, shortest))
     if views:
@@ -98,12 +116,23 @@ def make_controller(
     return Controller(context, stages, memory)
 
 
+def _oldest_bearings(scenario: Scenario, degrees: Ints, timeout: Ints) -> Ints:
+    """In ns: the delay margin of a mode that is as stiff as an agent's edges can make it.
+
+    It is at least `bearing_timeout` and 1 s, which leaves smaller delays to be studied.
+    """
+    gain = 2 * degrees * scenario.gains.kp / (scenario.kd or 1.0)
+    margin = np.pi / 2 / np.maximum(gain, 1e-3) * SECOND
+    return np.maximum(margin.astype(np.int64), np.maximum(timeout, SECOND))
+
+
 def make_coordinator(scenario: Scenario, *, lockstep: bool) -> Coordinator:
     return Coordinator(
         scenario.names,
         period=scenario.step_time(1),
         ramp=nanoseconds(scenario.motion_spec.ramp),
         duration=None if lockstep else nanoseconds(scenario.duration),
+        edges=scenario.graph.edges,
         holds_for_blindness=not lockstep or _can_be_blinded(scenario),
     )
 

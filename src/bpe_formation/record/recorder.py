@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from bpe_formation.scenario.model import Scenario
 
+from .ending import ending_of
 from .folder import RunFolder
 from .metrics import rms_errors
 from .summary import Outcome, Summary
@@ -28,7 +29,7 @@ class Recorder:
     ) -> None:
         names = scenario.names
         self.summary = Summary(trace_every=trace_every or self.default_thinning(scenario))
-        self._names = names
+        self._names, self._graph = names, scenario.graph
         self._folder = folder
         self._writer = TraceWriter(folder.trace, names, scenario.dimension) if folder else None
         self._keep = keep
@@ -37,6 +38,7 @@ class Recorder:
         self._next_sample = 0.0
         self._frames = 0
         self._unwritten: Frame | None = None
+        self._last: Frame | None = None
         self._began: float | None = None
         self._saved = 0.0
         self._held = False
@@ -64,6 +66,8 @@ class Recorder:
         """Say why the swarm is held, or with an empty reason that it is not."""
         if reason and not self._held:
             self.summary.holds.append({"time": t, "reason": reason})
+        elif reason:
+            self.summary.holds[-1]["reason"] = reason  # A likelier culprit may have come to light.
         self._held = bool(reason)
 
     def add(self, frame: Frame) -> None:
@@ -77,7 +81,7 @@ class Recorder:
         if frame.t >= self._next_sample - 1e-9:
             summary.shape_error_history.append([frame.t, summary.shape_error])
             self._next_sample = (frame.t + 1e-6) // self._interval * self._interval + self._interval
-        self._unwritten = frame
+        self._unwritten = self._last = frame
         if self._frames % summary.trace_every == 0:
             self._write()
         self._frames += 1
@@ -91,6 +95,10 @@ class Recorder:
         if self.finished:
             return
         summary = self.summary
+        if outcome in (Outcome.COMPLETED, Outcome.STOPPED) and (last := self._last):
+            ending = ending_of(self._graph, last.position, last.desired)
+            summary.size, summary.drift, summary.warnings = ending
+            outcome, reason = self._termination.law_failure(0) or (outcome, reason)
         summary.outcome, summary.reason = outcome, reason
         if summary.shape_error is not None and summary.shape_error_history[-1][0] < summary.time:
             summary.shape_error_history.append([summary.time, summary.shape_error])

@@ -18,9 +18,10 @@ class Outcome(str, Enum):
     COLLISION = "collision"
     DIVERGED = "diverged"
     NODE_LOST = "node_lost"
+    LAW_FAILED = "law_failed"
 
 
-FAILURES = (Outcome.COLLISION, Outcome.DIVERGED, Outcome.NODE_LOST)
+FAILURES = (Outcome.COLLISION, Outcome.DIVERGED, Outcome.NODE_LOST, Outcome.LAW_FAILED)
 
 
 @dataclass
@@ -41,6 +42,9 @@ class Summary:
     closest_pair: list[str] | None = None
     shape_error_history: list[list[float]] = field(default_factory=list)
     holds: list[dict[str, Any]] = field(default_factory=list)
+    size: float | None = None
+    drift: float | None = None
+    warnings: list[str] = field(default_factory=list)
 
     def to_data(self) -> dict[str, Any]:
         return {**asdict(self), "outcome": self.outcome.value}

@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from bpe_formation.core.bearings import lengths
+from bpe_formation.core.health import Alarm
 from bpe_formation.core.rows import between, norm
 from bpe_formation.core.units import Floats
+from bpe_formation.errors import listed
 from bpe_formation.scenario.model import Scenario
 
 from .metrics import closest_pair, collision, shape_deviation
@@ -34,10 +36,19 @@ class TerminationCheck:
         self._radius = 0.0
         self._start_error = np.zeros(copies)
         self._short_edge = scenario.graph.edges[0]
+        self._law_failed = np.zeros((copies, n), dtype=bool)
+
+    def law_failure(self, copy: int) -> Verdict | None:
+        """The flight goes on, so that it shows the hold, but it does not count as a success."""
+        names, failed = self._scenario.names, np.flatnonzero(self._law_failed[copy])
+        reason = f"{listed(names[k] for k in failed)} got no command from the law"
+        return (Outcome.LAW_FAILED, reason) if len(failed) else None
 
     def judge(self, frame: Frame) -> dict[int, Verdict]:
         """How and why each copy that must end at this frame does so."""
         n, d = self._scenario.points.shape
+        if self._scenario.law and frame.alarm is not None:
+            self._law_failed |= frame.alarm.reshape(-1, n) == Alarm.LAW_FAILED
         desired = frame.desired[:n]
         position = np.ascontiguousarray(frame.position.T.reshape(d, -1, n).swapaxes(1, 2))
         offsets = position - desired.T[:, :, None]

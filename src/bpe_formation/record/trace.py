@@ -26,6 +26,7 @@ class Frame(NamedTuple):
     command: Floats
     state: Ints
     bearing_error: Floats | None = None
+    alarm: Ints | None = None  # not in the trace
 
 
 def columns(d: int) -> list[str]:

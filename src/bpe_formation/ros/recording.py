@@ -59,13 +59,15 @@ class NodeRecorder(Recorder):
         summary = self.summary
         if summary.shape_error is not None:
             self._node.get_logger().info(
-                f"{outcome.value} at t = {summary.time:.2f} s: the shape error went from "
+                f"{summary.outcome.value} at t = {summary.time:.2f} s: the shape error went from "
                 f"{summary.shape_error_history[0][1]:.3g} m to {summary.shape_error:.3g} m"
             )
+            for warning in summary.warnings:
+                self._node.get_logger().warning(warning)
             if self._report_command:
                 self._node.get_logger().info(f"to draw the run: {self._report_command}")
-        if outcome in FAILURES:
-            self._node.end(reason)
+        if summary.outcome in FAILURES:
+            self._node.end(summary.reason)
 
 
 class RealTimeRecorder:
@@ -80,6 +82,7 @@ class RealTimeRecorder:
         self._node, self._recorder = node, NodeRecorder(node)
         self._heard = 0
         self._states = np.zeros(len(node.scenario.names), dtype=np.int64)
+        self._alarms = self._states.copy()
         self._thread = ThreadPoolExecutor(max_workers=1)
         self._jobs: deque[Future[None]] = deque()
         node.on_close = self._close
@@ -101,6 +104,7 @@ class RealTimeRecorder:
         desired = swarm.scaling.desired(self._node.scenario.motion, np.array([now])).position[0]
         t = (now - self.began) / SECOND
         frame = Frame(t, position, desired, velocity, command, self._states.copy())
+        frame = frame._replace(alarm=self._alarms.copy())
         unheard = now - self._heard > HORIZON and now >= swarm.scaling.rest
         silent = REFERENCE_SILENT if unheard and swarm.state is Phase.FLYING else ""
         self._submit(self._write, frame, swarm.held or silent)
@@ -112,6 +116,7 @@ class RealTimeRecorder:
     def _on_status(self, agent: int, message: DiagnosticArray) -> None:
         if (status := to_agent_status(message)) and status.state in STATE_NAMES:
             self._states[agent] = STATE_NAMES.index(status.state)
+            self._alarms[agent] = status.alarm
 
     def _write(self, frame: Frame, held: str) -> None:
         if not self._recorder.finished:

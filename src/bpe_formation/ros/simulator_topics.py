@@ -9,7 +9,7 @@ from sensor_msgs.msg import PointCloud2
 from bpe_formation.core import topics
 from bpe_formation.core.measurements import BearingMeasurement, ProximityScan
 from bpe_formation.scenario.agents import required_inputs
-from bpe_formation.sim.vehicles import Vehicles
+from bpe_formation.sim.faults import OwnState
 
 from .conversions import messages
 from .conversions.clouds import to_cloud
@@ -63,16 +63,16 @@ class VehicleTopics:
             for k in np.flatnonzero(self.needs.attitude).tolist()
         }
 
-    def publish(self, now: int, vehicles: Vehicles) -> None:
+    def publish(self, now: int, own: OwnState) -> None:
         """Stamped `now`, in ns. What only displays and records use is sent only to a listener."""
         frame, needs = self._frame_id, self.needs
-        for k, velocity in enumerate(vehicles.reported_velocity.tolist()):
+        for k, velocity in enumerate(own.velocity.tolist()):
             if needs.velocity[k] or self._velocities[k].listeners():
                 self._velocities[k]((now, frame, (*in_space(velocity), 0.0, 0.0, 0.0)))
-        turned = vehicles.heading.any()
-        for k, position in enumerate(vehicles.position.tolist()):
+        turned = own.heading.any()
+        for k, position in enumerate(own.position.tolist()):
             if needs.pose[k] or self._poses[k].listeners():
-                attitude = messages.level(vehicles.heading[k]) if turned else _IDENTITY
+                attitude = messages.level(own.heading[k]) if turned else _IDENTITY
                 self._poses[k]((now, frame, (*in_space(position), *attitude)))
         for k, output in self._attitudes.items():
-            output((now, frame, messages.level(vehicles.heading[k])))
+            output((now, frame, messages.level(own.heading[k])))

@@ -45,6 +45,8 @@ class Control:
     body_radius: float = key(0.1, Field.positive)
     cameras: tuple[Camera, ...] = key((), _read_cameras, needs="d")
     max_yaw_rate: float = key(1.5, Field.number, 0)
+    plausibility: bool = key(True, Field.switch)
+    max_bearing_error_deg: float | None = key(None, Field.positive, 180)
 
 
 def nearby_reach(control: Control) -> float:

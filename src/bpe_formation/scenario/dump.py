@@ -131,7 +131,9 @@ def _in_use(section: Any, **needed: object) -> dict[str, Any]:
 def _fault(fault: Fault, names: Sequence[str]) -> dict[str, Any]:
     struck = [names[k] for k in fault.agents]
     whom = {"agent": struck[0]} if len(struck) == 1 else {"edge": struck or None}
-    return {**whom, "kind": fault.kind, "from": fault.begin, "to": fault.end}
+    source = fault.input if fault.kind in ("frozen", "spike") else None
+    how = {"kind": fault.kind, "input": source, "value": fault.value, "noise": fault.noise}
+    return {**whom, **how, "from": fault.begin, "to": fault.end}
 
 
 def _motion(spec: MotionSpec) -> dict[str, Any]:

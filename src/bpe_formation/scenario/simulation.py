@@ -4,14 +4,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from bpe_formation.core.graph import Graph
-from bpe_formation.core.measurements import MAX_AGE
+from bpe_formation.core.measurements import HUGE, MAX_AGE
 from bpe_formation.core.units import SECOND, nanoseconds
 
 from .control import MAX_NOISE_DEG
 from .fields import Field, Values, key
 
-# Each kind, and the keys that say whom it strikes.
-_FAULTS = {"blind": ["agent"], "edge_lost": ["edge"], "reference_silent": []}
+# The keys that each kind takes beside `from`: those that it needs, and the optional ones.
+_FAULTS = {
+    "blind": (["agent"], ["to"]),
+    "edge_lost": (["edge"], ["to"]),
+    "reference_silent": ([], ["to"]),
+    "frozen": (["agent", "input"], ["to", "noise"]),
+    "swapped": (["agent"], ["to"]),
+    "spike": (["agent", "input", "value"], []),
+    "dead": (["agent"], []),
+}
+_INPUTS = {"frozen": ("bearings", "velocity", "pose", "attitude"), "spike": ("velocity", "pose")}
 
 
 @dataclass(frozen=True)
@@ -38,16 +47,20 @@ class Vehicle:
     velocity_bias: tuple[float, ...] | None = key(None, Field.vector, needs="d")
     radius: float | None = key(None, Field.positive)
     heading_deg: float | None = key(None, Field.number, -360, 360)
+    delay: float = key(0.0, Field.number, 0, 5)
 
 
 @dataclass(frozen=True)
 class Fault:
-    """`agents` is the one that is blind, an edge's two ends, or empty. `end` is None for never."""
+    """`agents` is the one that it strikes, an edge's two ends, or empty. `end` is None for never."""
 
     kind: str
     agents: tuple[int, ...]
     begin: float
     end: float | None
+    input: str = ""  # which of the agent's inputs lies
+    value: float | None = None  # of a spike
+    noise: float | None = None  # on a frozen value
 
     def active(self, t: int) -> bool:
         return nanoseconds(self.begin) <= t and (self.end is None or t < nanoseconds(self.end))
@@ -80,11 +93,15 @@ def read_faults(field: Field | None, index: Mapping[str, int], graph: Graph) -> 
 
 
 def _fault(field: Field, index: Mapping[str, int], graph: Graph) -> Fault:
-    keys = field.section("agent", "edge", "to", required={"kind": "blind", "from": "10"})
+    keys = field.section(
+        *("agent", "edge", "input", "value", "noise", "to"),
+        required={"kind": "blind", "from": "10"},
+    )
     kind = keys["kind"].keyword(tuple(_FAULTS))
-    if [whom for whom in ("agent", "edge") if whom in keys] != _FAULTS[kind]:
-        takes = "".join(f"`{whom}`, " for whom in _FAULTS[kind])
-        raise field.error(f"a fault of the kind {kind} takes {takes}`from` and `to`.")
+    needed, optional = _FAULTS[kind]
+    if not set(needed) <= keys.keys() <= {"kind", "from", *needed, *optional}:
+        *others, last = (f"`{name}`" for name in (*needed, "from", *optional))
+        raise field.error(f"a fault of the kind {kind} takes {', '.join(others)} and {last}.")
     agents: tuple[int, ...] = (keys["agent"].agent(index),) if "agent" in keys else ()
     if edge := keys.get("edge"):
         agents = tuple(end.agent(index) for end in edge.items("two names, such as [a1, a2]", 2))
@@ -93,4 +110,11 @@ def _fault(field: Field, index: Mapping[str, int], graph: Graph) -> Fault:
     begin, end = keys["from"].number(0), keys["to"].number() if "to" in keys else None
     if end is not None and end <= begin:
         raise keys["to"].error(f"{keys['to']} is not after `from`, which is {begin:g}.")
-    return Fault(kind, agents, begin, end)
+    source = keys["input"].keyword(_INPUTS[kind]) if "input" in keys else ""
+    if kind == "swapped":
+        source = "bearings"
+        if len(graph.neighbours(agents[0])) < 2:
+            raise keys["agent"].error(f"{keys['agent']} has one neighbour, so it cannot swap two.")
+    value = keys["value"].number(-HUGE, HUGE) if "value" in keys else None
+    noise = keys["noise"].number(0) if "noise" in keys else None
+    return Fault(kind, agents, begin, end, source, value, noise)

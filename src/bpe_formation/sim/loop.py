@@ -1,5 +1,6 @@
 """The whole flight in one process: the nodes' own classes, with calls in place of topics."""
 
+import logging
 import os
 from collections.abc import Iterator
 from dataclasses import replace
@@ -45,6 +46,7 @@ def simulate(
     """Fly a scenario with no ROS, and return the run.
 
     A collision or divergence raises nothing: it ends the run, and `summary["outcome"]` says so.
+    A flight that ends out of shape is logged as a warning, and `summary["warnings"]` says so.
 
     Args:
         scenario: A `Scenario`, a dictionary with the file's keys, a path or a shipped name.
@@ -70,6 +72,8 @@ def simulate(
             pass
     finally:
         recorder.finish(Outcome.INTERRUPTED, "the program was interrupted")
+    for warning in recorder.summary.warnings:
+        logging.getLogger("bpe_formation").warning("%s: %s", scenario.name, warning)
     return Run.from_frames(scenario, recorder.summary.to_data(), frames)
 
 
@@ -78,7 +82,7 @@ def fly(scenario: Scenario, motion: Motion, recorder: Recorder) -> Iterator[None
     loop = Simulation(scenario, motion, recorder, make_coordinator(scenario, lockstep=True))
     recorder.begin()
     while not recorder.finished:
-        loop.step(loop.agents.alarms)
+        loop.step(loop.alarms)
         yield
 
 
@@ -98,24 +102,27 @@ class Simulation:
             self._motion, self._spread = motion.condensed()
         self._coordinator, self._copies = coordinator, scenario.copies
         self._update = steps_per_update(scenario)
-        self._reads_velocity = self.agents.controller.reads(VelocityMeasurement)
         coordinator.start()
 
     def step(self, alarms: Ints) -> None:
         """`alarms` are those that the coordinator hears, if it has a turn."""
-        world, vehicles, now = self.world, self.world.vehicles, self.world.time()
+        world, now = self.world, self.world.time()
         if world.update_due():
             self._coordinator.alarm(alarms)
             self._follow_reference(now)
-        bearings, scans = world.sense()
+        state, bearings, scans = world.sense()
         own: list[Measurement] = [
-            PositionMeasurement(now, vehicles.position),
-            HeadingMeasurement(now, vehicles.heading),
+            VelocityMeasurement(now, state.velocity),
+            PositionMeasurement(now, state.position),
+            HeadingMeasurement(now, state.heading),
         ]
-        if self._reads_velocity:
-            own.append(VelocityMeasurement(now, vehicles.reported_velocity))
         step = self.agents.step(now, world.time(1), [*own, *bearings, *scans])
-        world.apply(step.command, step.states, step.yaw_rate)
+        world.apply(step.command, step.states, step.yaw_rate, step.alarms)
+
+    @property
+    def alarms(self) -> Ints:
+        """The agents' newest, as they reach the reference."""
+        return self.world.heard(self.agents.alarms)
 
     def _follow_reference(self, now: int) -> None:
         world, coordinator = self.world, self._coordinator

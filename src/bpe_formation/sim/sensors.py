@@ -11,6 +11,7 @@ from bpe_formation.scenario.agents import fields_of_view
 from bpe_formation.scenario.model import Scenario
 
 from .channels import Channel, sensor_kinds
+from .faults import FalseReadings
 from .optics import Optics
 from .random_streams import RandomStreams, draws_per_step
 
@@ -35,7 +36,10 @@ class Sensors:
         self._faults = [
             (f, np.isin(observer, f.agents) & (np.isin(neighbour, f.agents) | (f.kind == "blind")))
             for f in scenario.faults
+            if f.kind in ("blind", "edge_lost")
         ]
+        self._false_bearings = FalseReadings(scenario, "bearings", observer)
+        self._false_sightings = FalseReadings(scenario, "bearings", observer)
         self.max_latency = nanoseconds(max(sensor.latency for sensor in sensors))
 
     def measure(
@@ -49,6 +53,8 @@ class Sensors:
             offsets = position[self._neighbour] - position[self._observer]
             margins = self._views.margins(self._observer, offsets, heading[self._observer, None])
             seen &= margins[:, 0] > EDGE
+        bearings = self._false_bearings(stamp - began, bearings)
+        seen = self._false_sightings(stamp - began, seen)
         if self._random:
             wrong = self._random.uniform(self._observer) < self._outliers
             anywhere = self._random.normal(self._observer, position.shape[1])[wrong]

@@ -1,17 +1,19 @@
-"""Single and double integrators, ideal or lagging, in wind."""
+"""Single and double integrators, ideal, lagging or delayed, in wind."""
 
 import numpy as np
 
 from bpe_formation.core.motion import Motion
 from bpe_formation.core.rows import by_axis, repeated
-from bpe_formation.core.units import Floats
+from bpe_formation.core.units import Bools, Floats
 from bpe_formation.scenario.agents import fields_of_view
 from bpe_formation.scenario.model import Scenario
 
+from .delay import CommandDelay
 from .quadrotor import Quadrotor
 from .requirements import require_vehicles
 
 _DRAG = 0.5  # m/s^2 by which 1 m/s of wind pushes a double integrator, as it does a small quadrotor
+_BRAKING = 4.0  # 1/s
 
 
 class Vehicles:
@@ -32,6 +34,11 @@ class Vehicles:
         self._disturbance = _DRAG * wind if double else wind + self._bias
         self._lag = np.array([[vehicle.lag * (vehicle.model == "lag")] for vehicle in vehicles])
         self._lagging = self._lag.any()
+        self.dead: Bools | None = None  # these stay where they are
+        self._delay = None
+        if (delays := np.array([vehicle.delay for vehicle in vehicles])).any():
+            steady = np.column_stack([acceleration if double else velocity, 0 * delays])
+            self._delay = CommandDelay(delays, steady)
         self.heading = _first_headings(scenario, position)
         for k, vehicle in enumerate(vehicles):
             if vehicle.heading_deg is not None:
@@ -47,12 +54,26 @@ class Vehicles:
         """Each vehicle's velocity estimate, which includes the wind but not its own bias."""
         return self.velocity - self._bias
 
-    def turn(self, yaw_rates: Floats, seconds: float) -> None:
-        """Every model follows a yaw rate exactly."""
-        self.heading = self.heading + seconds * yaw_rates
+    def stopping_commands(self) -> Floats:
+        """Those of an autopilot that hears nothing from its agent."""
+        return -_BRAKING * self.velocity if self._double else np.zeros_like(self.velocity)
 
-    def advance(self, commands: Floats, seconds: float) -> None:
-        """Hold the commands for `seconds`. This is exact, except for the quadrotors."""
+    def advance(self, commands: Floats, seconds: float, yaw_rates: Floats | None = None) -> None:
+        """Hold the commands for `seconds`. Every model follows a yaw rate exactly."""
+        position, heading = self.position, self.heading
+        yaw_rates = np.zeros_like(heading) if yaw_rates is None else yaw_rates
+        if self._delay:
+            for acting, part in self._delay.acting(np.column_stack([commands, yaw_rates]), seconds):
+                self._fly(acting[:, :-1], acting[:, -1], part)
+        else:
+            self._fly(commands, yaw_rates, seconds)
+        if (dead := self.dead) is not None:
+            self.position[dead], self.heading[dead] = position[dead], heading[dead]
+            self.velocity[dead] = 0.0
+
+    def _fly(self, commands: Floats, yaw_rates: Floats, seconds: float) -> None:
+        """This is exact, except for the quadrotors."""
+        self.heading = self.heading + seconds * yaw_rates
         target = commands + self._disturbance
         if self._double:
             position = self.position + seconds * (self.velocity + target * (seconds / 2))

@@ -2,6 +2,9 @@
 
 from typing import Protocol
 
+import numpy as np
+
+from bpe_formation.core.health import Alarm, State
 from bpe_formation.core.measurements import BearingMeasurement, ProximityScan
 from bpe_formation.core.motion import Motion
 from bpe_formation.core.rows import repeated
@@ -13,6 +16,7 @@ from bpe_formation.record.summary import Outcome
 from bpe_formation.record.trace import Frame
 from bpe_formation.scenario.model import Scenario
 
+from .faults import OwnState, StateSensors, dead_agents
 from .nearby import NearbySensors
 from .sensors import Sensors
 from .vehicles import Vehicles
@@ -35,6 +39,7 @@ class LockstepWorld:
         self.step = 0
         self.vehicles = Vehicles(scenario, motion, from_rest=scenario.motion_spec.ramp > 0)
         self.sensors, self._nearby = Sensors(scenario), NearbySensors(scenario)
+        self._state_sensors = StateSensors(scenario)
         self._silences = [fault for fault in scenario.faults if fault.kind == "reference_silent"]
         self._scenario = scenario
         self._motion = motion
@@ -58,25 +63,35 @@ class LockstepWorld:
         self._scaling = scaling
         self._recorder.held(self.time() / SECOND, held)
 
-    def sense(self) -> tuple[list[BearingMeasurement], list[ProximityScan]]:
+    def heard(self, alarms: Ints) -> Ints:
+        """The agents' alarms as they reach the reference."""
+        dead = self.vehicles.dead
+        return alarms if dead is None else np.where(dead, Alarm.DEAD, alarms)
+
+    def sense(self) -> tuple[OwnState, list[BearingMeasurement], list[ProximityScan]]:
         now, position = self.time(), self.vehicles.position
         self.sensors.measure(now, position, heading=self.vehicles.heading)
         self._nearby.measure(now, position)
-        return self.sensors.deliver(now), self._nearby.deliver(now)
+        own = self._state_sensors.read(now, self.vehicles)
+        return own, self.sensors.deliver(now), self._nearby.deliver(now)
 
-    def apply(self, commands: Floats, states: Ints, yaw_rates: Floats) -> None:
+    def apply(self, commands: Floats, states: Ints, yaw_rates: Floats, alarms: Ints) -> None:
         """Record this step and fly it. The recorder says when the run is over."""
         now, vehicles = self.time(), self.vehicles
+        if (silent := states == State.NO_VELOCITY).any():
+            commands = np.where(silent[:, None], vehicles.stopping_commands(), commands)
+            yaw_rates = np.where(silent, 0.0, yaw_rates)
+        if (dead := vehicles.dead) is not None:
+            commands = np.where(dead[:, None], 0.0, commands)
+            states = np.where(dead, State.REST, states)
         desired = repeated(self._scaling.position(self._motion, now), self._scenario.copies)
         if now >= self._scaling.rest and self._reference_silent(now):
             self._recorder.held(now / SECOND, REFERENCE_SILENT)
-        self._recorder.add(
-            Frame(now / SECOND, vehicles.position, desired, vehicles.velocity, commands, states)
-        )
+        motion = vehicles.position, desired, vehicles.velocity
+        self._recorder.add(Frame(now / SECOND, *motion, commands, states, alarm=alarms))
         if self.step == self._scenario.steps:
             self._recorder.finish(Outcome.COMPLETED)
         if not self._recorder.finished:
-            seconds = (self.time(1) - now) / SECOND
-            vehicles.advance(commands, seconds)
-            vehicles.turn(yaw_rates, seconds)
+            vehicles.advance(commands, (self.time(1) - now) / SECOND, yaw_rates)
             self.step += 1
+            vehicles.dead = dead_agents(self._scenario, self.time())

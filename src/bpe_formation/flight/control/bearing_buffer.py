@@ -9,6 +9,7 @@ from bpe_formation.core.segment import Segment
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats, Ints
 
 from .bearing_filter import BearingFilter
+from .plausibility.bearing_monitor import BearingMonitor
 
 PATIENCE = SECOND  # with a sensor that has timed out, before the swarm is held
 
@@ -17,12 +18,19 @@ class BearingBuffer:
     """`arcs` is rows of (observer, neighbour), and `timeout` has an entry an observer, in ns."""
 
     def __init__(
-        self, arcs: Ints, d: int, timeout: Ints, noise: BearingFilter | None, *, keep: bool = False
+        self,
+        arcs: Ints,
+        d: int,
+        timeout: Ints,
+        noise: BearingFilter | None,
+        monitor: BearingMonitor | None = None,
+        *,
+        keep: bool = False,
     ) -> None:
         self.count, self.d, self.timeout = len(timeout), d, timeout
         self.observer, self.neighbour = np.array(arcs.T, order="C")
-        self._timeout = timeout[self.observer]
-        self._noise = noise
+        self.arc_timeout = timeout[self.observer]
+        self._noise, self._monitor = noise, monitor
         # An edge keeps its last correction. Its last bearing would go stale as the swarm turns.
         self._corrections = np.zeros((len(arcs), d), order="F")
         # Each last bearing and its desired offset, which the paper's law does not need.
@@ -42,6 +50,9 @@ class BearingBuffer:
         if cause := untimely(now, stamp):
             drops.add("bearing", cause, len(arcs))
             return
+        if self._monitor and (timely := self._monitor.timely(now, stamp, arcs)) is not None:
+            drops.add("bearing", "too_old", int((~timely).sum()))
+            arcs, bearings = arcs[timely], bearings[timely]
         rows = selection(arcs)
         length = norm(bearings)
         finite, newer = np.isfinite(length), stamp > self._stamps[rows]
@@ -58,21 +69,25 @@ class BearingBuffer:
         corrections = bearing_correction(bearings, offsets)
         if self._noise:
             corrections = self._noise.unbiased(rows, corrections, offsets)
-            good = self._noise.accept(stamp, rows, bearings, offsets)
-            if not good.all():
+        for cause, gate in (("outlier", self._noise), ("implausible", self._monitor)):
+            if gate and not (good := gate.accept(stamp, rows, bearings, offsets)).all():
                 kept = np.flatnonzero(good)
-                drops.add("bearing", "outlier", len(good) - len(kept))
-                rows, corrections = arcs[kept], pick(corrections, kept)
+                drops.add("bearing", cause, len(good) - len(kept))
+                rows = arcs = arcs[kept]
+                corrections = pick(corrections, kept)
                 bearings, offsets = pick(bearings, kept), pick(offsets, kept)
         if self._last is not None:
             self._last[:, rows] = bearings, offsets
         put(self._corrections, rows, corrections)
         self._heard[rows] = now
 
+    def forget(self, arcs: Bools) -> None:
+        self._heard[arcs] = NEVER
+
     def newest(self, now: int) -> tuple[Ints, Floats, Floats, Floats]:
         """The arcs that are seen, and their last bearings, desired offsets and corrections."""
         assert self._last is not None
-        arcs = np.flatnonzero(now - self._heard <= self._timeout)
+        arcs = np.flatnonzero(now - self._heard <= self.arc_timeout)
         return arcs, self._last[0, arcs], self._last[1, arcs], self._corrections[arcs]
 
     def directions(self, now: int, offsets: Floats) -> Floats:
@@ -89,7 +104,7 @@ class BearingBuffer:
 
     def unseen(self, now: int) -> Ints:
         """The arcs from which no usable bearing has come within the timeout."""
-        return (now - self._heard > self._timeout).nonzero()[0]
+        return (now - self._heard > self.arc_timeout).nonzero()[0]
 
     def total(self, now: int, go: int) -> tuple[Floats, Ints]:
         """Each agent's sum of corrections, and those that miss an edge in a flight from `go`."""
@@ -99,15 +114,15 @@ class BearingBuffer:
         for axis, column in enumerate(self._corrections.T):
             total[:, axis] = np.bincount(self.observer, column, self.count)
         # A first bearing that is still on its way is not yet missed.
-        return total, self.observer[unseen[now - go > self._timeout[unseen]]]
+        return total, self.observer[unseen[now - go > self.arc_timeout[unseen]]]
 
     def blind(self, now: int, go: int) -> Bools:
         """The agents that have been without any bearing for too long."""
-        return self._on_all_arcs(given_up(now, go, self._heard, self._timeout))
+        return self._on_all_arcs(given_up(now, go, self._heard, self.arc_timeout))
 
     def sightless(self, now: int) -> Bools:
         """The agents whose bearings have all timed out."""
-        return self._on_all_arcs(now - self._heard > self._timeout)
+        return self._on_all_arcs(now - self._heard > self.arc_timeout)
 
     def _on_all_arcs(self, so: Bools) -> Bools:
         return np.bincount(self.observer[~so], minlength=self.count) == 0

@@ -29,7 +29,7 @@ class LagEstimator:
     """For the agents that `learn`. The others' parameters stay 0, as an ideal vehicle's are."""
 
     def __init__(self, learn: Bools, d: int, *, double_integrator: bool, period: float) -> None:
-        self._agents = learn
+        self._agents = self._learning = learn
         self._double, self._period = double_integrator, period
         terms = [_LAG, _GAIN, _DRAG, _OFFSET] if double_integrator else [_LAG, _GAIN, _OFFSET]
         prior, self._least, self._most = np.array(terms).T
@@ -72,6 +72,14 @@ class LagEstimator:
             self._fit, self._information, self._smoothed = self._checkpoints[0]
             self._checkpoints.clear()
             self._saved = NEVER
+
+    def distrust(self, agents: Bools) -> None:
+        """Their velocity is false: undo what they learned from it, and let them learn no more."""
+        if (new := agents & self._learning).any() and self._checkpoints:
+            fit, information, _ = self._checkpoints[0]
+            self._fit = np.where(new[:, None, None], fit, self._fit)
+            self._information[new] = information[new]
+        self._learning = self._agents & ~agents
 
     def interrupt(self) -> None:
         """The vehicle may not be following: learn nothing from the time up to now."""
@@ -116,6 +124,6 @@ class LagEstimator:
         # Forgetting stops at the prior, so that a motion which shows nothing changes nothing.
         self._information += (self._prior - self._information) * -np.expm1(-h / _MEMORY)
         self._information += h * terms[..., :, None] * terms[..., None, :]
-        miss = (surplus - (self._fit * terms).sum(axis=-1)) * h * self._agents[:, None]
+        miss = (surplus - (self._fit * terms).sum(axis=-1)) * h * self._learning[:, None]
         step = np.linalg.solve(self._information, terms[..., None])[..., 0]
         self._fit = np.clip(self._fit + step * miss[..., None], self._least, self._most)

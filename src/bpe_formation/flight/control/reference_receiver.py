@@ -1,19 +1,21 @@
 """Which of the reference's segments an agent takes, and what it has to say about them."""
 
+from collections import deque
 from collections.abc import Sequence
 
 from bpe_formation.core.bearings import lengths
+from bpe_formation.core.measurements import DropCounter
 from bpe_formation.core.segment import Segment
+from bpe_formation.core.units import Floats
 from bpe_formation.scenario.model import Scenario
 
 from ..decoding import Trajectory
 from ..reference.coordinator import CLOCK_JUMPED, HORIZON, REFERENCE_SILENT
 from ..reference.readiness import MAX_LEAD
-from .step import Context
 
 _JUMPS = (
-    "it jumps from the one held. If the reference was restarted, bring the vehicles back to the "
-    "start, and then restart the agents"
+    "it jumps from the one held. After a lost link, that ends once the swarm is at rest. If the "
+    "reference was restarted, bring the vehicles back to the start, and then restart the agents"
 )
 
 
@@ -24,7 +26,7 @@ class ReferenceReceiver:
         self,
         scenario: Scenario,
         joints: Sequence[str],
-        context: Context,
+        drops: DropCounter,
         *,
         lockstep: bool,
         rewound: bool,
@@ -32,13 +34,15 @@ class ReferenceReceiver:
         self.stamp = -1  # of the newest segment held
         self.joined_in_flight = False
         self.refusal = ""
-        self._joints, self._context = list(joints), context
+        self.segment: Segment | None = None  # the newest
+        self._stops: deque[Floats] = deque(maxlen=2)  # where it ends, and where the one before did
+        self._joints, self._drops = list(joints), drops
         self._lockstep, self._rewound = lockstep, rewound
         self._dimension, self._patience = scenario.dimension, HORIZON + scenario.step_time(2)
 
     def accept(self, now: int, message: Trajectory) -> Segment | None:
         """The segment to follow, or None for a message that is a repeat or is dropped."""
-        drops, stamp = self._context.drops, message.stamp
+        drops, stamp = self._drops, message.stamp
         if stamp <= self.stamp:
             drops.add("reference", "out_of_order", stamp < self.stamp)
         elif not self._lockstep and stamp > now + MAX_LEAD:
@@ -53,6 +57,9 @@ class ReferenceReceiver:
                 if self.stamp < 0 and not self._lockstep:
                     self.joined_in_flight = segment.flying(stamp)
                 self.stamp, self.refusal, self._rewound = stamp, "", False
+                self.segment, stop = segment, segment.knots[-1, 0]
+                if not (self._stops and _same(stop, self._stops[-1])):
+                    self._stops.append(stop)
                 return segment
         return None
 
@@ -64,11 +71,14 @@ class ReferenceReceiver:
     def _checked(self, now: int, message: Trajectory) -> Segment:
         if message.joints != self._joints:
             raise ValueError(f"its joints are not {', '.join(self._joints)}")
-        segment, held = message.segment(self._dimension), self._context.segment
+        segment, held = message.segment(self._dimension), self.segment
         if len(segment.times) > 1 and abs(segment.knots[-1, 1:]).max() > 1e-9:
             raise ValueError("it does not end at rest")
         if held and not self._lockstep and jumps(held, segment, now):
-            raise ValueError(_JUMPS)
+            # This agent may have flown an offer that was withdrawn. The swarm is then at the last.
+            at_rest = now >= held.rest and len(segment.times) == 1
+            if not (at_rest and _same(segment.knots[-1, 0], self._stops[0])):
+                raise ValueError(_JUMPS)
         if self._rewound and segment.flying(message.stamp):
             raise ValueError(f"it is in flight, and {CLOCK_JUMPED}")
         return segment
@@ -82,3 +92,7 @@ def jumps(held: Segment, segment: Segment, now: int) -> bool:
     position, velocity = lengths(after - before).max(axis=1) / shortest
     # At rest the law can make up for as much as the paper's safe set allows.
     return velocity > 0.05 or position > (0.05 if held.flying(t) else 0.5)
+
+
+def _same(first: Floats, second: Floats) -> bool:
+    return bool(lengths(first - second).max() < 1e-6)

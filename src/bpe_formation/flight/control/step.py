@@ -29,6 +29,7 @@ class Context:
         self.obeyed = True  # whether the vehicle follows its commands
         self.velocity = self.velocity_error = self.zeros
         self.velocity_stamp = NEVER
+        self.distrusts_velocity = np.zeros(self.count, dtype=bool)  # and has an estimate there
         self.last_command = self.last_feed_forward = self.zeros
 
     def flying(self, t: int) -> bool:
@@ -93,7 +94,7 @@ class Step:
             desired_acceleration=mean[1],
             correction=zeros,
             command=zeros,
-            feed_forward=mean[0],
+            feed_forward=mean[1 if context.double_integrator else 0],
             lag=zeros[:, 0],
             yaw_rate=zeros[:, 0],
             states=np.full(context.count, State.REST if go is None else State.FLYING),
@@ -109,6 +110,6 @@ class Step:
         if self.flying:
             self.states[agents] = State.DEGRADED
 
-    def raise_alarm(self, agents: Bools, alarm: Alarm) -> None:
+    def raise_alarm(self, agents: Bools, alarm: Alarm | Ints) -> None:
         """An agent has one alarm at a time, and keeps that of an earlier stage."""
-        self.alarms[agents & (self.alarms == Alarm.NONE)] = alarm
+        np.copyto(self.alarms, alarm, where=agents & (self.alarms == Alarm.NONE))

@@ -3,9 +3,12 @@
 Every scaling ends by braking to rest. A new one is offered while the agreed one is still valid,
 and replaces it once every agent has acknowledged it. Otherwise it is withdrawn before the two
 diverge, and all agents brake along the agreed one.
+
+An agent that is cut off may be left with either of the two. So each offer ends within MAX_SPLIT of
+the agreed one, and a larger change takes several offers.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from enum import Enum
 
@@ -13,14 +16,17 @@ import numpy as np
 
 from bpe_formation.core.health import Alarm
 from bpe_formation.core.time_scaling import TimeScaling
-from bpe_formation.core.units import SECOND, Ints
+from bpe_formation.core.units import NEVER, SECOND, Bools, Ints, nanoseconds
 from bpe_formation.errors import listed
+
+from .blame import blame
 
 UPDATE_PERIOD = 4 * SECOND // 10  # between offers
 HORIZON = 2 * SECOND  # from an offer to the start of its braking
 LEAD = SECOND  # from announcing a start or a hold to its beginning
 MARGIN = 3 * SECOND // 10  # left for a withdrawal to arrive
 BRAKE = 3 * SECOND // 2
+MAX_SPLIT = UPDATE_PERIOD  # of motion, between where any two agents stop
 DEFAULT_RAMP = 2 * SECOND
 
 REFERENCE_SILENT = "the reference fell silent"
@@ -54,6 +60,7 @@ class Coordinator:
         period: int,
         ramp: int,
         duration: int | None,
+        edges: Ints | None = None,
         holds_for_blindness: bool = True,
     ) -> None:
         self.offered = TimeScaling()
@@ -67,12 +74,16 @@ class Coordinator:
         self._names = names
         self._index = {name: k for k, name in enumerate(names)}
         self._acknowledged = np.full(len(names), -1)  # each agent's newest offer, by its stamp
+        self._last_alive = np.full(len(names), -NEVER)  # likewise, when the simulator killed it
+        self._edges = np.empty((0, 2), dtype=np.int64) if edges is None else edges
+        self._vagueness = 0  # of the reason for a hold, which a clearer one replaces
         self._holds_for_blindness = holds_for_blindness
         self._agreed = self.offered
         self._offered_since = -1  # staying at rest needs no acknowledgement
         self._deadline: int | None = None
         self._requested = Phase.WAITING
         self._urgent = False
+        self._shortfall = 0  # by which MAX_SPLIT kept the last offer from the wanted one
         self._braking = True  # the agreed scaling will not be extended
         self._end: int | None = None  # when this scaling completes the flight
         self._goal: float | None = None  # the tau that completes it
@@ -101,15 +112,23 @@ class Coordinator:
 
     def alarm(self, alarms: Ints) -> None:
         """Hold a flying swarm if any agent has an `Alarm`, given one entry for each."""
-        if (alarms := self.heeded(alarms)).any():
-            raised = np.flatnonzero(alarms).tolist()
-            self.hold(listed((f"{self._names[k]} {Alarm(alarms[k]).text}" for k in raised), 4))
+        dead = alarms == Alarm.DEAD
+        self._last_alive[dead] = np.minimum(self._last_alive[dead], self.stamp)
+        if (alarms := self.heeded(alarms) * ~dead).any():
+            vagueness, reason = blame(self._names, self._edges, alarms)
+            if self._requested is Phase.FLYING or vagueness < self._vagueness:
+                self.hold(reason)
+                self.reason, self._vagueness = reason, vagueness
 
     def heeded(self, alarms: Ints) -> Ints:
-        """The alarms that would hold the swarm now, with 0 for the others."""
-        if not self._holds_for_blindness:
-            alarms = alarms * (alarms != Alarm.BLIND.value)
-        return alarms * (self._requested is Phase.FLYING)
+        """The alarms that would change anything now, with 0 for the others."""
+        if self._requested is not Phase.FLYING and not self._may_be_clarified():
+            return np.where(alarms == Alarm.DEAD, alarms, 0)
+        return alarms if self._holds_for_blindness else np.where(alarms == Alarm.BLIND, 0, alarms)
+
+    def _may_be_clarified(self) -> bool:
+        """Whether the swarm is braking for an alarm that another agent may have caused."""
+        return self._vagueness > 0 and self.stamp < self.offered.rest
 
     def rewind(self, before: int) -> None:
         """The clock has jumped back from `before`. The swarm stays where it was then."""
@@ -141,7 +160,7 @@ class Coordinator:
 
     def behind(self) -> list[str]:
         """The agents that have not acknowledged the newest offer."""
-        return self._older_than(self.stamp)
+        return self._named(self._acknowledged < self.stamp)
 
     def unreachable(self) -> list[str]:
         """The agents that have not acknowledged a withdrawal. Nothing new is offered meanwhile."""
@@ -153,11 +172,11 @@ class Coordinator:
             return False
         if self._deadline is not None and self.behind():
             return now >= self._deadline
-        return self._urgent or now >= self.stamp + UPDATE_PERIOD
+        return self._urgent or now >= self.stamp + UPDATE_PERIOD - self._shortfall
 
     def update(self, now: int) -> TimeScaling:
         """Make the next offer, stamped `now`."""
-        silent = self._silent()
+        silent, self._shortfall = self._silent(), 0
         if not silent:
             self._agreed, self._deadline = self.offered, None
             scaling, divergence = self._next_scaling(now)
@@ -172,10 +191,10 @@ class Coordinator:
         return self.offered
 
     def _silent(self) -> list[str]:
-        return self._older_than(self._offered_since)
+        return self._named(np.minimum(self._acknowledged, self._last_alive) < self._offered_since)
 
-    def _older_than(self, stamp: int) -> list[str]:
-        return [self._names[k] for k in np.flatnonzero(self._acknowledged < stamp).tolist()]
+    def _named(self, agents: Bools) -> list[str]:
+        return [self._names[k] for k in np.flatnonzero(agents).tolist()]
 
     def _next_scaling(self, now: int) -> tuple[TimeScaling, int | None]:
         """The scaling to offer, and when it diverges from the agreed one."""
@@ -193,7 +212,8 @@ class Coordinator:
             self._braking = True
             brake = max(now + LEAD + self._slack, scaling.go)
             if brake < scaling.brake:
-                return replace(scaling, brake=brake, rest=brake + BRAKE), brake
+                scaling = self._toward(scaling, brake + BRAKE)
+                return scaling, scaling.brake
         elif not self._braking and scaling.rest != self._end:
             if now < scaling.brake - MARGIN - self._slack:
                 return self._extended(scaling, now), scaling.brake
@@ -221,21 +241,32 @@ class Coordinator:
         def final_tau(length: int) -> float:
             return TimeScaling(0.0, 0, scaling.ramp, max(length - BRAKE, 0), length).destination
 
-        self._goal = final_tau(duration)
-        short, long = 0, duration
-        while scaling.origin and long - short > 1000:
-            middle = (short + long) // 2
-            if scaling.origin + final_tau(middle) < self._goal:
-                short = middle
-            else:
-                long = middle
-        return long
+        self._goal = goal = final_tau(duration)
+        if not scaling.origin:
+            return duration
+        return _last_before(lambda length: scaling.origin + final_tau(length) < goal, duration, 0)
 
     def _extended(self, scaling: TimeScaling, now: int) -> TimeScaling:
         rest = now + HORIZON + 2 * self._slack + BRAKE
         if self._end is not None:
             rest = min(rest, self._end)
-        return replace(scaling, brake=max(rest - BRAKE, scaling.go), rest=rest)
+        return self._toward(scaling, rest)
+
+    def _toward(self, scaling: TimeScaling, rest: int) -> TimeScaling:
+        """The scaling, ended as near to `rest` as MAX_SPLIT allows. Lock-step loses no message."""
+
+        def ending(t: int) -> TimeScaling:
+            return replace(scaling, brake=max(t - BRAKE, scaling.go), rest=t)
+
+        def too_far(t: int) -> bool:
+            return nanoseconds(abs(ending(t).destination - agreed)) > MAX_SPLIT
+
+        if self._duration is None:
+            return ending(rest)
+        agreed, near = self._agreed.destination, max(self._agreed.rest, scaling.go)
+        allowed = _last_before(too_far, near, rest) if too_far(rest) else rest
+        self._shortfall = abs(rest - allowed)
+        return ending(allowed)
 
     def _abort(self, silent: list[str]) -> None:
         """Cancel the request to fly, so that a link that returns does not start the swarm."""
@@ -245,9 +276,12 @@ class Coordinator:
             self.began = None
         if self._requested is Phase.FLYING:
             self._request(Phase.WAITING if self.began is None else Phase.HELD, reason)
+        elif self._may_be_clarified():
+            self.reason, self._vagueness = f"{reason}, {self.reason}", 0
 
     def _request(self, phase: Phase, reason: str) -> None:
         self._requested, self.reason, self._urgent = phase, reason, True
+        self._vagueness = 0
 
     def _refuse_if_over(self) -> None:
         if self._requested in (Phase.STOPPED, Phase.FINISHED):
@@ -260,3 +294,11 @@ class Coordinator:
         self._refuse_if_over()
         if self._requested is Phase.WAITING:
             raise Refusal("the swarm has not started; call start")
+
+
+def _last_before(beyond: Callable[[int], bool], near: int, far: int) -> int:
+    """By bisection, to 1 us: the last time on the way from `near` to `far` that is not `beyond`."""
+    while abs(far - near) > 1000:
+        middle = (near + far) // 2
+        near, far = (near, middle) if beyond(middle) else (middle, far)
+    return near

@@ -13,6 +13,7 @@ import numpy as np
 from bpe_formation.errors import InputError
 from bpe_formation.scenario.model import Scenario
 
+from ..ending import ending_of
 from ..folder import RunFolder
 from ..metrics import closest_pair, shape_error
 from ..summary import Summary
@@ -32,6 +33,10 @@ def save(
 ) -> None:
     """`more` joins the summary, and names the `recording`."""
     _measure(summary, frames, scenario.names)
+    located = (f for f in reversed(frames) if np.isfinite(f.position + f.desired).all())
+    if last := next(located, None):
+        ending = ending_of(scenario.graph, last.position, last.desired)
+        summary.size, summary.drift, summary.warnings = ending
     more = {"position_error": _position_error(frames), **more}
     earlier = None
     with suppress(OSError, InputError):

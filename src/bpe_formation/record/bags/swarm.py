@@ -69,6 +69,8 @@ class SwarmLog:
                 self.began = began
             if (reason := _hold(values)) and not _hold(self.status):
                 self.holds.append((stamp_of(message), reason))
+            elif reason:
+                self.holds[-1] = self.holds[-1][0], reason
             self.status = values
 
     @property

@@ -76,7 +76,7 @@ class LockstepSimulator:
     def _begin_step(self) -> None:
         if self._world.update_due():
             self._awaiting_reference = True
-            self._reference_tick([self._world.step, *self._alarms.tolist()])
+            self._reference_tick([self._world.step, *self._world.heard(self._alarms).tolist()])
         else:
             self._when_due()
 
@@ -123,9 +123,9 @@ class LockstepSimulator:
 
     def _send_step(self) -> None:
         world, now = self._world, self._world.time()
-        measurements, scans = world.sense()
+        own, measurements, scans = world.sense()
         self._sensors.publish(measurements, scans)
-        self._vehicles.publish(now, world.vehicles)
+        self._vehicles.publish(now, own)
         self._send_ticks(now, measurements, scans)
         if self._clock.get_subscription_count():
             self._clock.publish(Clock(clock=messages.to_time(now)))
@@ -170,7 +170,7 @@ class LockstepSimulator:
         self._watchdog.progress()
         if math.isfinite(self._speed):
             self._due += (self._world.time(1) - self._world.time()) / SECOND / self._speed
-        self._world.apply(self._commands.copy(), self._states.copy(), self._yaw_rates)
+        self._world.apply(self._commands.copy(), self._states.copy(), self._yaw_rates, self._alarms)
         if self._recorder.finished:
             self._node.end()
         else:

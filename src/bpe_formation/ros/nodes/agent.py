@@ -92,7 +92,7 @@ class AgentNode:
         if (health := agent.health, agent.problem) != before:
             self._report()
         command = self._command(now, step.command[0].tolist(), float(step.yaw_rate[0]))
-        return health, command if step.commanding else None
+        return health, None if step.states[0] == State.NO_VELOCITY else command
 
     def _command(self, now: int, linear: list[float], yaw_rate: float) -> tuples.Stamped:
         return now, self._node.frame_id, (*tuples.in_space(linear), 0.0, 0.0, yaw_rate)

@@ -16,6 +16,7 @@ from bpe_formation.flight.reference.coordinator import CLOCK_JUMPED, Phase
 from bpe_formation.flight.status import SwarmStatus, to_swarm_status
 from bpe_formation.record.summary import Outcome
 from bpe_formation.scenario.agents import required_inputs
+from bpe_formation.sim.faults import StateSensors
 from bpe_formation.sim.nearby import NearbySensors
 from bpe_formation.sim.sensors import Sensors
 from bpe_formation.sim.tracking import Tracker
@@ -30,6 +31,7 @@ _COMMAND_TIMEOUT = SECOND // 2
 _SUBSTEP = SECOND // 20
 _LONGEST_GAP = 10 * SECOND  # by then every vehicle has stopped
 _ENDINGS = {Phase.FINISHED: Outcome.COMPLETED, Phase.STOPPED: Outcome.STOPPED}
+_NEED_LOCKSTEP = {"reference_silent": "bpe_reference", "dead": "the agent's process"}
 
 
 class RealTimeSimulator:
@@ -44,9 +46,9 @@ class RealTimeSimulator:
         self._reset_sensors()
         node.on_rewind = self._on_rewind
         node.subscribe(DiagnosticArray, topics.STATUS, self._on_swarm_status, LATCHED)
-        if any(fault.kind == "reference_silent" for fault in scenario.faults):
+        for kind in _NEED_LOCKSTEP.keys() & {fault.kind for fault in scenario.faults}:
             node.get_logger().warning(
-                "the fault reference_silent needs lock-step. On the clock, end bpe_reference."
+                f"the fault {kind} needs lock-step. On the clock, kill {_NEED_LOCKSTEP[kind]}."
             )
         if self._fleet is None:
             for k, name in enumerate(scenario.names):
@@ -79,10 +81,14 @@ class RealTimeSimulator:
             turn = messages.heading_of(attitude) if self._has_cameras[agent] else 0
             self._tracker.add(agent, stamp, np.array([*position, np.cos(turn), np.sin(turn)]))
 
+    def _start(self, now: int) -> int:
+        """From which faults count. Until the start is set, none is due."""
+        return self._began if self._began >= 0 else now + SECOND
+
     def _snapshot(self, now: int) -> tuple[int, Floats, Floats] | None:
         """A moment, and the positions and headings at it."""
         if self._fleet:
-            vehicles = self._fleet.step(now)
+            vehicles = self._fleet.step(now, now - self._start(now))
             return now, vehicles.position, vehicles.heading
         if tracked := self._tracker.snapshot():
             stamp, rows = tracked
@@ -95,8 +101,7 @@ class RealTimeSimulator:
         if not self._topics:
             return
         if snapshot:
-            # Until the start is set, no fault is due.
-            began = self._began if self._began >= 0 else now + SECOND
+            began = self._start(now)
             stamp, position, heading = snapshot
             self._sensors.measure(stamp, position, began, heading)
             self._nearby.measure(stamp, position, began)
@@ -116,7 +121,7 @@ class _Fleet:
         self._yaw_rates = np.zeros(n)
         self._commanded = np.zeros(n, dtype=np.int64)
         self._timeout = _COMMAND_TIMEOUT + scenario.step_time(1)
-        self._braking = 4.0 if scenario.double_integrator else 0.0  # 1/s
+        self._sensors = StateSensors(scenario)
         self._time: int | None = None
 
         self._topics = VehicleTopics(node)
@@ -124,11 +129,11 @@ class _Fleet:
         for k, name in enumerate(scenario.names):
             node.subscribe(kind, f"{name}/{topic}", partial(self._on_command, k))
 
-    def step(self, now: int) -> Vehicles:
-        """Fly on to `now`, in ns, and publish and record the vehicles."""
+    def step(self, now: int, flown: int) -> Vehicles:
+        """Fly on to `now`, which is `flown` ns after the start, and publish and record that."""
         self._advance(now)
         vehicles = self._vehicles
-        self._topics.publish(now, vehicles)
+        self._topics.publish(now, self._sensors.read(flown, vehicles))
         self._recorder.add(now, vehicles.position, vehicles.velocity, self._commands.copy())
         return vehicles
 
@@ -149,10 +154,9 @@ class _Fleet:
         while t < now:
             # Like an autopilot, a vehicle that hears nothing stops.
             silent = t - self._commanded > self._timeout
-            self._commands[silent] = -self._braking * self._vehicles.velocity[silent]
+            self._commands[silent] = self._vehicles.stopping_commands()[silent]
             substep = min(now - t, _SUBSTEP)
-            self._vehicles.advance(self._commands, substep / SECOND)
-            self._vehicles.turn(self._yaw_rates * ~silent, substep / SECOND)
+            self._vehicles.advance(self._commands, substep / SECOND, self._yaw_rates * ~silent)
             t += substep
         self._time = now
 

@@ -1,5 +1,6 @@
 """Flying a batch of seeds together, to the results that each would have alone."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -86,13 +87,13 @@ class _Flight:
 
     @property
     def entangled(self) -> bool:
-        """Only bearings are dropped one by one. Any other failure struck all copies."""
-        shared = any(not key.startswith("bearing.") for key in self._loop.agents.drops)
+        """Only bearings and spikes are dropped one by one. Any other failure struck all copies."""
+        shared = any(not re.match(r"bearing\.|.*\.implausible", k) for k in self._loop.agents.drops)
         return len(self._seeds) > 1 and shared
 
     def step(self) -> None:
         world = self._loop.world
-        alarms = self._loop.agents.alarms.reshape(len(self._seeds), -1)
+        alarms = self._loop.alarms.reshape(len(self._seeds), -1)
         self._loop.step(self._common(alarms) if world.update_due() else alarms[0])
         if not self._running.all():
             # A copy that has ended is kept where it began, or it might fly off to infinity.
@@ -115,8 +116,8 @@ class _Flight:
 
     def held(self, t: float, reason: str) -> None:
         # Nothing resumes a simulated swarm, so it is held once at most.
-        if reason and self._hold[0] is None:
-            self._hold = t, reason
+        if reason:
+            self._hold = t if self._hold[0] is None else self._hold[0], reason
 
     def add(self, frame: Frame) -> None:
         self._frame = frame
@@ -125,7 +126,7 @@ class _Flight:
 
     def finish(self, outcome: Outcome) -> None:
         for copy in np.flatnonzero(self._running).tolist():
-            self._conclude(copy, outcome, "")
+            self._conclude(copy, *self._termination.law_failure(copy) or (outcome, ""))
         self._running[:] = False
 
     def _conclude(self, copy: int, outcome: Outcome, reason: str) -> None:

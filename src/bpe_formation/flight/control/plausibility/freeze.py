@@ -1,0 +1,110 @@
+"""Telling that a signal is frozen: it stays within its noise while it is expected to move."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bpe_formation.core.rows import norm
+from bpe_formation.core.units import NEVER, SECOND, Bools, Floats
+
+_PERIOD = SECOND // 10
+_NOISE_MEMORY = 2.0  # s
+_LEAST_WEIGHT = 0.35  # of a new sample, in the smoothing of a noisy signal
+_SIGMAS = 3.2  # of the smoothed signal, within which it counts as still
+_RATIO = 3.0  # of the expected movement to that
+_SLOWEST_VEHICLE = 0.4  # s of lag
+
+
+def share(dt: float, time_constant: float) -> float:
+    """Of a new sample, in a first-order low-pass."""
+    return float(-np.expm1(-dt / time_constant))
+
+
+class Ticker:
+    """Signals are judged ten times a second, which costs less than at every step."""
+
+    def __init__(self) -> None:
+        self._last = NEVER
+
+    def elapsed(self, now: int) -> float:
+        """In s since the last tick, if one is due, and otherwise 0."""
+        if now // _PERIOD == self._last // _PERIOD:
+            return 0.0
+        last, self._last = self._last, now
+        return min((now - last) / SECOND, 1.0)
+
+
+class FreezeLimits(NamedTuple):
+    still: float  # how far a signal without noise may move, and yet count as still
+    moved: float  # how far it must at least have been expected to move
+    patience: float  # s for which both must then hold
+
+
+class FreezeDetector:
+    """For rows of vectors. With several rows to an agent, all must be still, and one should move.
+
+    `per_agent` then says for each agent whether any of its rows is true, and `per_row` spreads an
+    agent's value over its rows.
+    """
+
+    def __init__(
+        self,
+        limits: FreezeLimits,
+        per_agent: Callable[[Bools], Bools] = np.asarray,
+        per_row: Callable[[Bools], Bools] = np.asarray,
+    ) -> None:
+        self._limits, self._per_agent, self._per_row = limits, per_agent, per_row
+        self._samples = 0
+        self.noise: Floats = np.zeros(1)  # the RMS length of each row's noise
+
+    def update(
+        self, dt: float, measured: Floats, expected: Sequence[Floats], watch: Bools
+    ) -> Bools:
+        """The agents whose signal is frozen, among those to `watch`."""
+        if not self._samples:
+            self._recent = measured, measured
+            self._smoothed, self._lagged = measured, list(expected)
+            self._anchors = [np.array(signal) for signal in (measured, *expected, *expected)]
+            self._stood = np.zeros(len(watch))
+        self._samples += 1
+        self._smooth(dt, measured)
+        # A slow vehicle starts to move late, and a quick one stops early. Allow for both.
+        lag = share(dt, _SLOWEST_VEHICLE)
+        pairs = zip(self._lagged, expected, strict=True)
+        self._lagged = [old + lag * (new - old) for old, new in pairs]
+        signals = [self._smoothed, *expected, *self._lagged]
+        moving = self.has_moved()
+        if moving.any():
+            rows = self._per_row(moving)[:, None]
+            for anchor, signal in zip(self._anchors, signals, strict=True):
+                np.copyto(anchor, signal, where=rows)
+        suspect = watch & ~moving
+        far = np.maximum(self._limits.moved, _RATIO * self._radius)
+        for anchor, signal in zip(self._anchors[1:], signals[1:], strict=True):
+            if suspect.any():
+                suspect = suspect & self._per_agent(norm(signal - anchor) > far)
+        self._stood = np.where(suspect, self._stood + dt, 0.0)
+        return self._stood > self._limits.patience
+
+    def has_moved(self, origin: Floats | None = None, times: float = 1.0) -> Bools:
+        """By so many `times` the noise, from `origin` or else from where it last came to a stand."""
+        origin = self._anchors[0] if origin is None else origin
+        return self._per_agent(norm(self._smoothed - origin) > times * self._radius)
+
+    @property
+    def value(self) -> Floats:
+        return self._smoothed
+
+    def _smooth(self, dt: float, measured: Floats) -> None:
+        last, before = self._recent
+        self._recent, still = (measured, last), self._limits.still
+        # A second difference shows the noise, and little of a smooth motion.
+        sample = norm(measured - 2 * last + before) / np.sqrt(6)
+        if self._samples > 5:
+            sample = np.minimum(sample, 3 * self.noise + still)  # A jump is not noise.
+        weight = max(share(dt, _NOISE_MEMORY), 1 / self._samples)
+        self.noise = np.sqrt(self.noise**2 + weight * (sample**2 - self.noise**2))
+        new = np.maximum(still / np.maximum(self.noise, still), _LEAST_WEIGHT)
+        self._smoothed = self._smoothed + new[:, None] * (measured - self._smoothed)
+        self._radius = still + _SIGMAS * self.noise * np.sqrt(new / (2 - new))

@@ -1,0 +1,59 @@
+"""Raising the alarms for bearings that cannot be true, and for a formation that loses its shape."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bpe_formation.core.health import Alarm
+from bpe_formation.core.units import Bools, Floats
+
+from ..bearing_buffer import BearingBuffer
+from ..plausibility.bearing_monitor import BearingMonitor
+from ..plausibility.freeze import Ticker
+from ..plausibility.growth import GrowthDetector
+from ..step import FADE, Context, Step
+from .stage import Stage
+
+
+class BearingCheck(Stage):
+    """For the `agents` that check their inputs. `bound` is each one's largest error, in rad."""
+
+    def __init__(
+        self,
+        context: Context,
+        bearings: BearingBuffer,
+        monitor: BearingMonitor,
+        agents: Bools,
+        bound: Floats,
+    ) -> None:
+        super().__init__(context)
+        self._bearings, self._monitor, self._agents = bearings, monitor, agents
+        self._bound, self._ticker = np.where(bound < np.pi, 2 * np.sin(bound / 2), np.inf), Ticker()
+        self._first_arcs = np.searchsorted(bearings.observer, np.arange(context.count))
+        self._growth: GrowthDetector | None = None
+        self._out_of_shape = np.zeros(context.count, dtype=bool)
+
+    def apply(self, step: Step) -> None:
+        monitor = self._monitor
+        if dt := self._ticker.elapsed(step.now):
+            under_way = step.go is not None and step.now - step.go >= FADE
+            watch = self._agents & (under_way and self._context.obeyed)
+            fresh = monitor.judge(step.now, dt, self._bearings.arc_timeout, watch, step.flying)
+            if monitor.alarms.any():
+                self._bearings.forget(monitor.alarms[self._bearings.observer] > 0)
+            if under_way:
+                self._growth = self._growth or GrowthDetector(self._bound)
+                error = np.maximum.reduceat(monitor.errors * fresh, self._first_arcs)
+                self._out_of_shape |= self._growth.update(dt, error, self._agents)
+            else:
+                self._growth, self._out_of_shape[:] = None, False
+        if monitor.alarms.any():
+            step.raise_alarm(monitor.alarms > 0, monitor.alarms)
+
+    def finish(self, step: Step) -> None:
+        """After every other alarm, since any of them says more."""
+        step.raise_alarm(self._out_of_shape, Alarm.OUT_OF_SHAPE)
+
+    def problems(self, now: int, neighbours: Sequence[str]) -> list[str]:
+        alarm = Alarm(self._monitor.alarms[0])
+        return [alarm.text] if alarm else []
