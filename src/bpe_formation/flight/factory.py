@@ -6,7 +6,7 @@ import numpy as np
 
 from bpe_formation.core.custom_law import GuardedLaw
 from bpe_formation.core.measurements import MAX_AGE, DropCounter
-from bpe_formation.core.units import SECOND, Ints, nanoseconds
+from bpe_formation.core.units import SECOND, Floats, Ints, nanoseconds
 from bpe_formation.flight.installed_laws import make_law
 from bpe_formation.scenario.agents import (
     fields_of_view,
@@ -71,9 +71,11 @@ def make_controller(
     noise = None if np.isnan(sigma).all() else BearingFilter(sigma[arcs[:, 0]], d)
     keep = bool(checks_placement or views or scenario.law)
     checks, bound = key("plausibility") > 0, np.radians(key("max_bearing_error_deg", 180))
+    # The rate of the quickest mode that an agent's edges can make, in 1/s.
+    stiffness = 2 * np.bincount(arcs[:, 0]) * gains.kp / (scenario.kd or 1.0)
     monitor = None
     if checks.any() or (bound < np.pi).any():
-        oldest = _oldest_bearings(scenario, np.bincount(arcs[:, 0]), timeout)
+        oldest = _oldest_bearings(stiffness, timeout)
         monitor = BearingMonitor(arcs[:, 0], d, np.where(checks, oldest, MAX_AGE))
     bearings = BearingBuffer(arcs, d, timeout, noise, monitor, keep=keep)
     weights = position_weights(scenario, agents)
@@ -103,7 +105,7 @@ def make_controller(
         stages.append(CustomLaw(context, gains, bearings, law))
     if learns.any():
         estimator = LagEstimator(learns, d, double_integrator=double, period=1 / scenario.rate_hz)
-        stages.append(LagCompensation(context, estimator))
+        stages.append(LagCompensation(context, estimator, np.maximum(stiffness, scenario.kd or 0)))
     if limited:
         stages.append(SpeedLimit(context, speed, accel))
     if distance.any():
@@ -116,13 +118,12 @@ def make_controller(
     return Controller(context, stages, memory)
 
 
-def _oldest_bearings(scenario: Scenario, degrees: Ints, timeout: Ints) -> Ints:
-    """In ns: the delay margin of a mode that is as stiff as an agent's edges can make it.
+def _oldest_bearings(stiffness: Floats, timeout: Ints) -> Ints:
+    """In ns: the delay margin of the quickest mode.
 
     It is at least `bearing_timeout` and 1 s, which leaves smaller delays to be studied.
     """
-    gain = 2 * degrees * scenario.gains.kp / (scenario.kd or 1.0)
-    margin = np.pi / 2 / np.maximum(gain, 1e-3) * SECOND
+    margin = np.pi / 2 / np.maximum(stiffness, 1e-3) * SECOND
     return np.maximum(margin.astype(np.int64), np.maximum(timeout, SECOND))
 
 

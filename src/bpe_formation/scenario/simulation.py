@@ -52,7 +52,7 @@ class Vehicle:
 
 @dataclass(frozen=True)
 class Fault:
-    """`agents` is the one that it strikes, an edge's two ends, or empty. `end` is None for never."""
+    """`agents` is the one that it strikes, an edge's ends, or empty. `end` is None for never."""
 
     kind: str
     agents: tuple[int, ...]

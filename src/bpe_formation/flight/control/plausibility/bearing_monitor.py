@@ -85,7 +85,7 @@ class BearingMonitor:
         np.copyto(self._frozen_at, self._detector.value, where=sound[self._observer, None])
         self.alarms[sound & frozen] = Alarm.BEARINGS_FROZEN
         for agent in np.flatnonzero(sound & steady & self._any_arc(self._jumped_for > _LASTING)):
-            self.alarms[agent] = self._kind_of_jump(agent, desired)
+            self.alarms[agent] = self._kind_of_jump(int(agent), desired)
         self._judge_lateness(now, flying)
         if not flying and not sound.all():
             thawed = self._detector.has_moved(self._frozen_at, 2)

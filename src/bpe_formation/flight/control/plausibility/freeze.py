@@ -88,7 +88,7 @@ class FreezeDetector:
         return self._stood > self._limits.patience
 
     def has_moved(self, origin: Floats | None = None, times: float = 1.0) -> Bools:
-        """By so many `times` the noise, from `origin` or else from where it last came to a stand."""
+        """By so many `times` the noise, from `origin` or else from where it last stood still."""
         origin = self._anchors[0] if origin is None else origin
         return self._per_agent(norm(self._smoothed - origin) > times * self._radius)
 

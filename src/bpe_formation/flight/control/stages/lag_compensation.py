@@ -3,23 +3,31 @@
 import numpy as np
 
 from bpe_formation.core.measurements import VelocityMeasurement
+from bpe_formation.core.units import Floats
 
 from ..lag_estimator import LagEstimator
 from ..step import Context, Step
 from .stage import Stage
 
-_QUICK = 0.1  # s; the lag that corrections are hurried toward
+_QUICKEST = 0.1  # s; the least lag that corrections are hurried toward
+_HARMLESS = 0.6  # a lag times the loop's stiffness, up to which its modes stay well damped
 _MOST_BOOST = 2.0  # more would stir up what the model leaves out
 
 
 class LagCompensation(Stage):
+    """It adds a learned feed-forward, and a lead on the corrections if the gains need one.
+
+    `stiffness` is the rate of the quickest mode that each agent can be part of, in 1/s.
+    """
+
     reads = VelocityMeasurement
 
-    def __init__(self, context: Context, estimator: LagEstimator) -> None:
+    def __init__(self, context: Context, estimator: LagEstimator, stiffness: Floats) -> None:
         super().__init__(context)
         self._estimator = estimator
-        # A double integrator's acceleration beyond the feed-forward, by the model. Measuring it
-        # would mean differentiating a noisy velocity.
+        self._harmless = np.maximum(_HARMLESS / np.maximum(stiffness, 1e-9), _QUICKEST)
+        # What the vehicle does beyond the feed-forward, by the model. Feeding back a measurement
+        # would close a second loop around the vehicle, which rings when commands are delayed.
         self._achieved = np.zeros(context.zeros.shape)
 
     def observe(self, now: int, measurement: VelocityMeasurement) -> VelocityMeasurement:
@@ -37,12 +45,10 @@ class LagCompensation(Stage):
         terms = np.stack([*motion[order::-1], np.full(jerk.shape, step.fade)], axis=-1)
         step.feed_forward = motion[order - 1] + (parameters * terms).sum(axis=-1)
         wanted = step.command - motion[order - 1]
-        boost = np.clip(step.lag / _QUICK - 1, 0, _MOST_BOOST)[:, None]
-        step.command = step.feed_forward + wanted
-        if context.double_integrator:
-            step.command += boost * (wanted - self._achieved)
-        elif not context.lacks_velocity(step.now):
-            step.command += boost * step.fade * (wanted - context.velocity_error)
+        boost = np.clip(step.lag / self._harmless - 1, 0, _MOST_BOOST)[:, None]
+        if not context.double_integrator:
+            boost *= step.fade
+        step.command = step.feed_forward + wanted + boost * (wanted - self._achieved)
 
     def finish(self, step: Step) -> None:
         """Learn from the command as it left, after avoidance and limits."""
@@ -53,6 +59,6 @@ class LagCompensation(Stage):
             self._estimator.commanded(step.now, step.command)
         else:
             self._estimator.interrupt()
-        if step.commanding and context.double_integrator:
+        if step.commanding:
             share = -np.expm1(-step.dt / np.maximum(step.lag, 1e-9))[:, None]
             self._achieved += share * (step.command - step.feed_forward - self._achieved)

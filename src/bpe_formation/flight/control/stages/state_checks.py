@@ -29,6 +29,7 @@ from .stage import Stage
 _LASTING = 3 * SECOND // 10  # after which a jump is no spike
 _PAST = 18  # ticks that reach back to before any fault that is found
 _PEAK_MEMORY = 0.5  # s; longer than a command takes to act
+_DRIFT_SHARE = 0.05  # of a tick, in the estimate of a steady drift
 _FASTEST = 100.0  # m/s
 
 
@@ -54,7 +55,7 @@ class _StateCheck(Stage):
 
     def observe(self, now: int, measurement: Any) -> Any:
         stamp, values = measurement[0], self._as_rows(measurement[1])
-        sound = (np.abs(values) < HUGE).all(axis=1)
+        sound = np.abs(values).max(axis=1) < HUGE
         if untimely(now, stamp) or stamp <= self._stamp or not sound.any():
             return measurement  # The stage that uses it drops it.
         self._raw = values = np.where(sound[:, None], values, HUGE)
@@ -145,6 +146,7 @@ class VelocityCheck(_StateCheck):
         limits = FreezeLimits(0.01, 0.2, 0.15 if context.double_integrator else 0.35)
         super().__init__(context, agents, context.zeros.shape[1], limits)
         self._response = self._error = context.zeros  # to the command beyond the feed-forward
+        self._drift = self._drifted = context.zeros  # of the model: in a tick, and in all
 
     def apply(self, step: Step) -> None:
         super().apply(step)
@@ -177,18 +179,26 @@ class VelocityCheck(_StateCheck):
             commanded = norm(self._model - halfway) + norm(halfway - model)
             at_odds = norm(self._offset - offset) > 1.5 + 1.2 * commanded + self._peak_rate / 2
             self._distrust(self._agents & at_odds, Alarm.VELOCITY_DISAGREES)
-        return [self._context.last_command], True
+        if not self._context.double_integrator:
+            return [self._context.last_command], True
+        # Wind makes the model drift at a steady rate, which is taken out.
+        before = self._past[-1][1] if self._past else self._offset
+        self._drift = self._drift + (self._offset - before - self._drift) * _DRIFT_SHARE
+        self._drifted = self._drifted + self._drift
+        return [self._context.last_command, self._model + self._drifted], True
 
 
 class PoseCheck(_StateCheck):
-    """`known` is (n, d): the coordinates that each agent uses. Others count once they have moved."""
+    """`known` is (n, d): the coordinates that each agent uses. Others count once they move."""
 
     reads = PositionMeasurement
     _source, _frozen, _jumped = "pose", Alarm.POSE_FROZEN, Alarm.POSE_JUMPED
     _jump = 0.1, 2.0
 
     def __init__(self, context: Context, known: Bools) -> None:
-        super().__init__(context, known.any(axis=1), known.shape[1], FreezeLimits(0.01, 0.1, 0.15))
+        super().__init__(
+            context, known.sum(axis=1) > 0, known.shape[1], FreezeLimits(0.01, 0.1, 0.15)
+        )
         self._known, self._live = known, known
         self._first: Floats | None = None
 
