@@ -9,7 +9,8 @@ import numpy as np
 from .units import Bools, Floats, Ints
 
 EDGE = 1e-9  # rad; what is this near the edge of a view is outside, whatever the rounding
-_TURNS = np.radians(np.arange(-175, 181, 5))
+_TURN_STEP = np.radians(5)
+_TURNS = _TURN_STEP * np.arange(-35, 37)
 _YAW_GAIN = 3.0  # 1/s
 _AMPLE_MARGIN = 0.5  # rad of margin, beyond which more is worth nothing
 # Enough to prefer the nearer of two equal views, and the left of two equally near.
@@ -76,9 +77,14 @@ class FieldsOfView:
         first, seen = np.searchsorted(observer, np.arange(len(heading))), margins > EDGE
         count = np.add.reduceat(seen.astype(float), first)
         room = np.add.reduceat(np.sqrt(np.clip(margins / _AMPLE_MARGIN, 0, 1)) * seen, first)
-        best = (count + 0.8 * room / np.maximum(count, 1) - _TURN_COST).argmax(axis=1)
-        matters = count.min(axis=1) < count.max(axis=1)
-        return _TURNS[best], seen[np.arange(len(observer)), best[observer]] * matters[observer]
+        score = count + 0.8 * room / np.maximum(count, 1) - _TURN_COST
+        best, matters = score.argmax(axis=1), count.min(axis=1) < count.max(axis=1)
+        # The top of a parabola through three scores moves smoothly, where the best of a grid jumps.
+        around = (best[:, None] + [-1, 0, 1]) % len(_TURNS)
+        left, top, right = np.take_along_axis(score, around, axis=1).T
+        shift = (right - left) / (2 * np.maximum(2 * top - left - right, 1e-12))
+        turn = _TURNS[best] + shift * _TURN_STEP * matters
+        return turn, seen[np.arange(len(observer)), best[observer]] * matters[observer]
 
     def yaw_rates(
         self, observer: Ints, directions: Floats, heading: Floats, motion: Floats, dt: float

@@ -17,3 +17,8 @@ def smooth_step_integral(progress: Floats) -> Floats:
     """The integral of S from 0 to u, which is u - 1/2 beyond u = 1."""
     u = np.minimum(np.maximum(progress, 0.0), 1.0)
     return u**4 * (2.5 + u * (u - 3)) + np.maximum(progress - 1, 0.0)
+
+
+def low_pass_share(dt: float, time_constant: float) -> float:
+    """The weight of a new sample in a first-order low-pass filter."""
+    return float(-np.expm1(-dt / time_constant))

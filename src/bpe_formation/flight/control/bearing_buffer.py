@@ -90,12 +90,12 @@ class BearingBuffer:
         arcs = np.flatnonzero(now - self._heard <= self.arc_timeout)
         return arcs, self._last[0, arcs], self._last[1, arcs], self._corrections[arcs]
 
-    def directions(self, now: int, offsets: Floats) -> Floats:
-        """Where each neighbour is likely to be, given its desired offset."""
-        arcs, bearings, then, _ = self.newest(now)
-        directions = unit(offsets)
-        directions[arcs] += bearings - unit(then)
-        return directions
+    def errors(self, now: int) -> Floats:
+        """Each arc's last bearing less the desired one. It is 0 for an arc that is not seen."""
+        arcs, bearings, offsets, _ = self.newest(now)
+        errors = np.zeros(self._corrections.shape)
+        errors[arcs] = bearings - unit(offsets)
+        return errors
 
     def astray(self, now: int, angle: float) -> Ints:
         """The arcs that are seen more than `angle` rad from their desired bearings."""

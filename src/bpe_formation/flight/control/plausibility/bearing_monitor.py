@@ -9,9 +9,10 @@ import numpy as np
 
 from bpe_formation.core.health import Alarm
 from bpe_formation.core.rows import Selection, dot, norm, put, unit
+from bpe_formation.core.smooth import low_pass_share
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats, Ints
 
-from .freeze import FreezeDetector, FreezeLimits, share
+from .freeze import FreezeDetector, FreezeLimits
 
 _FREEZE = FreezeLimits(still=0.01, moved=0.17, patience=0.25)
 _NEAR = 0.6  # An agent with a larger error is still finding its place, and anything may happen.
@@ -69,7 +70,9 @@ class BearingMonitor:
         jumped = fresh & (size > self._gate)
         changing = fresh & (norm(error - before) > _STEADY_RATE * dt + 5 * noise)
         self._error, smoothed = error, self.errors
-        self.errors = smoothed + share(dt, _SMOOTHING) * (size - smoothed) * (fresh & ~jumped)
+        self.errors = smoothed + low_pass_share(dt, _SMOOTHING) * (size - smoothed) * (
+            fresh & ~jumped
+        )
 
         # A true jump ends at a new steady error. A neighbour that flies close by does not.
         restless = changing & (jumped == (self._jumped_for > 0))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpe_formation.core.rows import norm
+from bpe_formation.core.smooth import low_pass_share
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats
 
 _PERIOD = SECOND // 10
@@ -14,11 +15,6 @@ _LEAST_WEIGHT = 0.35  # of a new sample, in the smoothing of a noisy signal
 _SIGMAS = 3.2  # of the smoothed signal, within which it counts as still
 _RATIO = 3.0  # of the expected movement to that
 _SLOWEST_VEHICLE = 0.4  # s of lag
-
-
-def share(dt: float, time_constant: float) -> float:
-    """Of a new sample, in a first-order low-pass."""
-    return float(-np.expm1(-dt / time_constant))
 
 
 class Ticker:
@@ -70,7 +66,7 @@ class FreezeDetector:
         self._samples += 1
         self._smooth(dt, measured)
         # A slow vehicle starts to move late, and a quick one stops early. Allow for both.
-        lag = share(dt, _SLOWEST_VEHICLE)
+        lag = low_pass_share(dt, _SLOWEST_VEHICLE)
         pairs = zip(self._lagged, expected, strict=True)
         self._lagged = [old + lag * (new - old) for old, new in pairs]
         signals = [self._smoothed, *expected, *self._lagged]
@@ -103,7 +99,7 @@ class FreezeDetector:
         sample = norm(measured - 2 * last + before) / np.sqrt(6)
         if self._samples > 5:
             sample = np.minimum(sample, 3 * self.noise + still)  # A jump is not noise.
-        weight = max(share(dt, _NOISE_MEMORY), 1 / self._samples)
+        weight = max(low_pass_share(dt, _NOISE_MEMORY), 1 / self._samples)
         self.noise = np.sqrt(self.noise**2 + weight * (sample**2 - self.noise**2))
         new = np.maximum(still / np.maximum(self.noise, still), _LEAST_WEIGHT)
         self._smoothed = self._smoothed + new[:, None] * (measured - self._smoothed)

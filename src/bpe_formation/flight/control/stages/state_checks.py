@@ -22,7 +22,7 @@ from bpe_formation.core.measurements import (
 from bpe_formation.core.rows import norm
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats
 
-from ..plausibility.freeze import FreezeDetector, FreezeLimits, Ticker, share
+from ..plausibility.freeze import FreezeDetector, FreezeLimits, Ticker
 from ..step import FADE, Context, Step
 from .stage import Stage
 
@@ -95,7 +95,7 @@ class _StateCheck(Stage):
         before, self._period = self._model, step.dt
         self._model, rate = self._advance(step)
         rate = np.maximum(rate, norm(self._model - before) / step.dt)
-        self._peak_rate = np.maximum(self._peak_rate * (1 - share(step.dt, _PEAK_MEMORY)), rate)
+        self._peak_rate = np.maximum(self._peak_rate * np.exp(-step.dt / _PEAK_MEMORY), rate)
 
     def problems(self, now: int, neighbours: Sequence[str]) -> list[str]:
         return [Alarm(self._alarms[0]).text] if self._alarms[0] else []

@@ -6,11 +6,15 @@ import numpy as np
 
 from bpe_formation.core.cameras import FieldsOfView
 from bpe_formation.core.measurements import STATE_TIMEOUT, HeadingMeasurement
+from bpe_formation.core.rows import unit
+from bpe_formation.core.smooth import low_pass_share
 from bpe_formation.core.units import NEVER, Floats
 
 from ..bearing_buffer import BearingBuffer
 from ..step import Context, Step
 from .stage import Stage
+
+_SMOOTHING = 0.3  # s, of the bearings' errors, whose noise would shake the yaw rate
 
 
 class YawControl(Stage):
@@ -24,6 +28,7 @@ class YawControl(Stage):
         super().__init__(context)
         self._bearings, self._views, self._most = bearings, views, most
         self._stamp, self._heading = NEVER, np.zeros(len(most))
+        self._errors = np.zeros((len(bearings.observer), bearings.d))
 
     def observe(self, now: int, measurement: HeadingMeasurement) -> HeadingMeasurement | None:
         stamp, heading = measurement
@@ -40,7 +45,9 @@ class YawControl(Stage):
         elif segment:
             desired = segment.at(step.now)
             motion = desired[:, bearings.neighbour] - desired[:, bearings.observer]
-            directions = bearings.directions(step.now, motion[0])
+            new = low_pass_share(step.dt, _SMOOTHING)
+            self._errors += new * (bearings.errors(step.now) - self._errors)
+            directions = unit(motion[0]) + self._errors
             rate = self._views.yaw_rates(
                 bearings.observer, directions, self._heading, motion, step.dt
             )
