@@ -16,6 +16,7 @@ from .freeze import FreezeDetector, FreezeLimits
 
 _FREEZE = FreezeLimits(still=0.01, moved=0.17, patience=0.25)
 _NEAR = 0.6  # An agent with a larger error is still finding its place, and anything may happen.
+_NEAR_MEMORY = 2 * SECOND  # A frozen bearing's own error soon passes _NEAR.
 _STEADY_RATE, _STEADY_TIME = 0.8, 1.0  # 1/s at which its errors may change, and for how many s
 _JUMP = 0.4
 _LASTING = 0.25  # s, after which a jump is no outlier
@@ -43,6 +44,7 @@ class BearingMonitor:
         self._least_cosine = np.full(arcs, -np.inf)  # of a bearing that is believed
         self._gate, self._jumped_for = np.full(arcs, np.inf), np.zeros(arcs)
         self._steady_for = np.zeros(n)
+        self._last_near = np.full(n, NEVER)
 
     def _any_arc(self, so: Bools) -> Bools:
         return np.bincount(self._observer[so], minlength=self._count) > 0
@@ -83,7 +85,9 @@ class BearingMonitor:
 
         growing = self._any_arc(fresh & (size > _FREEZE.moved) & (size > smoothed))
         self._believed = np.where(jumped[:, None], self._believed, self._seen)
-        frozen = self._detector.update(dt, self._believed, [desired], near & growing & watch)
+        self._last_near[near] = now
+        suspect = (now - self._last_near <= _NEAR_MEMORY) & growing & watch
+        frozen = self._detector.update(dt, self._believed, [desired], suspect)
         sound = self.alarms == Alarm.NONE
         np.copyto(self._frozen_at, self._detector.value, where=sound[self._observer, None])
         self.alarms[sound & frozen] = Alarm.BEARINGS_FROZEN

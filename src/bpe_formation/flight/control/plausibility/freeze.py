@@ -10,7 +10,7 @@ from bpe_formation.core.smooth import low_pass_share
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats
 
 _PERIOD = SECOND // 10
-_NOISE_MEMORY = 2.0  # s
+_NOISE_MEMORY = 1.0  # s
 _LEAST_WEIGHT = 0.35  # of a new sample, in the smoothing of a noisy signal
 _SIGMAS = 3.2  # of the smoothed signal, within which it counts as still
 _RATIO = 3.0  # of the expected movement to that

@@ -143,7 +143,7 @@ class VelocityCheck(_StateCheck):
 
     def __init__(self, context: Context, agents: Bools) -> None:
         # A double integrator's command runs away with a frozen velocity, so it cannot wait.
-        limits = FreezeLimits(0.01, 0.2, 0.15 if context.double_integrator else 0.35)
+        limits = FreezeLimits(0.01, *((0.2, 0.15) if context.double_integrator else (0.12, 0.35)))
         super().__init__(context, agents, context.zeros.shape[1], limits)
         self._response = self._error = context.zeros  # to the command beyond the feed-forward
         self._drift = self._drifted = context.zeros  # of the model: in a tick, and in all
