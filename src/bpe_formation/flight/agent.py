@@ -8,7 +8,7 @@ import numpy as np
 from bpe_formation.core.bearings import lengths
 from bpe_formation.core.health import STATE_NAMES, Alarm, State
 from bpe_formation.core.measurements import MAX_AGE, DropCounter, Measurement
-from bpe_formation.scenario.agents import joints_of
+from bpe_formation.scenario.agents import joint_names
 from bpe_formation.scenario.model import Scenario
 
 from .control.reference_receiver import ReferenceReceiver
@@ -39,9 +39,7 @@ class Agent:
         bridge: BridgeMonitor | None = None,
     ) -> None:
         self.drops = DropCounter()
-        self.joints = (
-            [] if number is None else [scenario.names[k] for k in joints_of(scenario, number)]
-        )
+        self.joints = [] if number is None else joint_names(scenario, number)
         self.leaving = False  # it has been told to shut down
         self._scenario, self._number = scenario, number
         self._lockstep, self._memory, self._bridge = lockstep, memory, bridge

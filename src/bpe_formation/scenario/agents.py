@@ -67,3 +67,7 @@ def fields_of_view(scenario: Scenario, agents: Sequence[int] | None = None) -> F
 def values_of_key(controls: Sequence[Control], key: str, unset: float = 0.0) -> Floats:
     values = (getattr(control, key) for control in controls)
     return np.array([unset if value is None else value for value in values], dtype=float)
+
+
+def joint_names(scenario: Scenario, agent: int) -> list[str]:
+    return [scenario.names[k] for k in joints_of(scenario, agent)]

@@ -1,4 +1,4 @@
-"""Which setpoint a vehicle gets: its agent's command, the hold's, or a standstill."""
+"""Which setpoint a vehicle gets: its agent's command, the braking tail, the hold's, or none."""
 
 import math
 from dataclasses import dataclass
@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bpe_formation.core.health import Alarm, State
+from bpe_formation.core.segment import Segment
 from bpe_formation.core.units import NEVER, SECOND, Floats
 
+from .braking_tail import BrakingTail
 from .fence import Fence
 from .position_hold import PositionHold
 from .watchdog import BridgeInputs, VehicleFault
@@ -29,6 +31,7 @@ class Mode(str, Enum):
     IDLE = "idle"  # zero velocity
     HOLDING = "holding"
     FOLLOWING = "following"
+    BRAKING = "braking"  # with the swarm, in place of an agent that has died
 
 
 class Setpoint(NamedTuple):
@@ -58,18 +61,27 @@ class SetpointSelector:
         self._hold = PositionHold(settings.hold_gain, settings.hold_radius)
         # A planar formation's height is held in flight too.
         self._height = PositionHold(settings.hold_gain, settings.hold_radius)
+        self._tail = BrakingTail(settings.hold_gain)
         self._takeover: VehicleFault | None = None
+        self._agent_heard = False
         self._now = self._faulted = self._switched = NEVER
         self._last = self._step = _ZERO  # velocities
 
-    def step(self, now: int, agent: State | None, autopilot: VehicleFault | None) -> Setpoint:
-        """Takes the agent's state if that is known, and what the autopilot has to report."""
-        inputs = self._inputs
+    def step(
+        self,
+        now: int,
+        agent: State | None,
+        autopilot: VehicleFault | None,
+        segment: Segment | None = None,
+    ) -> Setpoint:
+        """Takes the agent's state, the autopilot's report and the reference, where known."""
+        inputs, d = self._inputs, self._settings.dimension
         dt, self._now = min((now - self._now) / SECOND, _LONGEST_STEP), now
         no_data, no_command = inputs.data_fault(now), inputs.command_fault(now)
         piloted = autopilot is not None and autopilot.alarm in _PILOTS
         # A vehicle that is handed back does not rejoin a swarm that is still moving.
-        if piloted or agent not in _IN_FLIGHT:
+        self._agent_heard |= agent is not None
+        if piloted or self._swarm_at_rest(now, agent, segment):
             self._takeover = autopilot if piloted else None
         breach = None if no_data else self._settings.fence.fault(inputs.pose.value)
         self._note(self._takeover or no_data or autopilot or breach or no_command)
@@ -80,18 +92,31 @@ class SetpointSelector:
         if piloted or (no_data and not (follow and flies_blind)):
             return self._idle()
         yaw_rate = 0.0 if no_command else float(inputs.command.value[3])
-        height = _ZERO[:0] if self._settings.dimension == 3 else self._level(dt, not no_data)
-        if not follow:
+        height = _ZERO[:0] if d == 3 else self._level(dt, not no_data)
+        flown, position = segment if segment and segment.flying(now) else None, inputs.pose.value
+        # A restarted agent is at rest until it has heard the reference.
+        if flown and self._tail.ready and (no_command or agent is State.REST):
+            tail = self._tail.command(flown, now, position[:d])
+            velocity = self._handed_over(Mode.BRAKING, np.concatenate([tail, height]))
+        elif not follow:
+            self._tail.release()
             return Setpoint(self._holding(height, dt), yaw_rate)
-        self._hold.release()
-        if self._settings.double_integrator and self._settings.takes_acceleration:
-            return Setpoint(self._accelerating(height), yaw_rate, acceleration=True)
-        velocity = self._following(height, dt, urgent=agent is State.AVOIDING)
+        else:
+            self._hold.release()
+            if flown and not no_data:
+                self._tail.track(flown, now, position[:d])
+            if self._settings.double_integrator and self._settings.takes_acceleration:
+                return Setpoint(self._accelerating(height), yaw_rate, acceleration=True)
+            velocity = self._following(height, dt, urgent=agent is State.AVOIDING)
         if breach:
-            self._last = velocity = self._settings.fence.restrain(
-                inputs.pose.value, velocity, _ZERO
-            )
+            self._last = velocity = self._settings.fence.restrain(position, velocity, _ZERO)
         return Setpoint(velocity, yaw_rate)
+
+    def _swarm_at_rest(self, now: int, agent: State | None, segment: Segment | None) -> bool:
+        """An agent that is silent, avoiding or without a velocity says nothing of the swarm."""
+        if segment:
+            return not segment.flying(now) and agent not in _IN_FLIGHT
+        return agent is State.REST or not self._agent_heard
 
     def _note(self, fault: VehicleFault | None) -> None:
         if fault:
@@ -110,6 +135,7 @@ class SetpointSelector:
     def _idle(self) -> Setpoint:
         self._hold.release()
         self._height.release()
+        self._tail.release()
         self.mode, self._last = Mode.IDLE, _ZERO
         return Setpoint()
 

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import SetBool
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from bpe_formation.core import topics
 from bpe_formation.core.health import Alarm, State
 from bpe_formation.core.units import nanoseconds
 from bpe_formation.deploy.parameters.bridge import BridgeParameters
-from bpe_formation.flight.decoding import stamp_of, xyz
+from bpe_formation.flight.control.reference_receiver import ReferenceReceiver
+from bpe_formation.flight.decoding import Trajectory, stamp_of, xyz
 from bpe_formation.flight.status import to_agent_status
 from bpe_formation.flight.vehicle.bridge_status import (
     ALL_IS_WELL,
@@ -30,6 +32,7 @@ from bpe_formation.flight.vehicle.setpoints import (
     SetpointSettings,
 )
 from bpe_formation.flight.vehicle.watchdog import BridgeInputs, VehicleFault
+from bpe_formation.scenario.agents import joint_names
 
 from ..conversions import messages
 from ..node import SwarmNode
@@ -62,7 +65,7 @@ class Bridge:
             Fence(np.array(parameters.fence_min), np.array(parameters.fence_max)),
         )
         self._engaged = parameters.engaged
-        self._selector = SetpointSelector(self._inputs, self._settings)
+        self._reset(rewound=False)
         self._agent: State | None = None
         self._agent_heard = self._stepped = self._reported = self._diagnosed = -math.inf
         self._left: float | None = None
@@ -72,6 +75,7 @@ class Bridge:
         self._diagnostics = node.publisher(DiagnosticArray, topics.DIAGNOSTICS)
         node.subscribe(*messages.command_topic(node.scenario), self._on_command)
         node.subscribe(DiagnosticArray, topics.STATUS, self._on_agent)
+        node.receive(MultiDOFJointTrajectory, topics.REFERENCE, self._on_reference)
         node.create_service(SetBool, topics.ENGAGE, self._on_engage)
         # On the steady clock, since a timer on a clock that jumps back can fall silent.
         self._filler = node.steady_timer(_LONGEST_GAP, self._step)
@@ -96,6 +100,10 @@ class Bridge:
             self._agent = State.__members__.get(status.state.upper())
             self._agent_heard = time.monotonic()
 
+    def _on_reference(self, message: Trajectory) -> None:
+        if self._node.is_world_frame(message.frame_id):
+            self._reference.accept(self._node.ros_time(), message)
+
     def _on_engage(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
         if request.data and (fault := self._inputs.data_fault(self._node.ros_time())):
             response.success, response.message = False, f"cannot engage: {fault.reason}"
@@ -109,13 +117,21 @@ class Bridge:
 
     def _on_rewind(self, _before: int) -> None:
         self._inputs.forget()
+        self._reset(rewound=True)
+
+    def _reset(self, *, rewound: bool) -> None:
+        scenario = self._node.scenario
+        joints = joint_names(scenario, self._node.agent_number())
         self._selector = SetpointSelector(self._inputs, self._settings)
+        self._reference = ReferenceReceiver(
+            scenario, joints, self._inputs.drops, lockstep=False, rewound=rewound
+        )
 
     def _step(self) -> None:
         now, self._stepped = self._node.ros_time(), time.monotonic()
         agent = self._agent if self._stepped - self._agent_heard < STATUS_LIFETIME else None
         autopilot = self._vendor.fault(now) if self._engaged else _RELEASED
-        setpoint = self._selector.step(now, agent, autopilot)
+        setpoint = self._selector.step(now, agent, autopilot, self._reference.segment)
         if self._left is not None:
             self._stand_still()
             self._report(now, Mode.IDLE.value, _SHUT_DOWN)

@@ -1,6 +1,7 @@
 """RotorPy's Hummingbird under an autopilot that takes a velocity and a yaw rate."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -21,10 +22,13 @@ class Airframe:
     """RotorPy gives the attitude loop and the forces, which are integrated here in fixed steps.
 
     Its own `step` resolves the motors' lag of 5 ms, at several times the cost. Vectors are in the
-    world frame. The autopilot's estimate of the velocity falls short by `bias`.
+    world frame. The autopilot's estimate of the velocity falls short by `bias`, and a
+    command reaches it `delay` s late.
     """
 
-    def __init__(self, position: Floats, heading: float, wind: Floats, bias: Floats) -> None:
+    def __init__(
+        self, position: Floats, heading: float, wind: Floats, bias: Floats, delay: float = 0.0
+    ) -> None:
         from rotorpy.vehicles.hummingbird_params import quad_params
         from rotorpy.vehicles.multirotor import Multirotor
 
@@ -41,7 +45,8 @@ class Airframe:
         self._attitude_loop = Multirotor(quad_params, control_abstraction="cmd_ctatt")
         self._bias, self._integral = bias, np.zeros(3)
         self._heading, self._yaw_rate, self._yaw_rate_setpoint = heading, 0.0, 0.0
-        self._setpoint_age = 0.0
+        self._setpoint_age, self._delay, self._time = 0.0, delay, 0.0
+        self._on_the_way: deque[tuple[float, Floats, float]] = deque()
 
     @property
     def position(self) -> Floats:
@@ -61,7 +66,13 @@ class Airframe:
         return self.state["q"]
 
     def command(self, velocity: Floats, yaw_rate: float) -> None:
-        self.setpoint, self._yaw_rate_setpoint, self._setpoint_age = velocity, yaw_rate, 0.0
+        self._on_the_way.append((self._time + self._delay, velocity, yaw_rate))
+        self._take_commands()
+
+    def _take_commands(self) -> None:
+        while self._on_the_way and self._on_the_way[0][0] <= self._time + 1e-9:
+            _, self.setpoint, self._yaw_rate_setpoint = self._on_the_way.popleft()
+            self._setpoint_age = 0.0
 
     def advance(self, seconds: float) -> None:
         from rotorpy.vehicles.multirotor import quat_dot
@@ -80,7 +91,8 @@ class Airframe:
 
     def autopilot(self, dt: float) -> dict[str, object]:
         """The thrust and attitude for the next `dt`, as RotorPy's `cmd_ctatt` takes them."""
-        self._setpoint_age += dt
+        self._take_commands()
+        self._setpoint_age, self._time = self._setpoint_age + dt, self._time + dt
         if self._setpoint_age > _FAILSAFE:
             self.setpoint, self._yaw_rate_setpoint = np.zeros(3), 0.0
         limit = _MAX_YAW_ACCEL * dt
@@ -108,5 +120,6 @@ def make_airframes(scenario: Scenario) -> list[Airframe]:
         vehicle = scenario.vehicle_of(k)
         wind, bias = in_space(vehicle.wind or (0, 0)), in_space(vehicle.velocity_bias or (0, 0))
         position = np.append(point, PLANAR_HEIGHT)[:3]
-        airframes.append(Airframe(position, math.radians(vehicle.heading_deg or 0), wind, bias))
+        heading = math.radians(vehicle.heading_deg or 0)
+        airframes.append(Airframe(position, heading, wind, bias, vehicle.delay))
     return airframes
