@@ -118,7 +118,7 @@ def test_the_collision_distance_can_be_set():
     ids=["kd dt > 2", "the gain condition is broken", "it only swells"],
 )
 def test_an_unstable_loop_stops_and_says_when_and_who(data):
-    run = simulate(data)
+    run = simulate({**data, "control": {"plausibility": False}})
     assert run.summary["outcome"] == "diverged" and run.t[-1] < data["duration"]
     assert re.search(rf"t = {run.t[-1]:g} s: a\d is", run.summary["reason"])
     assert np.isfinite(run.positions).all()

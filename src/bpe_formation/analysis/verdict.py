@@ -18,6 +18,7 @@ from bpe_formation.scenario.model import Scenario
 
 from . import bounds, diagnosis, envelope, rigidity
 from .cautions import cautions
+from .dead_agent import closest_pass, dead_agent_cautions
 from .excitation import WEAK, edge_pe_levels, least_excited
 from .formation import Formation
 from .loop import LinearLoop
@@ -83,11 +84,13 @@ def check(
         fields |= _of_visible_edges(scenario, formation, span, levels, shares == 1)
     if scenario.law:
         fields |= dict.fromkeys(_OF_THE_PAPERS_LAW)
+    dead = closest_pass(scenario, motion, span) if scenario.points.size <= FULL_UP_TO else None
     return fields | {
+        "dead_agent": dead and dead._asdict(),
         "law": scenario.law and scenario.law.name,
         "edge_visibility": shares.tolist(),
         "unseen_edges": scenario.named(scenario.graph.edges[shares < 1]),
-        "cautions": cautions(scenario, motion),
+        "cautions": cautions(scenario, motion) + dead_agent_cautions(scenario, dead),
     }
 
 

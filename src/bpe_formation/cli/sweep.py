@@ -4,9 +4,16 @@ import shlex
 import sys
 from argparse import Namespace
 from collections import Counter
+from collections.abc import Iterator
 from statistics import median
 
+from bpe_formation.analysis.envelope import whole_flight
+from bpe_formation.core.units import nanoseconds
+from bpe_formation.record.ending import shape_tolerance
+from bpe_formation.record.summary import Outcome
+from bpe_formation.scenario.model import Scenario
 from bpe_formation.signals import StopRequest
+from bpe_formation.sim.sweep.batch import Result
 from bpe_formation.sim.sweep.folder import SweepFolder
 from bpe_formation.sim.sweep.plan import Plan
 from bpe_formation.sim.sweep.workers import batches_of, cores, fly_batches
@@ -36,7 +43,10 @@ def sweep(arguments: Namespace) -> int:
             return 128 + stop.signal
         _draw(plan, folder)
         _print_cases(plan, folder)
-    return 0
+    failed = [r for r in folder.results.values() if r.outcome == Outcome.LAW_FAILED]
+    if failed:
+        print(f"error: the law failed in {len(failed):,} of {plan.runs:,} runs.", file=sys.stderr)
+    return 1 if failed else 0
 
 
 def _fly(plan: Plan, folder: SweepFolder, workers: int, stop: StopRequest) -> None:
@@ -68,7 +78,7 @@ def _print_cases(plan: Plan, folder: SweepFolder) -> None:
         results = [folder.results[number, seed] for seed in plan.seeds]
         errors = [result.shape_error for result in results]
         figures = median(errors), max(errors), min(result.min_distance for result in results)
-        ends = Counter(r.outcome + ("" if r.held_at is None else " (held)") for r in results)
+        ends = Counter(_endings(case.scenario, results))
         outcomes = ", ".join(f"{count} {end}" for end, count in ends.most_common())
         rows.append([*(label[:40] for label in case.labels), *map(length, figures), outcomes])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -77,3 +87,16 @@ def _print_cases(plan: Plan, folder: SweepFolder) -> None:
     if len(plan.cases) > _LINES:
         print(f"and {len(plan.cases) - _LINES:,} more")
     print(f"\nThe table is {folder.table}, and the plot {folder.plot}")
+
+
+def _endings(scenario: Scenario, results: list[Result]) -> Iterator[str]:
+    end = whole_flight(scenario.duration, scenario.motion_spec.ramp)
+    desired = end.position(scenario.motion, nanoseconds(scenario.duration))
+    tolerance = shape_tolerance(scenario.graph, desired)
+    for result in results:
+        if result.held_at is not None:
+            yield f"{result.outcome} (held)"
+        elif result.outcome == Outcome.COMPLETED and result.shape_error > tolerance:
+            yield f"{result.outcome} (out of shape)"
+        else:
+            yield result.outcome

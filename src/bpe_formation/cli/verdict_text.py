@@ -235,5 +235,9 @@ def _safety(f: Fields) -> Rows:
         yield "safe set", f"{promise}. This start is at {error:.3g}: {side}"
     pair = " and ".join(f["closest_pair"])
     yield "closest pair", f"{pair} are asked to come within {length(f['closest_approach'])}"
+    if dead := f["dead_agent"]:
+        worst = f"if {dead['dead']} stops dead at the worst moment"
+        passing = f"{dead['passing']} passes it at {dead['distance']:.2f} m"
+        yield "dead agent", f"{worst}, {passing} before it is at rest, unless it avoids"
     peaks = f"{f['peak_speed']:.3g} m/s and {f['peak_acceleration']:.3g} m/s^2"
     yield "peaks", f"{peaks}, before any correction"

@@ -20,17 +20,29 @@ class Ending(NamedTuple):
     warnings: list[str]
 
 
+def shape_tolerance(graph: Graph, desired: Floats) -> float:
+    """The shape error in m beyond which a swarm is out of shape."""
+    return _OUT_OF_SHAPE * _extent(graph, desired)
+
+
+def _extent(graph: Graph, desired: Floats) -> float:
+    return max(_radius(desired), lengths(np.diff(desired[graph.edges], axis=1)).min())
+
+
+def _radius(points: Floats) -> float:
+    return float(np.sqrt(points.var(axis=0).sum()))
+
+
 def ending_of(graph: Graph, position: Floats, desired: Floats) -> Ending:
     """From the last positions, each (n, d)."""
-    radius, wanted = (float(np.sqrt(p.var(axis=0).sum())) for p in (position, desired))
-    extent = max(wanted, lengths(np.diff(desired[graph.edges], axis=1)).min())
-    size, error = radius / (wanted or 1.0), float(shape_error(position, desired))
+    size = _radius(position) / (_radius(desired) or 1.0)
+    error = float(shape_error(position, desired))
     drift, warnings = float(lengths((position - desired).mean(axis=0))), []
-    if error > _OUT_OF_SHAPE * extent:
+    if error > shape_tolerance(graph, desired):
         text = f"the swarm ended out of shape, by {error:.3g} m"
         if abs(size - 1) >= 0.02:
             text += f", and {abs(size - 1):.0%} too {'large' if size > 1 else 'small'}"
         warnings.append(text)
-    if drift > _LARGE_DRIFT * extent:
+    if drift > _LARGE_DRIFT * _extent(graph, desired):
         warnings.append(f"the swarm as a whole has drifted {drift:.3g} m from its place")
     return Ending(size, drift, warnings)

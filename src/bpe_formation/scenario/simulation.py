@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from bpe_formation.core.graph import Graph
-from bpe_formation.core.measurements import HUGE, MAX_AGE
+from bpe_formation.core.measurements import MAX_AGE
 from bpe_formation.core.units import SECOND, nanoseconds
 
 from .control import MAX_NOISE_DEG
@@ -115,6 +115,6 @@ def _fault(field: Field, index: Mapping[str, int], graph: Graph) -> Fault:
         source = "bearings"
         if len(graph.neighbours(agents[0])) < 2:
             raise keys["agent"].error(f"{keys['agent']} has one neighbour, so it cannot swap two.")
-    value = keys["value"].number(-HUGE, HUGE) if "value" in keys else None
+    value = keys["value"].number() if "value" in keys else None
     noise = keys["noise"].number(0) if "noise" in keys else None
     return Fault(kind, agents, begin, end, source, value, noise)

@@ -59,7 +59,9 @@ def test_a_law_that_fails_reaches_no_command_and_holds_the_swarm(dynamics, how, 
     run = simulate(triangle(law={"name": "broken", "params": {"how": how}}, duration=4, **dynamics))
     assert np.isfinite(run.commands).all() and (run.states[-1] == "rest").all()
     assert "a1 got no command from its law" in run.summary["holds"][0]["reason"]
-    assert len(caplog.records) == (how != "nan")
+    assert run.summary["outcome"] == "law_failed"
+    logged = [record for record in caplog.records if "out of shape" not in record.message]
+    assert len(logged) == (how != "nan")
 
 
 def test_a_wild_law_stays_within_the_limits_and_the_safety_distance():

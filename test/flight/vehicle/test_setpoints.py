@@ -194,7 +194,8 @@ def test_a_takeover_that_is_reported_a_second_late_leaves_the_learned_lag_intact
     context = Context(np.array([True]), 3, DropCounter(), double_integrator=False)
     estimator = LagEstimator(context.measured, 3, double_integrator=False, period=DT)
     stages = [VelocityInput(context), PaperLaw(context, scenario.gains)]
-    controller = Controller(context, [*stages, LagCompensation(context, estimator)], ns(1))
+    stages.append(LagCompensation(context, estimator, np.array([4.0])))
+    controller = Controller(context, stages, ns(1))
     controller.follow(
         sample_segment(scenario.motion, TimeScaling(go=0, brake=ns(14), rest=ns(15)), 0)
     )

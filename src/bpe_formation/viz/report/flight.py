@@ -130,6 +130,8 @@ class Flight:
             notes.append(
                 f"The run is unfinished at t = {run.t[-1]:.4g} s: still flying, or killed."
             )
+        elif outcome == Outcome.LAW_FAILED:
+            notes.append(f"The run failed: {reason}.")
         elif outcome != Outcome.COMPLETED:
             ending = f"{outcome}: {reason}" if reason else outcome
             notes.append(f"The run ended early, at t = {run.t[-1]:.4g} s ({ending}).")
@@ -148,6 +150,7 @@ class Flight:
             notes.append(f"The swarm was held at t = {hold['time']:.4g} s: {hold['reason']}.")
         if len(holds) > _MOST_HOLDS:
             notes.append(f"summary.json lists all {len(holds)} holds.")
+        notes += [f"Warning: {warning}." for warning in summary.get("warnings", [])]
         if (every := summary.get("trace_every", 1)) > 1:
             notes.append(f"The trace holds one step in {every:g}, so brief events may be missing.")
         if (d := run.scenario.dimension) > 3:

@@ -22,6 +22,10 @@ def _are_holds(value: Any) -> bool:
     )
 
 
+def _are_texts(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(text, str) for text in value)
+
+
 _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "outcome": (lambda value: value in _OUTCOMES, f"one of {', '.join(_OUTCOMES)}"),
     "reason": (lambda value: isinstance(value, str), "text"),
@@ -30,6 +34,7 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     # A run that diverged may have left it infinite.
     "min_distance": (lambda v: v is None or isinstance(v, float) or _is_number(v), "a number"),
     "holds": (_are_holds, "a list of times with reasons"),
+    "warnings": (_are_texts, "a list of texts"),
 }
 
 
