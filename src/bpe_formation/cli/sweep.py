@@ -78,7 +78,7 @@ def _print_cases(plan: Plan, folder: SweepFolder) -> None:
         results = [folder.results[number, seed] for seed in plan.seeds]
         errors = [result.shape_error for result in results]
         figures = median(errors), max(errors), min(result.min_distance for result in results)
-        ends = Counter(_endings(case.scenario, results))
+        ends = Counter(_endings(case.read(), results))
         outcomes = ", ".join(f"{count} {end}" for end, count in ends.most_common())
         rows.append([*(label[:40] for label in case.labels), *map(length, figures), outcomes])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -19,7 +19,7 @@ _NEAR = 0.6  # An agent with a larger error is still finding its place, and anyt
 _NEAR_MEMORY = 2 * SECOND  # A frozen bearing's own error soon passes _NEAR.
 _STEADY_RATE, _STEADY_TIME = 0.8, 1.0  # 1/s at which its errors may change, and for how many s
 _JUMP = 0.4
-_LASTING = 0.25  # s, after which a jump is no outlier
+_LASTING = 3  # ticks with a new bearing, after which a jump is no outlier
 _SMOOTHING = 0.3  # s
 _LATE_PATIENCE = 3 * SECOND // 10
 _JUMPS = (Alarm.BEARINGS_SWAPPED, Alarm.BEARINGS_JUMPED)
@@ -42,7 +42,8 @@ class BearingMonitor:
         self._heard, self._late = np.full((2, arcs), NEVER)
         self._late_since = np.full(n, -NEVER)
         self._least_cosine = np.full(arcs, -np.inf)  # of a bearing that is believed
-        self._gate, self._jumped_for = np.full(arcs, np.inf), np.zeros(arcs)
+        self._gate, self._jumps = np.full(arcs, np.inf), np.zeros(arcs)
+        self._confirmed, self._judged = np.zeros(arcs), NEVER
         self._steady_for = np.zeros(n)
         self._last_near = np.full(n, NEVER)
 
@@ -67,18 +68,20 @@ class BearingMonitor:
     def judge(self, now: int, dt: float, timeout: Ints, watch: Bools, flying: bool) -> Bools:
         """Update `alarms` and `errors`. Returns the arcs that have a fresh bearing."""
         fresh, desired = now - self._heard <= timeout, unit(self._offsets)
+        new, self._judged = self._heard > self._judged, now
         error, before = self._seen - desired, self._error
         size, noise = norm(error), self._detector.noise
         jumped = fresh & (size > self._gate)
         changing = fresh & (norm(error - before) > _STEADY_RATE * dt + 5 * noise)
+        # An error counts once a second bearing confirms it.
+        self._confirmed = np.where(new, np.minimum(size, norm(before)), self._confirmed)
         self._error, smoothed = error, self.errors
-        self.errors = smoothed + low_pass_share(dt, _SMOOTHING) * (size - smoothed) * (
-            fresh & ~jumped
-        )
+        weight = low_pass_share(dt, _SMOOTHING) * (fresh & ~jumped)
+        self.errors = smoothed + weight * (self._confirmed - smoothed)
 
         # A true jump ends at a new steady error. A neighbour that flies close by does not.
-        restless = changing & (jumped == (self._jumped_for > 0))
-        self._jumped_for = (self._jumped_for + dt) * jumped
+        restless = changing & (jumped == (self._jumps > 0))
+        self._jumps = (self._jumps + new) * jumped
         near = ~self._any_arc(fresh & (self.errors > _NEAR))
         self._steady_for = (self._steady_for + dt) * (near & ~self._any_arc(restless) & watch)
         steady = self._steady_for >= _STEADY_TIME - 1e-9
@@ -91,7 +94,7 @@ class BearingMonitor:
         sound = self.alarms == Alarm.NONE
         np.copyto(self._frozen_at, self._detector.value, where=sound[self._observer, None])
         self.alarms[sound & frozen] = Alarm.BEARINGS_FROZEN
-        for agent in np.flatnonzero(sound & steady & self._any_arc(self._jumped_for > _LASTING)):
+        for agent in np.flatnonzero(sound & steady & self._any_arc(self._jumps >= _LASTING)):
             self.alarms[agent] = self._kind_of_jump(int(agent), desired)
         self._judge_lateness(now, flying)
         if not flying and not sound.all():
