@@ -1,5 +1,6 @@
 """The section `simulation`: what the world does. No agent uses it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -115,6 +116,6 @@ def _fault(field: Field, index: Mapping[str, int], graph: Graph) -> Fault:
         source = "bearings"
         if len(graph.neighbours(agents[0])) < 2:
             raise keys["agent"].error(f"{keys['agent']} has one neighbour, so it cannot swap two.")
-    value = keys["value"].number() if "value" in keys else None
+    value = keys["value"].number(-math.inf, math.inf) if "value" in keys else None
     noise = keys["noise"].number(0) if "noise" in keys else None
     return Fault(kind, agents, begin, end, source, value, noise)

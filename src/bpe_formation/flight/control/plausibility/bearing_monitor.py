@@ -21,6 +21,7 @@ _STEADY_RATE, _STEADY_TIME = 0.8, 1.0  # 1/s at which its errors may change, and
 _JUMP = 0.4
 _LASTING = 3  # ticks with a new bearing, after which a jump is no outlier
 _SMOOTHING = 0.3  # s
+_FASTEST_GROWTH = 1.0  # 1/s, of a smoothed error, so that two outliers in a row do little
 _LATE_PATIENCE = 3 * SECOND // 10
 _JUMPS = (Alarm.BEARINGS_SWAPPED, Alarm.BEARINGS_JUMPED)
 
@@ -77,7 +78,8 @@ class BearingMonitor:
         self._confirmed = np.where(new, np.minimum(size, norm(before)), self._confirmed)
         self._error, smoothed = error, self.errors
         weight = low_pass_share(dt, _SMOOTHING) * (fresh & ~jumped)
-        self.errors = smoothed + weight * (self._confirmed - smoothed)
+        most = np.where(watch[self._observer], _FASTEST_GROWTH * dt, np.inf)
+        self.errors = smoothed + np.minimum(weight * (self._confirmed - smoothed), most)
 
         # A true jump ends at a new steady error. A neighbour that flies close by does not.
         restless = changing & (jumped == (self._jumps > 0))

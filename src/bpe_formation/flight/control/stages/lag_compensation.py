@@ -3,6 +3,7 @@
 import numpy as np
 
 from bpe_formation.core.measurements import VelocityMeasurement
+from bpe_formation.core.smooth import low_pass_share
 from bpe_formation.core.units import Floats
 
 from ..lag_estimator import LagEstimator
@@ -11,6 +12,7 @@ from .stage import Stage
 
 _QUICKEST = 0.1  # s; the least lag that corrections are hurried toward
 _HARMLESS = 0.6  # a lag times the loop's stiffness, up to which its modes stay well damped
+_ROLL_OFF = 0.02  # s, of a single integrator's lead, which would amplify the bearings' noise
 _MOST_BOOST = 2.0  # more would stir up what the model leaves out
 
 
@@ -29,6 +31,7 @@ class LagCompensation(Stage):
         # What the vehicle does beyond the feed-forward, by the model. Feeding back a measurement
         # would close a second loop around the vehicle, which rings when commands are delayed.
         self._achieved = np.zeros(context.zeros.shape)
+        self._lead = context.zeros
 
     def observe(self, now: int, measurement: VelocityMeasurement) -> VelocityMeasurement:
         self._estimator.observe(*measurement)
@@ -46,9 +49,11 @@ class LagCompensation(Stage):
         step.feed_forward = motion[order - 1] + (parameters * terms).sum(axis=-1)
         wanted = step.command - motion[order - 1]
         boost = np.clip(step.lag / self._harmless - 1, 0, _MOST_BOOST)[:, None]
+        lead = boost * (wanted - self._achieved)
         if not context.double_integrator:
-            boost *= step.fade
-        step.command = step.feed_forward + wanted + boost * (wanted - self._achieved)
+            weight = low_pass_share(step.dt, _ROLL_OFF)
+            self._lead = lead = self._lead + weight * (step.fade * lead - self._lead)
+        step.command = step.feed_forward + wanted + lead
 
     def finish(self, step: Step) -> None:
         """Learn from the command as it left, after avoidance and limits."""

@@ -51,6 +51,7 @@ class _StateCheck(Stage):
         self._stamp, self._period = NEVER, 0.0
         self._believed = np.full(context.count, NEVER)  # the stamp of the last sample that was
         self._alarms = np.zeros(context.count, dtype=np.int64)
+        self._agreed = np.zeros(context.count, dtype=bool)
         self._watching = False
 
     def observe(self, now: int, measurement: Any) -> Any:
@@ -67,10 +68,14 @@ class _StateCheck(Stage):
             slack = self._jump[0] + 5 * self._detector.noise + self._jump[1] * dt
             slack = slack + 2 * self._peak_rate * np.maximum(dt, self._period)
             jumped = self._agents & (norm(offset - self._offset) > slack)
+            # A first sample may itself be the spike, so two must agree before one is judged.
+            jumped, self._agreed = jumped & self._agreed, self._agreed | ~jumped
             lasting = stamp - self._believed > _LASTING + gap
             if self._watching:
                 self._distrust((wild | jumped) & lasting, self._jumped)
             wild |= jumped & ~lasting
+        else:
+            self._agreed[:] = False
         self._believed[~wild] = stamp
         self._offset = np.where(wild[:, None], self._offset, offset)
         distrusted = self._alarms > 0
@@ -143,7 +148,7 @@ class VelocityCheck(_StateCheck):
 
     def __init__(self, context: Context, agents: Bools) -> None:
         # A double integrator's command runs away with a frozen velocity, so it cannot wait.
-        limits = FreezeLimits(0.01, *((0.2, 0.15) if context.double_integrator else (0.12, 0.35)))
+        limits = FreezeLimits(0.004, *((0.2, 0.15) if context.double_integrator else (0.12, 0.35)))
         super().__init__(context, agents, context.zeros.shape[1], limits)
         self._response = self._error = context.zeros  # to the command beyond the feed-forward
         self._drift = self._drifted = context.zeros  # of the model: in a tick, and in all
@@ -180,12 +185,14 @@ class VelocityCheck(_StateCheck):
             at_odds = norm(self._offset - offset) > 1.5 + 1.2 * commanded + self._peak_rate / 2
             self._distrust(self._agents & at_odds, Alarm.VELOCITY_DISAGREES)
         if not self._context.double_integrator:
-            return [self._context.last_command], True
-        # Wind makes the model drift at a steady rate, which is taken out.
-        before = self._past[-1][1] if self._past else self._offset
-        self._drift = self._drift + (self._offset - before - self._drift) * _DRIFT_SHARE
+            return [self._context.last_command, self._model], True
+        # Wind makes this model drift at a steady rate, which is taken out.
+        change = self._offset - self._past[-1][1] if self._past else 0.0
+        self._drift = self._drift + _DRIFT_SHARE * (change - self._drift)
         self._drifted = self._drifted + self._drift
-        return [self._context.last_command, self._model + self._drifted], True
+        # A hovering vehicle stays still by fighting gusts, so the command alone counts for little.
+        demand = np.hstack([self._response / 5, 2 * step.desired[0][1]])
+        return [demand, self._model + self._drifted], True
 
 
 class PoseCheck(_StateCheck):
