@@ -1,13 +1,20 @@
-"""Telling that the formation is losing its shape, whatever the cause, from the bearings' errors."""
+"""Telling that the formation is losing its shape, whatever the cause, from the bearings' errors.
+
+An error comes and goes as the formation turns, so each second is judged by its peak.
+"""
+
+from collections import deque
 
 import numpy as np
 
 from bpe_formation.core.units import Bools, Floats
 
-_BLOCK = 1.0  # s. An error comes and goes as the formation turns, so each block gives its peak.
-_BLOCKS = 4
-_SETTLED = 0.45
-_GROWTH = 0.3  # beyond twice the best peak
+_SETTLED, _SETTLED_FOR = 0.45, 4  # an error, and the seconds for which the peaks are below it
+_RELAPSE = 0.3  # beyond twice the error to which it had settled
+_BLOCKS = 6  # that must each be worse than the last
+_TRENDS = ((1, 0.4), (3, 0.08))  # the seconds of a block, and the least rise over all the blocks
+_LEAST_RATIO = 1.3  # of the last block to the first
+_LEAST_PACE = 0.5  # of the last rise to the mean one. Less is an error that is levelling off.
 
 
 class GrowthDetector:
@@ -18,20 +25,29 @@ class GrowthDetector:
 
     def __init__(self, bound: Floats) -> None:
         self._bound, self._was_within = bound, np.zeros(len(bound), dtype=bool)
-        self._peaks = np.full((_BLOCKS + 1, len(bound)), np.inf)  # the last is still open
-        self._peaks[-1] = 0.0
-        self._best = np.full(len(bound), np.inf)
+        self._peaks: deque[Floats] = deque(maxlen=_BLOCKS * _TRENDS[-1][0])
+        self._peak, self._best = np.zeros(len(bound)), np.full(len(bound), np.inf)
         self._elapsed = 0.0
 
     def update(self, dt: float, error: Floats, watch: Bools) -> Bools:
         """The agents that are out of shape. Only those to `watch` are judged by growth."""
-        peaks = self._peaks
-        peaks[-1] = np.maximum(peaks[-1], error)
-        self._elapsed += dt
-        if self._elapsed >= _BLOCK - 1e-9:
-            peaks[:-1], self._elapsed = peaks[1:], 0.0
-            peaks[-1] = 0.0
-            self._best = np.minimum(self._best, peaks.max(axis=0))
+        grown = (self._best < _SETTLED) & (error > 2 * self._best + _RELAPSE)
+        self._peak, self._elapsed = np.maximum(self._peak, error), self._elapsed + dt
+        if self._elapsed >= 1 - 1e-9:
+            self._peaks.append(self._peak)
+            self._peak, self._elapsed = np.zeros(len(error)), 0.0
+            peaks = np.array(self._peaks)
+            if len(peaks) >= _SETTLED_FOR:
+                self._best = np.minimum(self._best, peaks[-_SETTLED_FOR:].max(axis=0))
+            for seconds, rise in _TRENDS:
+                if len(peaks) >= _BLOCKS * seconds:
+                    blocks = peaks[-_BLOCKS * seconds :].reshape(_BLOCKS, seconds, -1)
+                    grown |= _keeps_rising(blocks.mean(axis=1), rise)
         self._was_within |= error <= self._bound
-        grown = watch & (self._best < _SETTLED) & (error > 2 * self._best + _GROWTH)
-        return grown | (self._was_within & (error > self._bound))
+        return (watch & grown) | (self._was_within & (error > self._bound))
+
+
+def _keeps_rising(blocks: Floats, least: float) -> Bools:
+    rises, total = np.diff(blocks, axis=0), blocks[-1] - blocks[0]
+    steadily = (rises.min(axis=0) > 0) & (rises[-1] > _LEAST_PACE * total / len(rises))
+    return steadily & (total > least) & (blocks[-1] > _LEAST_RATIO * blocks[0])
