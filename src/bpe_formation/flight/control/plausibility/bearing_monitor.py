@@ -90,7 +90,7 @@ class BearingMonitor:
 
         growing = self._any_arc(fresh & (size > _FREEZE.moved) & (size > smoothed))
         self._believed = np.where(jumped[:, None], self._believed, self._seen)
-        self._last_near[near] = now
+        self._last_near[self._any_arc(fresh) & ~self._any_arc(fresh & (size > _NEAR))] = now
         suspect = (now - self._last_near <= _NEAR_MEMORY) & growing & watch
         frozen = self._detector.update(dt, self._believed, [desired], suspect)
         sound = self.alarms == Alarm.NONE

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpe_formation.core.rows import norm
+from bpe_formation.core.rows import dot, norm
 from bpe_formation.core.smooth import low_pass_share
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats
 
@@ -51,19 +51,19 @@ class FreezeDetector:
         per_row: Callable[[Bools], Bools] = np.asarray,
     ) -> None:
         self._limits, self._per_agent, self._per_row = limits, per_agent, per_row
-        self._samples = 0
+        self._started = False
         self.noise: Floats = np.zeros(1)  # the RMS length of each row's noise
 
     def update(
         self, dt: float, measured: Floats, expected: Sequence[Floats], watch: Bools
     ) -> Bools:
         """The agents whose signal is frozen, among those to `watch`."""
-        if not self._samples:
+        if not self._started:
             self._recent = measured, measured
             self._smoothed, self._lagged = measured, list(expected)
             self._anchors = [np.array(signal) for signal in (measured, *expected, *expected)]
             self._stood = np.zeros(len(watch))
-        self._samples += 1
+            self._started = True
         self._smooth(dt, measured)
         # A slow vehicle starts to move late, and a quick one stops early. Allow for both.
         lag = low_pass_share(dt, _SLOWEST_VEHICLE)
@@ -95,11 +95,10 @@ class FreezeDetector:
     def _smooth(self, dt: float, measured: Floats) -> None:
         last, before = self._recent
         self._recent, still = (measured, last), self._limits.still
-        # A second difference shows the noise, and little of a smooth motion.
-        sample = norm(measured - 2 * last + before) / np.sqrt(6)
-        if self._samples > 5:
-            sample = np.minimum(sample, 3 * self.noise + still)  # A jump is not noise.
-        weight = max(low_pass_share(dt, _NOISE_MEMORY), 1 / self._samples)
+        # Noise turns back from one sample to the next, which a motion seldom does.
+        sample = np.sqrt(np.maximum(dot(measured - last, before - last), 0.0))
+        sample = np.minimum(sample, 3 * self.noise + 2 * still)  # A jump is not noise.
+        weight = low_pass_share(dt, _NOISE_MEMORY)
         self.noise = np.sqrt(self.noise**2 + weight * (sample**2 - self.noise**2))
         new = np.maximum(still / np.maximum(self.noise, still), _LEAST_WEIGHT)
         self._smoothed = self._smoothed + new[:, None] * (measured - self._smoothed)
