@@ -78,3 +78,17 @@ def spike_effect(data, source, value, agent, onset):
     spiked = with_fault(data, {"kind": "spike", "input": source, "value": value}, agent, onset, 4)
     run, honest = simulate(spiked), simulate({**data, "duration": spiked["duration"]})
     return np.linalg.norm(run.positions - honest.positions, axis=-1).max(), run.summary["holds"]
+
+
+def names_the_cause(found, agent, fault):
+    """Whether the flight ended safely, with the agent, the kind and the input first in a hold."""
+    first = found.reason.split(",")[0]
+    words = fault["kind"], fault.get("input", "bearings")
+    named = first.startswith(f"{agent} ") and all(word in first for word in words)
+    return found.outcome == "completed" and named and found.delay >= 0
+
+
+def dead_pass(data, agent, onset):
+    """The closest approach after a death, in a flight that a collision does not end."""
+    data = {**data, "simulation": {**data["simulation"], "collision_distance": 1e-9}}
+    return closest_after(simulate(with_fault(data, {"kind": "dead"}, agent, onset)), onset)

@@ -14,7 +14,7 @@ from bpe_formation.core.units import NEVER, SECOND, Bools, Floats, Ints
 
 from .freeze import FreezeDetector, FreezeLimits
 
-_FREEZE = FreezeLimits(still=0.01, moved=0.17, patience=0.25)
+_FREEZE = FreezeLimits(still=0.005, moved=0.17, patience=0.25)
 _NEAR = 0.6  # An agent with a larger error is still finding its place, and anything may happen.
 _NEAR_MEMORY = 2 * SECOND  # A frozen bearing's own error soon passes _NEAR.
 _STEADY_RATE, _STEADY_TIME = 0.8, 1.0  # 1/s at which its errors may change, and for how many s
@@ -47,6 +47,11 @@ class BearingMonitor:
         self._confirmed, self._judged = np.zeros(arcs), NEVER
         self._steady_for = np.zeros(n)
         self._last_near = np.full(n, NEVER)
+
+    @property
+    def lengths(self) -> Floats:
+        """Each arc's desired length, in m."""
+        return norm(self._offsets)
 
     def _any_arc(self, so: Bools) -> Bools:
         return np.bincount(self._observer[so], minlength=self._count) > 0

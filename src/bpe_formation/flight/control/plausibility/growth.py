@@ -29,25 +29,30 @@ class GrowthDetector:
         self._peak, self._best = np.zeros(len(bound)), np.full(len(bound), np.inf)
         self._elapsed = 0.0
 
-    def update(self, dt: float, error: Floats, watch: Bools) -> Bools:
-        """The agents that are out of shape. Only those to `watch` are judged by growth."""
+    def update(self, dt: float, error: Floats, length: Floats, watch: Bools) -> Bools:
+        """The agents that are out of shape. Only those to `watch` are judged by growth.
+
+        `length` is that of an agent's longest edge. A formation that changes its size changes an
+        error either as an angle or as a distance, so a trend must show in both.
+        """
         grown = (self._best < _SETTLED) & (error > 2 * self._best + _RELAPSE)
         self._peak, self._elapsed = np.maximum(self._peak, error), self._elapsed + dt
         if self._elapsed >= 1 - 1e-9:
-            self._peaks.append(self._peak)
+            self._peaks.append(np.stack([self._peak, self._peak * length]))
             self._peak, self._elapsed = np.zeros(len(error)), 0.0
             peaks = np.array(self._peaks)
             if len(peaks) >= _SETTLED_FOR:
-                self._best = np.minimum(self._best, peaks[-_SETTLED_FOR:].max(axis=0))
+                self._best = np.minimum(self._best, peaks[-_SETTLED_FOR:, 0].max(axis=0))
             for seconds, rise in _TRENDS:
                 if len(peaks) >= _BLOCKS * seconds:
-                    blocks = peaks[-_BLOCKS * seconds :].reshape(_BLOCKS, seconds, -1)
-                    grown |= _keeps_rising(blocks.mean(axis=1), rise)
+                    blocks = peaks[-_BLOCKS * seconds :].reshape(_BLOCKS, seconds, 2, -1)
+                    angle, distance = blocks.mean(axis=1).swapaxes(0, 1)
+                    grown |= _keeps_rising(angle, rise) & _keeps_rising(distance, rise * length)
         self._was_within |= error <= self._bound
         return (watch & grown) | (self._was_within & (error > self._bound))
 
 
-def _keeps_rising(blocks: Floats, least: float) -> Bools:
+def _keeps_rising(blocks: Floats, least: Floats | float) -> Bools:
     rises, total = np.diff(blocks, axis=0), blocks[-1] - blocks[0]
     steadily = (rises.min(axis=0) > 0) & (rises[-1] > _LEAST_PACE * total / len(rises))
     return steadily & (total > least) & (blocks[-1] > _LEAST_RATIO * blocks[0])

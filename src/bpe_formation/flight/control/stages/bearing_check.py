@@ -44,7 +44,8 @@ class BearingCheck(Stage):
             if under_way:
                 self._growth = self._growth or GrowthDetector(self._bound)
                 error = np.maximum.reduceat(monitor.errors * fresh, self._first_arcs)
-                self._out_of_shape |= self._growth.update(dt, error, self._agents)
+                length = np.maximum.reduceat(monitor.lengths, self._first_arcs)
+                self._out_of_shape |= self._growth.update(dt, error, length, self._agents)
             else:
                 self._growth, self._out_of_shape[:] = None, False
         if monitor.alarms.any():
