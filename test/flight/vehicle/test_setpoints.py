@@ -44,6 +44,7 @@ class Drone:
         self.inputs = BridgeInputs(ns(0.5))
         self.steering = SetpointSelector(self.inputs, SetpointSettings(**settings | changes))
         self.position, self.velocity, self.now = START, np.zeros(3), ns(100)
+        self.segment = None
         self._share, self._bias = -math.expm1(-DT / max(lag, 1e-9)), bias
 
     def fly(self, seconds, agent, command=(0, 0, 0), yaw_rate=0, **faults):
@@ -56,7 +57,9 @@ class Drone:
                 self.inputs.velocity.take(now, now, self.velocity)
             if command is not None:
                 self.inputs.command.take(now, now, np.array([*command, yaw_rate], dtype=float))
-            self.setpoint = setpoint = self.steering.step(now, agent, faults.get("autopilot"))
+            self.setpoint = setpoint = self.steering.step(
+                now, agent, faults.get("autopilot"), self.segment
+            )
             target = faults.get("stick", setpoint.vector)
             change = (
                 target * DT if setpoint.acceleration else self._share * (target - self.velocity)
@@ -145,6 +148,48 @@ def test_a_vehicle_that_is_handed_back_waits_for_the_swarm_to_rest():
     assert drone.steering.mode is Mode.HOLDING and drone.alarm is Alarm.TAKEN_OVER
     assert drone.fly(1.1, State.REST).alarm is Alarm.NONE
     assert (drone.fly(1, State.FLYING, MOVE).setpoint.vector == MOVE).all()
+
+
+def circling(brake):
+    """a1 of the triangle at 1 m/s, from 100 s on, and the segment that ends its flight."""
+    motion = make_scenario(triangle()).motion
+    scaling = TimeScaling(go=ns(100), brake=ns(brake), rest=ns(brake + 1.5))
+    return sample_segment(motion, scaling, ns(100))
+
+
+@pytest.mark.parametrize("lapse", [None, State.NO_VELOCITY, State.AVOIDING])
+@pytest.mark.parametrize("knows_reference", [False, True])
+def test_a_lapse_of_the_agent_does_not_let_it_rejoin(lapse, knows_reference):
+    drone = Drone()
+    drone.segment = circling(110) if knows_reference else None
+    drone.fly(1, State.FLYING, MOVE).fly(1, State.FLYING, MOVE, autopilot=PILOT)
+    drone.fly(DT, lapse, MOVE).fly(2, State.FLYING, MOVE).fly(2, None, None)
+    assert drone.steering.mode is Mode.HOLDING and drone.alarm is Alarm.TAKEN_OVER
+    assert np.abs(drone.velocity).max() < 0.01
+
+
+@every_kind
+@pytest.mark.parametrize("restarted", [False, True])
+def test_when_its_agent_dies_it_flies_the_braking_tail(kind, restarted):
+    drone = Drone(**kind)
+    drone.segment = segment = circling(104)
+    drone.velocity = segment.at(drone.now)[1, 0]
+    for _ in range(round(2 / DT)):
+        before, after = (segment.at(drone.now + ns(t))[1, 0] for t in (0.2, 0.2 + DT))
+        drone.fly(DT, State.FLYING, (after - before) / DT if kind else before)
+    offset = drone.position - segment.at(drone.now)[0, 0]
+    drone.fly(1, State.FLYING, None).fly(1, *((State.REST,) if restarted else (None, None)))
+    assert drone.steering.mode is Mode.BRAKING
+    drone.fly(6, None, None)
+    assert drone.steering.mode is Mode.HOLDING and np.abs(drone.velocity).max() < 0.01
+    # Had it stopped at once, it would be 2 m from there.
+    assert np.linalg.norm(drone.position - offset - segment.at(drone.now)[0, 0]) < 0.3
+
+
+def test_a_vehicle_that_was_not_flying_does_not_set_off_on_the_tail():
+    drone = Drone()
+    drone.segment = circling(104)
+    assert (drone.fly(3, None, None).position == START).all()
 
 
 @every_kind

@@ -33,6 +33,18 @@ IMPERFECT = {
     "simulation": {"sensor": {"latency": 0.1, "dropout": 0.3, "rate_hz": 20}},
     "overrides": {"a2": {"simulation": {"sensor": {"latency": 0.45, "rate_hz": 35}}}},
 }
+LIED_TO = shipped("lab", duration=9)
+LIED_TO["simulation"]["vehicle"]["delay"] = 0.07
+LIED_TO["simulation"]["faults"] = [
+    {"kind": "spike", "agent": "a1", "input": "velocity", "value": 1e6, "from": 2},
+    {"kind": "spike", "agent": "a2", "input": "pose", "value": 9, "from": 2},
+    {"kind": "frozen", "agent": "a1", "input": "velocity", "from": 3, "noise": 0.01},
+    {"kind": "frozen", "agent": "a2", "input": "attitude", "from": 3},
+    {"kind": "frozen", "agent": "a2", "input": "pose", "from": 3.5},
+    {"kind": "swapped", "agent": "a3", "from": 3.5},
+    {"kind": "frozen", "agent": "a4", "input": "bearings", "from": 3.5},
+    {"kind": "dead", "agent": "a4", "from": 6},
+]
 
 
 def assert_same_as_simulated(folder, scenario):
@@ -54,6 +66,7 @@ def assert_same_as_simulated(folder, scenario):
         (shipped("square", duration=4, rate_hz=30), ["--agents-per-process", "4"]),
         (triangle(duration=8, rate_hz=1, gains={"kp": 0.3}), ["--agents-per-process", "3"]),
         (with_cameras(duration=3, **DOUBLE, simulation=TURNED), ["--agents-per-process", "2"]),
+        (LIED_TO, ["--agents-per-process", "2"]),
         (ring(40, duration=0.5), ["--agents-per-process", "20"]),
     ],
     ids=[

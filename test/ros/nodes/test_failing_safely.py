@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import AccelStamped, PoseStamped, TwistStamped, Vector3Stamped
+from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import PointCloud2, PointField
 from support.helpers import DOUBLE, summary_of, triangle, write
 from support.processes import seconds, values
@@ -16,12 +17,16 @@ pytestmark = [pytest.mark.dds, pytest.mark.usefixtures("clock")]
 
 NAMES = ["a1", "a2", "a3"]
 GUARDED = triangle(rate_hz=20, duration=200, start=None, control={"safety_distance": 0.4})
+RELAYED = {
+    "bearings": {f"bearings/{name}": (Vector3Stamped, "vector") for name in ("a1", "a3")},
+    "velocity": {"velocity": (TwistStamped, "twist")},
+}
 
 
 class Flight:
     """Vehicles, sensors, the reference and a2 each have a process, so that each can die alone."""
 
-    def __init__(self, bench, probe, data, **parameters):
+    def __init__(self, bench, probe, data, relayed=(), **parameters):
         self.parameters = shared = {"scenario": write(data), **parameters}
         self._probe = probe
         self._diagnostics = probe.collect(DiagnosticArray, "/diagnostics", 50)
@@ -31,7 +36,8 @@ class Flight:
         self.sensor = bench.node("bpe_simulator", play="sensors", **shared)
         self.reference = bench.node("bpe_reference", autostart="true", **shared)
         self.others = bench.node("bpe_agent", arguments=["--agents", "a1", "a3"], **shared)
-        self.agent = bench.node("bpe_agent", "/a2", **shared)
+        remaps = [word for topic in relayed for word in ("-r", f"{topic}:=relayed/{topic}")]
+        self.agent = bench.node("bpe_agent", "/a2", ["--ros-args", *remaps], **shared)
 
     @property
     def speeds(self):
@@ -112,6 +118,33 @@ def test_an_agent_that_is_shut_down_first_comes_to_rest_with_the_swarm(bench, pr
     flight.until_at_rest()
     flight.until_diagnosed("/bpe_reference", "held: a2 was shut down")
     assert summary_of("run")["min_distance"] > 1.5 and summary_of("run")["shape_error"] < 0.1
+
+
+@pytest.mark.parametrize(("source", "dynamics"), [("bearings", {}), ("velocity", DOUBLE)])
+def test_a_frozen_input_ends_at_rest_with_the_cause_named(bench, probe, source, dynamics):
+    """The test stands between the sensor and a2, and from one moment repeats the last values."""
+    flight = Flight(bench, probe, {**GUARDED, **dynamics}, relayed=RELAYED[source])
+    frozen, last = [], {}
+    for topic, (kind, field) in RELAYED[source].items():
+        output = probe.node.create_publisher(kind, f"a2/relayed/{topic}", 10)
+
+        def relay(message, topic=topic, field=field, output=output):
+            if frozen:
+                setattr(message, field, last[topic])
+            last[topic] = getattr(message, field)
+            output.publish(message)
+
+        probe.node.create_subscription(kind, f"a2/{topic}", relay, qos_profile_sensor_data)
+    flight.until_flying()
+    probe.spin(2)
+    assert values(flight.status)["state"] == "flying"
+    frozen.append(probe.now())
+    probe.within(2, lambda: values(flight.status)["held"])
+    probe.spin(3)
+    flight.until_at_rest()
+    cause = {"bearings": "has frozen bearings", "velocity": "has a frozen velocity"}[source]
+    assert values(flight.status)["reason"] == f"a2 {cause}"
+    assert cause in probe.call("resume").message and summary_of("run")["min_distance"] > 1
 
 
 def test_a_slow_or_paused_clock_is_no_fault_and_a_jump_back_leads_to_rest(bench, probe, clock):
