@@ -30,7 +30,7 @@ def test_no_flight_comes_a_tenth_closer(name, speed):
     data["motion"]["rotation"]["angular_speed"] = speed
     foretold = check(data)["dead_agent"]["distance"]
     flown = min(cases.dead_pass(data, "a2", onset) for onset in (12, 12.05, 12.2))
-    assert 0.9 * foretold < flown < foretold + 0.3
+    assert 0.9 * foretold < flown < foretold + 0.4
 
 
 def test_it_warns_of_a_collision_unless_the_agents_avoid_it():

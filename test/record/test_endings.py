@@ -1,5 +1,7 @@
 """A flight that ends badly says so, wherever it was started from."""
 
+from pathlib import Path
+
 import pytest
 from support.helpers import cli, install_laws, summary_of, triangle, write
 
@@ -31,7 +33,7 @@ def test_a_flight_that_ends_in_shape_has_no_warning():
 
 def test_the_commands_and_the_report_say_it():
     printed = cli("simulate", write(SWOLLEN), "--out", "run").stderr
-    notes = " ".join(Flight.read("run").notes)
+    notes = " ".join(Flight.open(Path("run")).notes)
     assert all(text in printed and text in notes for text in WARNINGS)
     assert "1 completed (out of shape)" in cli("sweep", write(SWOLLEN), "--seeds", "1").stdout
 
@@ -40,8 +42,7 @@ def test_the_commands_and_the_report_say_it():
 def test_the_nodes_log_it(bench):
     assert bench.run(write(SWOLLEN), "run", "--agents-per-process", "4").wait() == 0
     assert summary_of("run")["warnings"] == WARNINGS
-    with open("run/nodes.log") as log:
-        assert WARNINGS[0] in log.read()
+    assert WARNINGS[0] in Path("run/nodes.log").read_text()
 
 
 @pytest.mark.parametrize("command", [["simulate"], ["sweep", "--seeds", "2"]])

@@ -133,7 +133,7 @@ def test_the_alarm_lasts_as_long_as_the_fault(label):
     [
         shipped("pyramid", gains={"kp": 1, "kd": 1}, edges="path", duration=25),
         steady("cube", simulation={"vehicle": {"lag": 0.5}}, duration=15),
-        steady("cube", simulation={"sensor": {"latency": 0.5}}, duration=35),
+        steady("cube", simulation={"sensor": {"latency": 0.9}}, duration=35),
     ],
     ids=["gains", "lag", "latency"],
 )

@@ -57,9 +57,8 @@ class Drone:
                 self.inputs.velocity.take(now, now, self.velocity)
             if command is not None:
                 self.inputs.command.take(now, now, np.array([*command, yaw_rate], dtype=float))
-            self.setpoint = setpoint = self.steering.step(
-                now, agent, faults.get("autopilot"), self.segment
-            )
+            known = agent, faults.get("autopilot"), self.segment
+            self.setpoint = setpoint = self.steering.step(now, *known)
             target = faults.get("stick", setpoint.vector)
             change = (
                 target * DT if setpoint.acceleration else self._share * (target - self.velocity)

@@ -77,6 +77,7 @@ def assert_same_as_simulated(folder, scenario):
         "planar ramp",
         "1 Hz",
         "cameras",
+        "lying sensors",
         "forty",
     ],
 )

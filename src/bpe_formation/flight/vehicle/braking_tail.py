@@ -1,7 +1,7 @@
 """Flying the reference's last segment to rest, in place of an agent that has died."""
 
 from bpe_formation.core.segment import Segment
-from bpe_formation.core.units import Floats
+from bpe_formation.core.units import NEVER, Floats
 
 
 class BrakingTail:
@@ -13,14 +13,16 @@ class BrakingTail:
     def __init__(self, gain: float) -> None:
         self._gain = gain
         self._offset: Floats | None = None
+        self._commanded = NEVER
 
     @property
     def ready(self) -> bool:
         return self._offset is not None
 
-    def track(self, segment: Segment, now: int, position: Floats) -> None:
-        """While the agent is in command."""
-        self._offset = position - segment.at(now)[0, 0]
+    def track(self, segment: Segment, now: int, position: Floats, commanded: int) -> None:
+        """While the agent is in command. `commanded` is the stamp of its newest command."""
+        if commanded != self._commanded:
+            self._offset, self._commanded = position - segment.at(now)[0, 0], commanded
 
     def release(self) -> None:
         self._offset = None

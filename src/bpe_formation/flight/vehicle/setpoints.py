@@ -95,7 +95,8 @@ class SetpointSelector:
         height = _ZERO[:0] if d == 3 else self._level(dt, not no_data)
         flown, position = segment if segment and segment.flying(now) else None, inputs.pose.value
         # A restarted agent is at rest until it has heard the reference.
-        if flown and self._tail.ready and (no_command or agent is State.REST):
+        absent = agent is State.REST or (agent is None and self.mode is Mode.BRAKING)
+        if flown and self._tail.ready and (no_command or absent):
             tail = self._tail.command(flown, now, position[:d])
             velocity = self._handed_over(Mode.BRAKING, np.concatenate([tail, height]))
         elif not follow:
@@ -104,7 +105,7 @@ class SetpointSelector:
         else:
             self._hold.release()
             if flown and not no_data:
-                self._tail.track(flown, now, position[:d])
+                self._tail.track(flown, now, position[:d], inputs.command.stamp)
             if self._settings.double_integrator and self._settings.takes_acceleration:
                 return Setpoint(self._accelerating(height), yaw_rate, acceleration=True)
             velocity = self._following(height, dt, urgent=agent is State.AVOIDING)

@@ -20,15 +20,15 @@ class TimedInput:
     def __init__(self, name: str, timeout: int, drops: DropCounter) -> None:
         self.value = np.zeros(3)
         self._name, self._timeout, self._drops = name, timeout, drops
-        self._stamp, self._cause = NEVER, ""
+        self.stamp, self._cause = NEVER, ""
 
     def take(self, now: int, stamp: int, value: Floats) -> bool:
         verdict = DropCounter()
         # A stamp may repeat, since a simulator's clock can be coarser than its messages.
-        if not verdict.admit(self._name, now, stamp, self._stamp - 1, value):
+        if not verdict.admit(self._name, now, stamp, self.stamp - 1, value):
             self.drop(next(iter(verdict)).partition(".")[2])
             return False
-        self.value, self._stamp = value, stamp
+        self.value, self.stamp = value, stamp
         self._cause = "" if self.fresh(now) else "it comes late"
         return True
 
@@ -37,10 +37,10 @@ class TimedInput:
         self._cause = f"dropped as {cause}"
 
     def forget(self) -> None:
-        self._stamp, self._cause = NEVER, ""
+        self.stamp, self._cause = NEVER, ""
 
     def fresh(self, now: int) -> bool:
-        return now - self._stamp <= self._timeout
+        return now - self.stamp <= self._timeout
 
     @property
     def complaint(self) -> str:

@@ -19,6 +19,7 @@ _NEAR = 0.6  # An agent with a larger error is still finding its place, and anyt
 _NEAR_MEMORY = 2 * SECOND  # A frozen bearing's own error soon passes _NEAR.
 _STEADY_RATE, _STEADY_TIME = 0.8, 1.0  # 1/s at which its errors may change, and for how many s
 _JUMP = 0.4
+_FASTEST_TURN = 2.5  # rad/s, of a formation. A false bearing's error turns with it.
 _LASTING = 3  # ticks with a new bearing, after which a jump is no outlier
 _SMOOTHING = 0.3  # s
 _FASTEST_GROWTH = 1.0  # 1/s, of a smoothed error, so that two outliers in a row do little
@@ -78,7 +79,8 @@ class BearingMonitor:
         error, before = self._seen - desired, self._error
         size, noise = norm(error), self._detector.noise
         jumped = fresh & (size > self._gate)
-        changing = fresh & (norm(error - before) > _STEADY_RATE * dt + 5 * noise)
+        rate = _STEADY_RATE + _FASTEST_TURN * size * jumped
+        changing = fresh & (norm(error - before) > rate * dt + 5 * noise)
         # An error counts once a second bearing confirms it.
         self._confirmed = np.where(new, np.minimum(size, norm(before)), self._confirmed)
         self._error, smoothed = error, self.errors

@@ -10,9 +10,11 @@ import numpy as np
 from bpe_formation.core.units import Bools, Floats
 
 _SETTLED, _SETTLED_FOR = 0.45, 4  # an error, and the seconds for which the peaks are below it
-_RELAPSE = 0.3  # beyond twice the error to which it had settled
+_RELAPSE = 0.35  # beyond twice the error to which it had settled
 _BLOCKS = 6  # that must each be worse than the last
-_TRENDS = ((1, 0.4), (3, 0.08))  # the seconds of a block, and the least rise over all the blocks
+# The seconds of a block, the least rise over all the blocks, and the least error. A few degrees of
+# error in the cameras' headings make an error creep up to 0.7, and that is no fault.
+_TRENDS = ((1, 0.4, 0.0), (3, 0.08, 0.75))
 _LEAST_RATIO = 1.3  # of the last block to the first
 _LEAST_PACE = 0.5  # of the last rise to the mean one. Less is an error that is levelling off.
 
@@ -43,11 +45,12 @@ class GrowthDetector:
             peaks = np.array(self._peaks)
             if len(peaks) >= _SETTLED_FOR:
                 self._best = np.minimum(self._best, peaks[-_SETTLED_FOR:, 0].max(axis=0))
-            for seconds, rise in _TRENDS:
+            for seconds, rise, least in _TRENDS:
                 if len(peaks) >= _BLOCKS * seconds:
                     blocks = peaks[-_BLOCKS * seconds :].reshape(_BLOCKS, seconds, 2, -1)
                     angle, distance = blocks.mean(axis=1).swapaxes(0, 1)
-                    grown |= _keeps_rising(angle, rise) & _keeps_rising(distance, rise * length)
+                    rising = _keeps_rising(angle, rise) & _keeps_rising(distance, rise * length)
+                    grown |= rising & (angle[-1] > least)
         self._was_within |= error <= self._bound
         return (watch & grown) | (self._was_within & (error > self._bound))
 

@@ -56,10 +56,9 @@ class _StateCheck(Stage):
 
     def observe(self, now: int, measurement: Any) -> Any:
         stamp, values = measurement[0], self._as_rows(measurement[1])
-        sound = np.abs(values).max(axis=1) < HUGE
-        if untimely(now, stamp) or stamp <= self._stamp or not sound.any():
+        if untimely(now, stamp) or stamp <= self._stamp or not np.isfinite(values).all():
             return measurement  # The stage that uses it drops it.
-        self._raw = values = np.where(sound[:, None], values, HUGE)
+        self._raw = values = values.clip(-HUGE, HUGE)
         offset, gap = values - self._model, stamp - self._stamp
         self._stamp = stamp
         wild = self._agents & self._out_of_range(values)
@@ -69,6 +68,9 @@ class _StateCheck(Stage):
             slack = slack + 2 * self._peak_rate * np.maximum(dt, self._period)
             jumped = self._agents & (norm(offset - self._offset) > slack)
             # A first sample may itself be the spike, so two must agree before one is judged.
+            if (corrected := (jumped & ~wild & ~self._agreed)[:, None]).any():
+                past = [(model, np.where(corrected, offset, old)) for model, old in self._past]
+                self._past = deque(past, maxlen=_PAST)
             jumped, self._agreed = jumped & self._agreed, self._agreed | ~jumped
             lasting = stamp - self._believed > _LASTING + gap
             if self._watching:
