@@ -13,11 +13,13 @@ from support.helpers import ROOT, cli
 
 from bpe_formation import load_scenario, read_run, simulate
 from bpe_formation.deploy.deployment.load import load_deployment
-from bpe_formation.scenario.dump import scenario_hash
+from bpe_formation.scenario.dump import scenario_hash, to_data
 from bpe_formation.sim.sweep.plan import Plan
 
 RELEASE = ROOT / "test" / "data" / "release_0_1_0"
 RELEASED = yaml.safe_load((RELEASE / "interface.yaml").read_text())
+# The release's `compensate_lag` rang under delayed commands, so its results were corrected.
+COMPENSATED = ["lab", "cube_realistic", "every_key"]
 
 
 def source_of(name):
@@ -44,12 +46,28 @@ def assert_flown_as(run, rows, steps):
         )
 
 
+def trace_of(name):
+    rows = rows_of(RELEASE / f"traces/{name}.csv")
+    return rows, sorted({int(row["step"]) for row in rows})
+
+
 @pytest.mark.parametrize("name", RELEASED["scenarios"])
 def test_a_scenario_gives_the_released_trace(name):
-    run, rows = simulate(source_of(name), trace_every=1), rows_of(RELEASE / f"traces/{name}.csv")
-    steps = sorted({int(row["step"]) for row in rows})
+    data = to_data(load_scenario(source_of(name)))
+    if name in COMPENSATED:
+        # A swarm that lags loses its shape without it, which the release did not notice.
+        data["control"] |= {"compensate_lag": False, "plausibility": False}
+        name += "_uncompensated"
+    run, (rows, steps) = simulate(data, trace_every=1), trace_of(name)
     assert steps[-1] == len(run.t) - 1
     assert_flown_as(run, rows, steps)
+
+
+@pytest.mark.parametrize("name", COMPENSATED)
+def test_the_corrected_lag_compensation_flies_nearly_the_released_path(name):
+    run, (rows, steps) = simulate(source_of(name), trace_every=1), trace_of(name)
+    released = [[float(row[axis]) for axis in "xyz"] for row in rows]
+    np.testing.assert_allclose(run.positions[steps].reshape(-1, 3), released, rtol=0, atol=0.06)
 
 
 @pytest.mark.parametrize("name", RELEASED["scenarios"])
