@@ -13,6 +13,7 @@ from bpe_formation.core.smooth import low_pass_share
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats, Ints
 
 from .freeze import FreezeDetector, FreezeLimits
+from .noise import NoiseEstimator
 
 _FREEZE = FreezeLimits(still=0.005, moved=0.17, patience=0.25)
 _NEAR = 0.6  # An agent with a larger error is still finding its place, and anything may happen.
@@ -37,6 +38,7 @@ class BearingMonitor:
         self._observer, self._count = observer, n
         self._oldest, self._strictest = oldest[observer], oldest.min()
         self._detector = FreezeDetector(_FREEZE, self._any_arc, lambda agents: agents[observer])
+        self._noise = NoiseEstimator(_FREEZE.still)  # of the errors, which no motion hides
         # Each arc's newest bearing, believed or not, and the desired offset at its stamp.
         self._seen, self._offsets = np.zeros((2, d, arcs)).swapaxes(1, 2)
         self._error = self._believed = np.zeros_like(self._seen)  # at the last tick
@@ -77,7 +79,7 @@ class BearingMonitor:
         fresh, desired = now - self._heard <= timeout, unit(self._offsets)
         new, self._judged = self._heard > self._judged, now
         error, before = self._seen - desired, self._error
-        size, noise = norm(error), self._detector.noise
+        size, noise = norm(error), self._noise.update(dt, error)
         jumped = fresh & (size > self._gate)
         rate = _STEADY_RATE + _FASTEST_TURN * size * jumped
         changing = fresh & (norm(error - before) > rate * dt + 5 * noise)
@@ -115,9 +117,7 @@ class BearingMonitor:
 
     def _set_gates(self, steady: Bools) -> None:
         alarms = self.alarms[self._observer]
-        gate = np.where(
-            steady[self._observer], self.errors + _JUMP + 4 * self._detector.noise, np.inf
-        )
+        gate = np.where(steady[self._observer], self.errors + _JUMP + 4 * self._noise.level, np.inf)
         self._gate = np.where(np.isin(alarms, _JUMPS), self._gate, gate)
         distrusted = (alarms > 0) & (alarms != Alarm.BEARINGS_LATE)
         self._least_cosine = np.where(distrusted, np.inf, 1 - self._gate**2 / 2)

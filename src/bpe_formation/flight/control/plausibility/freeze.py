@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpe_formation.core.rows import dot, norm
+from bpe_formation.core.rows import norm
 from bpe_formation.core.smooth import low_pass_share
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats
 
+from .noise import NoiseEstimator
+
 _PERIOD = SECOND // 10
-_NOISE_MEMORY = 1.0  # s
 _LEAST_WEIGHT = 0.35  # of a new sample, in the smoothing of a noisy signal
 _SIGMAS = 3.2  # of the smoothed signal, within which it counts as still
 _RATIO = 3.0  # of the expected movement to that
@@ -52,14 +53,13 @@ class FreezeDetector:
     ) -> None:
         self._limits, self._per_agent, self._per_row = limits, per_agent, per_row
         self._started = False
-        self.noise: Floats = np.zeros(1)  # the RMS length of each row's noise
+        self._noise = NoiseEstimator(limits.still)
 
     def update(
         self, dt: float, measured: Floats, expected: Sequence[Floats], watch: Bools
     ) -> Bools:
         """The agents whose signal is frozen, among those to `watch`."""
         if not self._started:
-            self._recent = measured, measured
             self._smoothed, self._lagged = measured, list(expected)
             self._anchors = [np.array(signal) for signal in (measured, *expected, *expected)]
             self._stood = np.zeros(len(watch))
@@ -89,17 +89,15 @@ class FreezeDetector:
         return self._per_agent(norm(self._smoothed - origin) > times * self._radius)
 
     @property
+    def noise(self) -> Floats:
+        return self._noise.level
+
+    @property
     def value(self) -> Floats:
         return self._smoothed
 
     def _smooth(self, dt: float, measured: Floats) -> None:
-        last, before = self._recent
-        self._recent, still = (measured, last), self._limits.still
-        # Noise turns back from one sample to the next, which a motion seldom does.
-        sample = np.sqrt(np.maximum(dot(measured - last, before - last), 0.0))
-        sample = np.minimum(sample, 3 * self.noise + 2 * still)  # A jump is not noise.
-        weight = low_pass_share(dt, _NOISE_MEMORY)
-        self.noise = np.sqrt(self.noise**2 + weight * (sample**2 - self.noise**2))
-        new = np.maximum(still / np.maximum(self.noise, still), _LEAST_WEIGHT)
+        noise, still = self._noise.update(dt, measured), self._limits.still
+        new = np.maximum(still / np.maximum(noise, still), _LEAST_WEIGHT)
         self._smoothed = self._smoothed + new[:, None] * (measured - self._smoothed)
-        self._radius = still + _SIGMAS * self.noise * np.sqrt(new / (2 - new))
+        self._radius = still + _SIGMAS * noise * np.sqrt(new / (2 - new))
