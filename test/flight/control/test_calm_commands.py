@@ -20,14 +20,15 @@ def test_lab_flies_calmly_with_delayed_commands(delay):
     assert np.linalg.norm(acceleration, axis=-1).max() < 0.6
 
 
-def test_lag_compensation_adds_no_noise_where_the_gains_need_no_lead():
+def test_lag_compensation_adds_little_noise_where_the_gains_are_soft():
     def jitter(compensate):
         data = swarm("lab", avoids=False, duration=20, leaders=["a1"])
         data["simulation"]["sensor"]["noise_deg"] = data["control"]["bearing_noise_deg"] = 2.5
         data["control"] |= {"compensate_lag": compensate, "max_accel": 100}
         return np.diff(simulate(data).commands[200:], axis=0).std()
 
-    assert jitter(True) < 1.1 * jitter(False)
+    # The lead's gain at high frequency, in docs/controller.md. The release's was 2.5 here.
+    assert jitter(True) < 1.6 * jitter(False)
 
 
 def test_the_yaw_rate_does_not_chatter(monkeypatch):
