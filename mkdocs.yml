@@ -39,5 +39,5 @@ nav:
   - Simulate:
       [scenarios.md, commands.md, analysis.md, files.md, sweep.md, report.md, laws.md, library.md, api.md]
   - Fly: [ros.md, rviz.md, sensors.md, vehicles.md, deployment.md, safety.md]
-  - Understand: [theory.md, controller.md, protocol.md, results.md, speed.md, tested.md]
+  - Understand: [theory.md, controller.md, plausibility.md, protocol.md, results.md, speed.md, tested.md]
   - Contribute: [development.md, extending.md]
