@@ -62,7 +62,9 @@ setup(
         "page": ["plotly>=5"],
         "bags": ["rosbags>=0.11"],
         "browser": ["playwright>=1.40"],  # to test the page
-        "rotorpy": ["rotorpy>=3.0,<4"],
+        "opencv": ["opencv-python-headless>=4.5"],  # to test the lenses
+        # RotorPy raises NumPy beyond what Humble's transforms3d 0.3.1 can be imported with.
+        "rotorpy": ["rotorpy>=3.0,<4", "transforms3d>=0.4.2"],
         # Older releases of launch_testing's plugin stop pytest 9.1 from starting.
         "test": ["pytest>=6.2,<9", "pytest-timeout", "hypothesis", "psutil"],
         "lint": [

@@ -80,7 +80,13 @@ def ground_nodes(context):
         actions.append(LogInfo(msg=f"The recording is in {run.path.absolute()}"))
         # It has a cache to write out. Its line for every topic goes to the log only.
         actions.append(
-            ExecuteProcess(cmd=command, name="rosbag2", output="own_log", sigterm_timeout="30")
+            ExecuteProcess(
+                cmd=command,
+                name="rosbag2",
+                output="own_log",
+                sigterm_timeout="30",
+                on_exit=lambda *_: run.release(),
+            )
         )
     return actions
 

@@ -1,7 +1,6 @@
 """A simulated swarm: ros2 launch bpe_formation swarm.launch.py scenario:=cube"""
 
 import os
-import shutil
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -76,10 +75,8 @@ def swarm_nodes(context):
         tools.require_rviz(os.environ)
     if chosen.record:
         tools.require_rosbag(os.environ)
-    earlier_bag = chosen.record and tools.earlier_bag(chosen.out, chosen.overwrite)
+        tools.refuse_to_lose_bag(chosen.out, chosen.overwrite)
     swarm = Swarm(scenario, chosen, os.environ)
-    if earlier_bag:
-        shutil.rmtree(earlier_bag)
     where = LogInfo(msg=f"The run is in {swarm.folder.path.absolute()}")
     return [where, *Flight(scenario, chosen, swarm).running.values()]
 
@@ -90,8 +87,8 @@ class Flight:
     def __init__(self, scenario, chosen, swarm):
         self.swarm, self.lockstep = swarm, chosen.lockstep
         self.flying = {process.label for process in swarm.processes if not process.optional}
-        self.loss = self.bag_failure = ""
-        self.running = {}
+        self.loss = self.bag_failure = self.write_failure = ""
+        self.running, self.statuses, self.concluded = {}, [], False
         self.leftovers = ExitStack()
         if chosen.rviz or chosen.record:
             self.add_tools(scenario, chosen)
@@ -135,6 +132,7 @@ class Flight:
             failed = event.returncode != 0 and needed and not context.is_shutdown
             if failed and not self.loss:
                 self.loss = describe_exit(process, event.returncode)
+            self.statuses.append(event.returncode)
             return self.after(process.label, context)
 
         python, *arguments = process.command
@@ -150,18 +148,26 @@ class Flight:
             on_exit=on_exit,
         )
 
+    def conclude(self):
+        """Once nothing writes to the run's folder any more."""
+        self.concluded = True
+        try:
+            self.swarm.conclude(self.loss, self.statuses)
+        except InputError as error:
+            self.write_failure = str(error)
+
     def after(self, label, context):
         """What to do now that this process has ended."""
         del self.running[label]
-        if self.flying == {label}:
-            self.swarm.conclude(self.loss)
         self.flying.discard(label)
+        if not (self.flying or self.concluded or "rosbag2" in self.running):
+            self.conclude()
         if not self.running:
             self.leftovers.close()
             loss = self.loss and (self.swarm.folder.read_summary()["reason"] or self.loss)
-            if loss or self.bag_failure:
+            if failure := self.write_failure or loss or self.bag_failure:
                 # The only way to make `ros2 launch` exit with status 1.
-                raise RuntimeError(loss or self.bag_failure)
+                raise RuntimeError(failure)
         if context.is_shutdown or (self.flying and not self.loss):
             return None
         if self.loss and "rviz2" not in self.running:

@@ -1,5 +1,6 @@
 """The errors that a user can mend, and help with wording them."""
 
+import logging
 import os
 import shlex
 import shutil
@@ -7,9 +8,15 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from itertools import islice
 
+LOG = logging.getLogger("bpe_formation")  # for warnings, such as on how a file was read
+
 
 class InputError(ValueError):
     """Bad input or a missing dependency. The message names the cause and the mend."""
+
+
+class WriteError(InputError, OSError):
+    """A file could not be written. The message names it."""
 
 
 class Impossible(Exception):

@@ -26,16 +26,17 @@ def test_rosdep_installs_every_program_that_a_launch_starts_or_a_message_names()
 
 def test_only_a_recording_is_replaced_and_only_on_request():
     out = Path("run")
-    assert tools.earlier_bag(out, False) is None and tools.earlier_bag(None, False) is None
+    tools.refuse_to_lose_bag(out, False)
+    tools.refuse_to_lose_bag(None, False)
     (out / "bag").mkdir(parents=True)
-    for name in ("metadata.yaml", "bag_0.mcap"):
+    for name in ("metadata.yaml", "bag_0.mcap", "1_bag_2026_10_08-05_46_28.mcap"):
         (out / "bag" / name).touch()
     with pytest.raises(InputError, match="overwrite:=true"):
-        tools.earlier_bag(out, False)
-    assert tools.earlier_bag(out, True) == out / "bag"
+        tools.refuse_to_lose_bag(out, False)
+    tools.refuse_to_lose_bag(out, True)
     (out / "bag" / "notes.txt").touch()
     with pytest.raises(InputError, match="not a run's recording"):
-        tools.earlier_bag(out, True)
+        tools.refuse_to_lose_bag(out, True)
 
 
 @pytest.mark.parametrize(("distro", "flag"), [("humble", False), ("jazzy", True)])

@@ -173,7 +173,7 @@ def test_a_file_that_does_not_fit_the_others_is_refused(name, text, keys, messag
 
 
 def test_a_zip_is_bounded_by_what_it_unpacks_to(monkeypatch):
-    archive.write_zip(Path("show.zip"), archive.read_files(Path(turning())))
+    Path("show.zip").write_bytes(archive.zipped(archive.read_files(Path(turning()))))
     monkeypatch.setattr(archive, "MOST_BYTES", Path("show.zip").stat().st_size)
     with pytest.raises(InputError, match="more than the limit"):
         make_scenario(flying("show.zip"))

@@ -129,7 +129,7 @@ def test_a_folder_takes_more_seeds_and_no_other_sweep(capsys):
     with SweepFolder(Path("out"), Plan(path, [], 9)) as folder:
         assert sorted(folder.results) == [(0, 5), (0, 6)]
         assert main(["sweep", path, "--seeds", "2", "--out", "out"]) == 2
-        assert "another sweep is running" in capsys.readouterr().err
+        assert "another run or sweep is still writing to out" in capsys.readouterr().err
     for line, message in (
         ([write({**NOISY, "duration": 2}, "other.yaml"), "--seeds", "2"], "another scenario"),
         ([path, "--seeds", "2", "--vary", "gains.kp=1"], "another choice of keys"),

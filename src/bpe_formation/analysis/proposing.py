@@ -12,11 +12,10 @@ from .excitation import bpe_level
 from .formation import Formation
 from .loop import LinearLoop
 from .rates import Rates
+from .tuning import fastest_kp
 
 _GOOD_MU = 0.1
 _NEIGHBOURS = (2, 3, 4, 6)
-_GAINS = (0.25, 0.5, 1.0, 2.0)  # higher ones tolerate too little latency for a first flight
-_RATES_UP_TO = 150  # states
 
 
 def propose_edges(motion: Motion, length: float) -> tuple[Formation, float]:
@@ -46,10 +45,10 @@ def _nearest(cost: Floats, count: int) -> Floats:
     return pairs[cost[pairs[:, 0], pairs[:, 1]] < 1e12]
 
 
-def propose_kp(formation: Formation, rate_hz: float) -> tuple[float, float | None]:
-    """A single integrator's modest gain, and its decay rate if that is cheap to find."""
-    rates, loops = Rates(formation, 0.05), [LinearLoop(kp, None, 1 / rate_hz) for kp in _GAINS]
-    if rates.states(loops[0]) > _RATES_UP_TO or not rates.can_find(loops[0]):
-        return 1.0, None
-    rate, kp = max((rates(loop), loop.kp) for loop in loops)
-    return (kp, rate) if rate > 1e-9 else (1.0, None)
+def propose_kp(
+    formation: Formation, mu: float, rate_hz: float
+) -> tuple[float, float] | tuple[None, None]:
+    """A single integrator's fastest decay rate and its kp, as `tune` finds them, if it can."""
+    rates, dt = Rates(formation), 1 / rate_hz
+    tunable = mu and rates.can_find(LinearLoop(1.0, None, dt))
+    return (tunable and fastest_kp(rates, None, dt)) or (None, None)

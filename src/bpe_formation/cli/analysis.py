@@ -16,8 +16,9 @@ from bpe_formation.scenario.agents import position_weights
 from bpe_formation.scenario.dump import to_yaml
 from bpe_formation.scenario.load import load_scenario
 from bpe_formation.scenario.model import Scenario
+from bpe_formation.writing import write_file
 
-from .files import refuse_to_replace, write_file
+from .files import refuse_to_replace
 from .printing import warn
 from .verdict_text import describe
 
@@ -85,5 +86,5 @@ def _save(before: Scenario, after: Scenario, arguments: Namespace) -> None:
     print(f"Small errors decay at {_rate(after):.3g}/s, where the rate was {_rate(before):.3g}/s.")
     files = after.motion_spec.files
     path = files.seen_from(arguments.out.parent) if files else None
-    write_file(arguments.out, to_yaml(after, files=path))
+    write_file(arguments.out, to_yaml(after, files=path).encode())
     print(f"Wrote {arguments.out}.")

@@ -144,10 +144,14 @@ def _add_source(init: argparse.ArgumentParser) -> None:
         help="a folder or zip with one trajectory an agent, or Crazyswarm2's crazyflies.yaml",
     )
     own.add_argument("--loop", action="store_true", help="fly the trajectories again and again")
-    for name, units in (("time", ("s", "ms", "us", "ns")), ("length", ("m", "cm", "mm"))):
-        own.add_argument(
-            f"--{name}-unit", type=str.lower, choices=units, help="for files that do not say"
-        )
+    unsaid = "for files that do not say"
+    for flag, choices, text in (
+        ("--time-unit", ("s", "ms", "us", "ns", "min", "h"), unsaid),
+        ("--length-unit", ("m", "cm", "mm", "km", "ft", "in"), unsaid),
+        ("--axes", ("enu", "ned", "y_up"), "for files whose z is not up"),
+    ):
+        own.add_argument(flag, type=str.lower, choices=choices, help=text)
+    own.add_argument("--frame-rate", metavar="HZ", help="for files whose times are frame numbers")
 
 
 def _add_scenario(parser: argparse.ArgumentParser) -> None:

@@ -24,14 +24,14 @@ def simulate(arguments: Namespace) -> int:
     scenario = load_scenario(arguments.scenario)
     require_installed(scenario)
     stop = StopRequest()
-    folder = RunFolder.create(arguments.out, scenario, overwrite=arguments.overwrite)
-    _warn(scenario)
-    recorder = Recorder(scenario, folder, arguments.trace_every)
-    with Progress(scenario) as progress:
-        for _ in fly(scenario, scenario.motion, recorder):
-            progress.show(recorder.summary.steps, recorder.summary.shape_error)
-            if stop:
-                recorder.finish(Outcome.INTERRUPTED)
+    with RunFolder.create(arguments.out, scenario, overwrite=arguments.overwrite) as folder:
+        _warn(scenario)
+        recorder = Recorder(scenario, folder, arguments.trace_every)
+        with Progress(scenario) as progress:
+            for _ in fly(scenario, scenario.motion, recorder):
+                progress.show(recorder.summary.steps, recorder.summary.shape_error)
+                if stop:
+                    recorder.finish(Outcome.INTERRUPTED)
     return _conclude(scenario, folder, "in one process, with no ROS", stop)
 
 

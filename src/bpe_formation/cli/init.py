@@ -21,8 +21,9 @@ from bpe_formation.scenario.fields import Field
 from bpe_formation.scenario.files import read_files_section
 from bpe_formation.scenario.fleet import read_fleet
 from bpe_formation.scenario.load import shipped_scenarios
+from bpe_formation.writing import write_file
 
-from .files import refuse_to_replace, write_file
+from .files import refuse_to_replace
 from .printing import warn
 
 _YAML = (".yaml", ".yml")
@@ -35,7 +36,7 @@ _TEMPLATE = """\
 # {title} Units are metres, seconds and radians.
 version: 1
 dynamics: single_integrator   # commands velocity; double_integrator commands acceleration
-{gains:<29} # modest, to bear latency. `{tune}` finds the fastest
+{gains:<29} # {how}
 {rate:<29} # how often each agent commands
 {duration:<29} # {why}
 
@@ -81,15 +82,17 @@ def init(arguments: Namespace) -> int:
     if out is None:
         print(text, end="")
         return 0
-    write_file(out, text)
+    write_file(out, text.encode())
     print(f"Wrote {out}. Edit it, then pass it to `{cli_command('simulate')}` or `run`.")
     return 0
 
 
 def _options(arguments: Namespace) -> dict[str, str]:
-    given = {key: getattr(arguments, key) for key in ("time_unit", "length_unit")}
+    given = {
+        key: getattr(arguments, key) for key in ("time_unit", "frame_rate", "length_unit", "axes")
+    }
     given["loop"] = "true" if arguments.loop else None
-    return {key: value for key, value in given.items() if value}
+    return {key: str(value) for key, value in given.items() if value}
 
 
 def _refuse_options(arguments: Namespace) -> None:
@@ -110,7 +113,7 @@ def _from_source(source: Path, out: Path | None, arguments: Namespace) -> str:
 
 def _from_files(source: Path, out: Path | None, options: dict[str, str]) -> str:
     section = Field(from_python({"files": str(source), **options}, "init"), "init")
-    files = read_files_section(section.entries("keys"), None, Path())
+    files = read_files_section(section.entries("keys"), None, Path(), strict=True)
     if not (pair := closest_pair(files.points)).distance:
         raise files.same_beginning(pair.first, pair.second)
     motion = files.motion
@@ -132,12 +135,14 @@ def _from_files(source: Path, out: Path | None, options: dict[str, str]) -> str:
         line("smoothing", "0.2", "seconds; raise it for a noisy log"),
         line("time_unit", "ms", "for files that do not say"),
         line("length_unit", "mm", "likewise"),
+        line("frame_rate", "120", "for files whose times are frame numbers"),
+        line("axes", "ned", "or y_up, for files whose z is not up"),
     ]
     duration = math.ceil((3 if motion.loop else 1) * motion.length + _EXTRA_TIME)
     why = f"{'three loops of' if motion.loop else 'the files last'} {motion.length:.4g} s"
     why += ", and time to start and stop"
     title = f"{len(files.names)} agents fly trajectory files."
-    kp, _ = propose_kp(formation, _RATE_HZ)
+    _, kp = propose_kp(formation, mu, _RATE_HZ)
     return _text(title, files.names, formation, mu, kp, (duration, why), body)
 
 
@@ -148,7 +153,7 @@ def _from_fleet(source: Path) -> str:
     speed = float(f"{_FLEET_SPEED / max(lengths((points - center)[:, :2]).max(), 1):.2g}")
     motion = SimilarityMotion(points, angular_speed=speed, axis=[0, 0, 1], center=center)
     formation, mu = propose_edges(motion, 0.0)
-    kp, rate = propose_kp(formation, _RATE_HZ)
+    rate, kp = propose_kp(formation, mu, _RATE_HZ)
     settling = -math.log(SETTLED) / rate if rate else 0.0
     duration = 10 * math.ceil(min(max(settling + _FLEET_RAMP, 30), 300) / 10)
     body = [
@@ -162,7 +167,7 @@ def _from_fleet(source: Path) -> str:
         f"  center: {center.tolist()}",
         f"  ramp: {_FLEET_RAMP}                     # start from rest over this time",
     ]
-    title = f"{len(robots)} robots of a Crazyswarm2 fleet turn about their centre."
+    title = f"{len(robots)} robots of a Crazyswarm fleet turn about their centre."
     return _text(title, list(robots), formation, mu, kp, (duration, "of the flight"), body)
 
 
@@ -171,7 +176,7 @@ def _text(
     names: Sequence[str],
     formation: Formation,
     mu: float,
-    kp: float,
+    kp: float | None,
     duration: tuple[int, str],
     body: Sequence[str],
 ) -> str:
@@ -185,8 +190,10 @@ def _text(
     lines = textwrap.wrap(f"[{pairs}]", 96, subsequent_indent=" ", break_long_words=False)
     return _TEMPLATE.format(
         title=title,
-        tune=cli_command("tune"),
-        gains=f"gains: {{kp: {kp:g}}}",
+        how="the fastest. Lower it if bearings come late"
+        if kp
+        else "a guess, since no best gain was found",
+        gains=f"gains: {{kp: {kp or 1:g}}}",
         rate=f"rate_hz: {_RATE_HZ}",
         duration=f"duration: {duration[0]}",
         why=duration[1],

@@ -1,11 +1,12 @@
 """The entry point: it turns errors and signals into messages and exit statuses."""
 
+import logging
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from bpe_formation.errors import Impossible, InputError
+from bpe_formation.errors import LOG, Impossible, InputError
 
 from .arguments import parse
 
@@ -21,7 +22,21 @@ _MODULES = {
 }
 
 
+class _Warnings(logging.Handler):
+    """Prints each once, though a sweep reads its scenario for every case."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._told: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (text := record.getMessage()) not in self._told:
+            self._told.add(text)
+            print(f"warning: {text}", file=sys.stderr)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    LOG.addHandler(warnings := _Warnings())
     try:
         arguments = parse(argv)
         # Imported only now, so that --help is quick and Ctrl-C during the imports is caught.
@@ -41,3 +56,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
+    finally:
+        LOG.removeHandler(warnings)

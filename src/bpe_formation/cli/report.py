@@ -19,6 +19,7 @@ from bpe_formation.viz.report.figures import figures_of
 from bpe_formation.viz.report.flight import Flight
 from bpe_formation.viz.report.movie import gif
 from bpe_formation.viz.report.page import page
+from bpe_formation.writing import write_file
 
 from .printing import headline, length, warn
 
@@ -49,7 +50,7 @@ def report(arguments: Namespace) -> int:
         print(output.printable(line, 1000))
     with output.drawing():
         for path, make in jobs.items():
-            output.write(path, make())
+            write_file(path, make())
             print(f"Wrote {output.printable(str(path), 4096)}", flush=True)
     return 0
 

@@ -9,6 +9,7 @@ from statistics import median
 
 from bpe_formation.analysis.envelope import whole_flight
 from bpe_formation.core.units import nanoseconds
+from bpe_formation.errors import WriteError
 from bpe_formation.record.ending import shape_tolerance
 from bpe_formation.record.summary import Outcome
 from bpe_formation.scenario.model import Scenario
@@ -17,6 +18,7 @@ from bpe_formation.sim.sweep.batch import Result
 from bpe_formation.sim.sweep.folder import SweepFolder
 from bpe_formation.sim.sweep.plan import Plan
 from bpe_formation.sim.sweep.workers import batches_of, cores, fly_batches
+from bpe_formation.writing import write_file
 
 from .printing import headline, length, progress_bar
 
@@ -29,16 +31,12 @@ def sweep(arguments: Namespace) -> int:
     with SweepFolder(arguments.out, plan, overwrite=arguments.overwrite) as folder:
         try:
             _fly(plan, folder, arguments.workers or cores(), stop)
-        finally:
-            folder.write_table()
-            if len(folder.results) < plan.runs:
-                folder.plot.unlink(missing_ok=True)
-                flag = ", and no --overwrite" if arguments.overwrite else ""
-                print(
-                    f"ended early, with {len(folder.results):,} of {plan.runs:,} runs. To go on, "
-                    f"repeat the command with --out {shlex.quote(str(folder.path))}{flag}",
-                    file=sys.stderr,
-                )
+        except WriteError:
+            raise
+        except BaseException:
+            _conclude(plan, folder, arguments.overwrite)
+            raise
+        _conclude(plan, folder, arguments.overwrite)
         if len(folder.results) < plan.runs:
             return 128 + stop.signal
         _draw(plan, folder)
@@ -47,6 +45,18 @@ def sweep(arguments: Namespace) -> int:
     if failed:
         print(f"error: the law failed in {len(failed):,} of {plan.runs:,} runs.", file=sys.stderr)
     return 1 if failed else 0
+
+
+def _conclude(plan: Plan, folder: SweepFolder, overwrite: bool) -> None:
+    folder.write_table()
+    if len(folder.results) < plan.runs:
+        folder.plot.unlink(missing_ok=True)
+        flag = ", and no --overwrite" if overwrite else ""
+        print(
+            f"ended early, with {len(folder.results):,} of {plan.runs:,} runs. To go on, "
+            f"repeat the command with --out {shlex.quote(str(folder.path))}{flag}",
+            file=sys.stderr,
+        )
 
 
 def _fly(plan: Plan, folder: SweepFolder, workers: int, stop: StopRequest) -> None:
@@ -64,11 +74,11 @@ def _fly(plan: Plan, folder: SweepFolder, workers: int, stop: StopRequest) -> No
 
 def _draw(plan: Plan, folder: SweepFolder) -> None:
     # Not at the top: matplotlib is slow to import, and the workers should start first.
-    from bpe_formation.viz.report.output import drawing, encoded, write
+    from bpe_formation.viz.report.output import drawing, encoded
     from bpe_formation.viz.report.sweeps import sweep_figure
 
     with drawing():
-        write(folder.plot, encoded(sweep_figure(plan, folder.rows()), folder.plot))
+        write_file(folder.plot, encoded(sweep_figure(plan, folder.rows()), folder.plot))
 
 
 def _print_cases(plan: Plan, folder: SweepFolder) -> None:

@@ -10,6 +10,7 @@ from pathlib import Path
 from bpe_formation.errors import InputError, cli_command
 
 PARENT = "BPE_FORMATION_PARENT"
+WRITE_FAILED = 74  # the exit status of a node that cannot write its run: EX_IOERR
 
 _RANGE, _LOCALHOST_ONLY = "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY"
 # Fast DDS 3 renamed it.

@@ -4,17 +4,23 @@ import math
 import os
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from bpe_formation.errors import InputError, cli_command, listed
+from bpe_formation.errors import InputError, WriteError, cli_command, listed
 from bpe_formation.record.folder import RunFolder
 from bpe_formation.record.summary import SIMULATOR_STOPPED, Outcome
 from bpe_formation.scenario.model import Scenario
 from bpe_formation.sim.requirements import require_installed
 
-from .environment import child_environment, claim_namespace, is_local, lockstep_profile
+from .environment import (
+    WRITE_FAILED,
+    child_environment,
+    claim_namespace,
+    is_local,
+    lockstep_profile,
+)
 
 MAX_AGENTS = 1000
 _UNGROUPED = 24
@@ -92,9 +98,11 @@ class Swarm:
             raise InputError(f"play:={options.play} needs lockstep:=false.")
         self._claim = claim_namespace(namespace)
         try:
-            self.folder = RunFolder.create(options.out, scenario, overwrite=options.overwrite)
+            self.folder = RunFolder.create(
+                options.out, scenario, overwrite=options.overwrite, recorded=options.record
+            )
         except InputError:
-            self.release()
+            self._free_namespace()
             raise
         self.added_environment = child_environment(environment)
         if options.lockstep:
@@ -131,17 +139,32 @@ class Swarm:
             self.processes.append(_optional("bpe_starter", namespace, awaited))
 
     def release(self) -> None:
+        self._free_namespace()
+        self.folder.release()
+
+    def conclude(self, lost: str, statuses: Collection[int] = ()) -> None:
+        """Once every process has ended, put in the summary what the simulator could not know."""
+        self._free_namespace()
+        with self.folder:
+            require_written(self.folder, statuses)
+            outcome = self.folder.read_summary()["outcome"]
+            if lost and outcome in (Outcome.RUNNING, Outcome.INTERRUPTED):
+                self.folder.amend(Outcome.NODE_LOST, lost)
+            elif outcome == Outcome.RUNNING:
+                self.folder.amend(Outcome.INTERRUPTED, SIMULATOR_STOPPED)
+
+    def _free_namespace(self) -> None:
         if self._claim:
             self._claim.close()
 
-    def conclude(self, lost: str) -> None:
-        """Once every process has ended, put in the summary what the simulator could not know."""
-        self.release()
-        outcome = self.folder.read_summary()["outcome"]
-        if lost and outcome in (Outcome.RUNNING, Outcome.INTERRUPTED):
-            self.folder.amend(Outcome.NODE_LOST, lost)
-        elif outcome == Outcome.RUNNING:
-            self.folder.amend(Outcome.INTERRUPTED, SIMULATOR_STOPPED)
+
+def require_written(folder: RunFolder, statuses: Collection[int]) -> None:
+    """Raise if one of these exit statuses says that the simulator could not write the run."""
+    if WRITE_FAILED in statuses:
+        raise WriteError(
+            f"cannot write {folder.trace}: the disk is full, or takes no more. Make room, or "
+            "choose another place."
+        )
 
 
 def describe_exit(process: Process, status: int) -> str:

@@ -54,6 +54,10 @@ class Supervisor:
             (p, status) for p, status in polled if status is not None and p.optional == optional
         ]
 
+    @property
+    def statuses(self) -> list[int]:
+        return [child.returncode for child in self._children if child.returncode is not None]
+
     def loss(self) -> str:
         """Which needed process has ended and how, or "" if none has."""
         if not (ended := self.ended(optional=False)):
@@ -95,7 +99,7 @@ def supervise(swarm: Swarm, environment: Mapping[str, str], stop: StopRequest, s
                 print(f"warning: {loss}. See {swarm.folder.log}.", file=sys.stderr)
     finally:
         supervisor.end()
-        swarm.conclude(lost)
+        swarm.conclude(lost, supervisor.statuses)
 
 
 def command_line(process: Process) -> list[str]:

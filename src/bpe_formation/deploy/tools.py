@@ -16,7 +16,8 @@ from bpe_formation.viz.live.view import rviz_configuration
 
 BAG = "bag"  # in the run's folder
 
-_BAG_FILE = re.compile(r"metadata\.yaml|bag_\d+\.(mcap|db3(-wal|-shm|-journal)?)")
+# rosbag2 names its files bag_0.mcap or, in newer releases, 0_bag_2026_10_08-05_46_28.mcap.
+_BAG_FILE = re.compile(r"metadata\.yaml|(bag_\d+|\d+_bag_[\d_-]+)\.(mcap|db3(-wal|-shm|-journal)?)")
 # As the nodes publish in lock-step. rosbag2's own queue of 10 would overflow at a high speed.
 _LOCKSTEP_QOS = {
     "history": "keep_last",
@@ -46,11 +47,11 @@ def _install(package: str, environment: Mapping[str, str]) -> str:
     return f"Install ros-{environment.get('ROS_DISTRO') or '<distro>'}-{package}."
 
 
-def earlier_bag(out: Path | None, overwrite: bool) -> Path | None:
-    """The recording that this run replaces, if any. rosbag2 refuses a folder that exists."""
+def refuse_to_lose_bag(out: Path | None, overwrite: bool) -> None:
+    """A recorded run replaces the earlier recording, since rosbag2 refuses a folder that exists."""
     bag = Path(os.path.expanduser(out), BAG) if out else None
     if bag is None or not os.path.lexists(bag):
-        return None
+        return
     plain = bag.is_dir() and not bag.is_symlink()
     if not (plain and all(_BAG_FILE.fullmatch(file.name) for file in bag.iterdir())):
         raise InputError(
@@ -60,7 +61,6 @@ def earlier_bag(out: Path | None, overwrite: bool) -> Path | None:
         raise InputError(
             f"{bag} already holds a recording. Choose another folder, or add overwrite:=true."
         )
-    return bag
 
 
 def rviz_command(

@@ -6,21 +6,24 @@ import json
 import os
 import re
 import time
+from contextlib import ExitStack, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from bpe_formation.errors import InputError
+from bpe_formation.errors import InputError, WriteError
 from bpe_formation.scenario.document import decode
-from bpe_formation.scenario.dump import to_yaml
+from bpe_formation.scenario.dump import is_dumped, to_yaml
 from bpe_formation.scenario.model import Scenario
-from bpe_formation.scenario.trajectories.archive import write_zip
+from bpe_formation.scenario.trajectories.archive import zipped
+from bpe_formation.writing import FolderClaim, write_file, writing
 
 from .summary import FORMAT_VERSION, Outcome, Summary
-from .trace import TraceWriter
+from .trace import TraceWriter, has_own_header
 
 _OWN_MOTION = "# Flown with a motion from Python in place of the one below. The trace holds it.\n"
 TRAJECTORIES = "scenario_files.zip"
+_SUMMARY_KEYS = {"package_version", "outcome", "shape_error"}  # that every release has written
 
 
 class RunFolder:
@@ -32,6 +35,7 @@ class RunFolder:
         self.summary = path / "summary.json"
         self.log = path / "nodes.log"
         self.bag = path / "bag"
+        self._claim: FolderClaim | None = None
 
     @classmethod
     def create(
@@ -41,39 +45,73 @@ class RunFolder:
         *,
         overwrite: bool = False,
         own_motion: bool = False,
+        recorded: bool = False,
     ) -> RunFolder:
-        """Claim `path`, or a new folder under runs/, and write the scenario into it."""
+        """Claim `path`, or a new folder under runs/, and write the scenario into it.
+
+        The claim lasts until `release`. A run that is `recorded` also replaces the earlier bag.
+        """
         text = (_OWN_MOTION if own_motion else "") + to_yaml(scenario, files=TRAJECTORIES)
-        try:
-            folder = cls(Path(os.path.expanduser(path)) if path else new_folder(scenario.name))
-            folder.path.mkdir(parents=True, exist_ok=True)
-            files = (folder.scenario, folder.trajectories, folder.trace, folder.summary, folder.log)
-            if folder.scenario.exists() and not folder.summary.exists():
-                raise InputError(
-                    f"{folder.scenario} is not part of a run, so it will not be replaced. "
-                    "Choose another folder."
-                )
-            if overwrite:
-                for file in files:
-                    file.unlink(missing_ok=True)
-            elif found := [file.name for file in files if file.exists()]:
-                raise InputError(
-                    f"{folder.path} already holds {', '.join(found)}. Choose another folder, or "
-                    "ask to overwrite it (--overwrite, or overwrite:=true with ROS)."
-                )
-            # Exclusive, so that of two runs that start together only one gets the folder.
-            with folder.scenario.open("x", encoding="utf-8") as stream:
-                stream.write(text)
+        folder = cls(Path(os.path.expanduser(path)) if path else new_folder(scenario.name))
+        files = [folder.scenario, folder.trajectories, folder.trace, folder.summary, folder.log]
+        with ExitStack() as undo:
+            folder._claim = claim = FolderClaim(folder.path)
+            undo.callback(claim.release, restore=True)
+            folder._refuse_to_lose([file for file in files if os.path.lexists(file)], overwrite)
+            claim.replace([*files, folder.bag] if recorded else files)
+            for file in files:
+                undo.callback(file.unlink, missing_ok=True)
+            write_file(folder.scenario, text.encode(), sync=False)
             if flown := scenario.motion_spec.files:
-                write_zip(folder.trajectories, flown.originals)
+                write_file(folder.trajectories, zipped(flown.originals), sync=False)
             TraceWriter(folder.trace, scenario.names, scenario.dimension).close()
             folder.write_summary(Summary().to_data())
-        except OSError as error:
-            raise InputError(
-                f"Cannot write the run to {error.filename or path}: {error.strerror}. "
-                "Choose another folder."
-            ) from None
+            undo.pop_all()
         return folder
+
+    def join(self) -> None:
+        """Share the claim of the process that created the folder, which may end first."""
+        self._claim = FolderClaim(self.path, join=True)
+
+    def release(self, failure: BaseException | None = None) -> None:
+        """End the claim. After a WriteError, the run that was to be replaced is put back."""
+        claim, self._claim = self._claim, None
+        if claim:
+            unwritten = isinstance(failure, WriteError)
+            if unwritten and not claim.replacing:
+                with suppress(InputError, OSError):
+                    self.amend(Outcome.INTERRUPTED, str(failure).rstrip("."))
+            claim.release(restore=unwritten)
+
+    def __enter__(self) -> RunFolder:
+        return self
+
+    def __exit__(self, _kind: object, failure: BaseException | None, _trace: object) -> None:
+        self.release(failure)
+
+    def _refuse_to_lose(self, found: list[Path], overwrite: bool) -> None:
+        if foreign := [file.name for file in found if not self._is_a_runs(file)]:
+            raise InputError(
+                f"{self.path} holds {', '.join(foreign)}, which is not part of a run or has been "
+                "edited, so it will not be replaced. Choose another folder."
+            )
+        if found and not overwrite:
+            raise InputError(
+                f"{self.path} already holds {', '.join(file.name for file in found)}. Choose "
+                "another folder, or ask to overwrite it (--overwrite, or overwrite:=true with ROS)."
+            )
+
+    def _is_a_runs(self, file: Path) -> bool:
+        try:
+            if not self.read_summary().keys() >= _SUMMARY_KEYS:
+                return False
+            if file == self.scenario:
+                return is_dumped(decode(file.read_bytes()).removeprefix(_OWN_MOTION))
+            if file == self.trajectories:
+                return TRAJECTORIES in decode(self.scenario.read_bytes())
+            return has_own_header(file) if file == self.trace else file.is_file()
+        except (InputError, OSError):
+            return False
 
     @property
     def is_unflown(self) -> bool:
@@ -91,10 +129,8 @@ class RunFolder:
 
     def write_summary(self, data: dict[str, Any]) -> None:
         """In one move, since others read it while the run goes on."""
-        draft = self.path / ".summary.json.new"
         lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in data.items())
-        draft.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
-        os.replace(draft, self.summary)
+        write_file(self.summary, ("{\n" + ",\n".join(lines) + "\n}\n").encode(), sync=False)
 
     def read_summary(self) -> dict[str, Any]:
         try:
@@ -112,12 +148,11 @@ class RunFolder:
 
 def new_folder(name: str) -> Path:
     stem = re.sub(r"[^\w.-]+", "_", name)[:60] + time.strftime("-%Y%m%d-%H%M%S")
-    Path("runs").mkdir(exist_ok=True)
-    for attempt in count(1):
-        path = Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
-        try:
-            path.mkdir()
-        except FileExistsError:
-            continue
-        break
+    with writing(Path("runs")):
+        Path("runs").mkdir(exist_ok=True)
+        for attempt in count(1):
+            path = Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
+            with suppress(FileExistsError):
+                path.mkdir()
+                break
     return path

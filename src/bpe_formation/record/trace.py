@@ -12,6 +12,7 @@ from bpe_formation.core.health import STATE_NAMES
 from bpe_formation.core.units import Floats, Ints
 from bpe_formation.scenario.document import decode
 from bpe_formation.scenario.table import Row, Table
+from bpe_formation.writing import writing
 
 BEARING_ERROR = "bearing_error"  # a last column, in runs made from recordings
 
@@ -41,7 +42,9 @@ class TraceWriter:
     def __init__(self, path: Path, names: Sequence[str], d: int, *, bearings: bool = False) -> None:
         self._names = names
         self._numbers = "%.12g," * (4 * d)
-        self._file = path.open("w", encoding="utf-8", newline="")
+        self._path = path
+        with writing(path):
+            self._file = path.open("wb", buffering=0)
         self._put(",".join([*columns(d), BEARING_ERROR] if bearings else columns(d)) + "\n")
 
     def write(self, frame: Frame) -> None:
@@ -57,8 +60,17 @@ class TraceWriter:
         self._file.close()
 
     def _put(self, text: str) -> None:
-        self._file.write(text)
-        self._file.flush()
+        rest = text.encode()
+        with writing(self._path):
+            while rest:
+                rest = rest[self._file.write(rest) :]
+
+
+def has_own_header(path: Path) -> bool:
+    """Whether the file begins as a TraceWriter begins it, which empties it for a moment."""
+    with path.open("rb") as file:
+        cells = decode(file.readline()).strip().removesuffix(f",{BEARING_ERROR}").split(",")
+    return cells in (columns(len(cells) // 4), [""])
 
 
 def read_trace(path: Path, names: Sequence[str], d: int) -> list[Frame]:

@@ -1,11 +1,13 @@
 """The nodes' entry points. They catch signals first, since importing ROS takes a while."""
 
 import argparse
+import os
 import sys
+from contextlib import suppress
 from functools import partial
 
-from bpe_formation.deploy.environment import ParentWatch, require_ros
-from bpe_formation.errors import InputError, cli_command
+from bpe_formation.deploy.environment import PARENT, WRITE_FAILED, ParentWatch, require_ros
+from bpe_formation.errors import LOG, InputError, WriteError, cli_command
 from bpe_formation.signals import StopRequest, ignore_signals
 
 _ALSO_NEEDS = {"bpe_bridge": ["nav_msgs"], "bpe_visualizer": ["visualization_msgs"]}
@@ -15,6 +17,7 @@ def host(executable: str, argv: list[str] | None = None) -> int:
     """Run an executable with `argv`, or else this process's arguments. Returns its exit status."""
     argv = sys.argv[1:] if argv is None else argv
     stop, parent = StopRequest(), ParentWatch()
+    LOG.disabled = PARENT in os.environ  # which has read the same files, and has warned
     split = argv.index("--ros-args") if "--ros-args" in argv else len(argv)
     agents = _parse(executable, argv[:split])
     try:
@@ -23,8 +26,9 @@ def host(executable: str, argv: list[str] | None = None) -> int:
 
         return spin(executable, agents, argv[split:], lambda: bool(stop) or parent.gone())
     except (InputError, OSError) as error:
-        print(f"{executable}: error: {error}", file=sys.stderr)
-        return 2
+        with suppress(OSError):  # The log may be on the disk that is full.
+            os.write(2, f"{executable}: error: {error}\n".encode(errors="replace"))
+        return WRITE_FAILED if isinstance(error, WriteError) else 2
     finally:
         ignore_signals()
 

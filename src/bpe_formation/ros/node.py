@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import lru_cache, partial
 from typing import Any, TypeVar
 
@@ -71,6 +72,7 @@ class SwarmNode(Node):
         self.ready_to_close: Callable[[], bool] = lambda: True
         # Is given the time from which the ROS clock has jumped back.
         self.on_rewind: Callable[[int], None] = lambda before: None
+        self.resources = ExitStack()  # closed after `on_close`, and told of any exception
         self._latest = 0
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
 

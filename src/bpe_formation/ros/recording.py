@@ -37,8 +37,12 @@ class NodeRecorder(Recorder):
         parameters = node.declare(RecorderParameters)
         folder = RunFolder(Path(parameters.out)) if parameters.out else None
         # `run` and the launch file create the folder, and fly the scenario that is in it.
-        if folder and not (find_scenario(node.source) == folder.scenario and folder.is_unflown):
+        if folder and find_scenario(node.source) == folder.scenario and folder.is_unflown:
+            folder.join()
+        elif folder:
             folder = RunFolder.create(folder.path, node.scenario, overwrite=parameters.overwrite)
+        if folder:
+            node.resources.enter_context(folder)
         super().__init__(node.scenario, folder, int(parameters.trace_every))
         self._node = node
         self._next_progress = 0.0

@@ -55,6 +55,7 @@ def spin(
                 return 0
             node = SwarmNode(executable, namespace)
             stack.callback(node.destroy_node)
+            stack.enter_context(node.resources)
             stack.callback(node.close)
             _give_role(node, executable)
             nodes.append(node)

@@ -7,8 +7,10 @@ is expected, and why an agent can be named `no`.
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,8 @@ from bpe_formation.errors import InputError
 from . import limits
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_NAME_LISTS = ("agents", "drones")  # in which a name needs no value
+_LONGEST_VECTOR = 64
 _TOO_DEEP = f"nested deeper than the limit of {limits.NESTING} levels. Check the brackets."
 
 
@@ -35,9 +39,11 @@ def decode(data: bytes) -> str:
     return text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")
 
 
-def from_yaml(text: str, source: str) -> Value:
+def from_yaml(text: str, source: str, doubts: list[str] | None = None) -> Value:
+    """`doubts` is given a warning for each thing that is probably not what its author meant."""
     try:
-        return _Reader(yaml.parse(text, Loader=_LOADER), source).document()
+        events = yaml.parse(text, Loader=_LOADER)
+        return _Reader(events, source, [] if doubts is None else doubts).document()
     except yaml.MarkedYAMLError as error:
         lines = text.splitlines() or [""]
         marks = [mark.line for mark in (error.context_mark, error.problem_mark) if mark]
@@ -71,13 +77,24 @@ def from_python(data: Any, source: str, depth: int = 0) -> Value:
     return Value("" if data is None else str(data))
 
 
+def _decimal_comma(scalars: list[Any]) -> str:
+    """The 1,5 of `[1,5, 0]`, where only some commas have a space, or the 0,05 of `[0,05,1]`."""
+    pairs = list(pairwise(scalars))
+    tight = [f"{a.value},{b.value}" for a, b in pairs if b.start_mark.index == a.end_mark.index + 1]
+    if not tight or any("." in scalar.value for scalar in scalars):
+        return ""
+    pattern = r"[+-]?\d+,\d+" if len(tight) < len(pairs) else r"[+-]?\d+,0\d+"
+    return next((number for number in tight if re.fullmatch(pattern, number)), "")
+
+
 class _Reader:
-    def __init__(self, events: Iterator[Any], source: str) -> None:
+    def __init__(self, events: Iterator[Any], source: str, doubts: list[str]) -> None:
         self._events = events
         self._source = source
         self._anchors: dict[str, tuple[Value, int]] = {}
         self._written = 0
         self._aliased = 0
+        self._doubts = doubts
 
     def document(self) -> Value:
         found = Value("")
@@ -102,7 +119,7 @@ class _Reader:
         if isinstance(event, yaml.ScalarEvent):
             value = Value(event.value, line)
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = Value([self._read(item, (*path, "")) for item in self._members()], line)
+            value = Value(self._sequence(path), line)
         else:
             value = Value(self._mapping(path), line)
         if event.anchor:
@@ -112,6 +129,21 @@ class _Reader:
     def _members(self) -> Iterator[Any]:
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
             yield event
+
+    def _sequence(self, path: tuple[str, ...]) -> list[Value]:
+        items, scalars = [], []
+        for event in self._members():
+            items.append(self._read(event, (*path, "")))
+            if len(items) <= _LONGEST_VECTOR and isinstance(event, yaml.ScalarEvent):
+                scalars.append(event)
+        if len(scalars) == len(items) and (number := _decimal_comma(scalars)):
+            self._doubt(
+                items[0].line,
+                path,
+                f"{number} is read as two numbers. If it is one, use a point for decimals. If "
+                "not, put a space after the comma.",
+            )
+        return items
 
     def _mapping(self, path: tuple[str, ...]) -> dict[str, Value]:
         entries: dict[str, Value] = {}
@@ -129,6 +161,12 @@ class _Reader:
             # The key's line: a block's own mark is that of its first member.
             content = self._read(next(self._events), (*path, key)).content
             entries[key] = Value(content, event.start_mark.line + 1)
+            if content == "" and not (len(path) == 1 and path[0].lower() in _NAME_LISTS):
+                self._doubt(
+                    entries[key].line,
+                    (*path, key),
+                    "has no value, so it is ignored. Give it one, or remove it.",
+                )
             if len(entries) > limits.AGENTS:
                 raise self._error(event, f"more than the limit of {limits.AGENTS:,} agents.")
         return self._merged(entries)
@@ -156,6 +194,11 @@ class _Reader:
                 event, f"aliases expand to more than the limit of {limits.ALIAS_VALUES:,} values."
             )
         return value
+
+    def _doubt(self, line: int, path: tuple[str, ...], message: str) -> None:
+        where = ".".join(filter(None, path))[:200]
+        where = where if where.isprintable() else repr(where)
+        self._doubts.append(f"{self._source}:{line}: {where}: {message}")
 
     def _error(self, event: Any, message: str) -> InputError:
         return InputError(f"{self._source}:{event.start_mark.line + 1}: {message}")

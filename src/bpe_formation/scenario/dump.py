@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -31,6 +32,11 @@ def to_yaml(scenario: Scenario, *, files: str | None = None) -> str:
     if files and scenario.motion_spec.files:
         data["motion"]["files"] = files
     return yaml.dump(data, Dumper=_DUMPER, sort_keys=False, default_flow_style=None, width=100)
+
+
+def is_dumped(text: str) -> bool:
+    """Whether `to_yaml` may have written this. Values may have been edited, but no more."""
+    return bool(re.match(r"version: \d+\s+dynamics: ", text)) and not re.search(r"\s#", text)
 
 
 def to_data(scenario: Scenario) -> dict[str, Any]:

@@ -11,17 +11,17 @@ import numpy as np
 from bpe_formation.core.bearings import lengths
 from bpe_formation.core.piecewise import PiecewiseMotion
 from bpe_formation.core.units import Floats
-from bpe_formation.errors import InputError, suggest
+from bpe_formation.errors import LOG, InputError, suggest
 
 from .document import decode
 from .fields import Field, Values
 from .formation import agent_name
 from .trajectories.archive import File, read_files
-from .trajectories.columns import LENGTH_UNITS, TIME_UNITS
+from .trajectories.conventions import AXES, LENGTH_UNITS, TIME_UNITS
 from .trajectories.formats import read_track
 from .trajectories.joining import departures, join
 from .trajectories.smoothing import LIGHT
-from .trajectories.tracks import Track, closed_period, length_of, on_one_clock
+from .trajectories.tracks import Track, closed_period, doubts_of, length_of, on_one_clock
 
 _READERS: dict[str, Callable[[Field], object]] = {
     "loop": Field.switch,
@@ -29,6 +29,8 @@ _READERS: dict[str, Callable[[Field], object]] = {
     "smoothing": lambda entry: entry.number(LIGHT, 10),
     "time_unit": lambda entry: entry.keyword(list(TIME_UNITS)),
     "length_unit": lambda entry: entry.keyword(list(LENGTH_UNITS)),
+    "frame_rate": Field.positive,
+    "axes": lambda entry: entry.keyword(list(AXES)),
 }
 FILE_KEYS = tuple(_READERS)
 _SAME_POINT = 0.05  # m
@@ -86,18 +88,25 @@ class Files:
                 )
 
 
-def read_files_section(keys: Mapping[str, Field], agents: Field | None, folder: Path) -> Files:
-    """`keys` are those of `motion`, and `folder` is the scenario's."""
+def read_files_section(
+    keys: Mapping[str, Field], agents: Field | None, folder: Path, *, strict: bool = False
+) -> Files:
+    """`keys` are those of `motion`, and `folder` is the scenario's. `strict` is read_track's."""
     options: Values = {key: read(keys[key]) for key, read in _READERS.items() if key in keys}
     if "loop_gap" in keys and not options.get("loop"):
         raise keys["loop_gap"].error("is for a loop. Add `loop: true`, or remove it.")
+    if "frame_rate" in keys and "time_unit" in keys:
+        raise keys["frame_rate"].error("says that times are frame numbers. Remove time_unit.")
     path = _find(keys["files"], folder)
     files = _by_agent(read_files(path))
     listed = _listed(agents, files) if agents else {}
     names = tuple(listed or files)
-    units = {key: options.get(key) for key in ("time_unit", "length_unit")}
     originals = tuple(files[name] for name in names)
-    tracks = on_one_clock([read_track(decode(f.data), f.label, **units) for f in originals])
+    tracks = on_one_clock(
+        [read_track(decode(f.data), f.label, options, strict=strict) for f in originals]
+    )
+    for doubt in doubts_of(tracks):
+        LOG.warning("%s", doubt)
     period = None
     if options.get("loop"):
         gap = options.get("loop_gap")

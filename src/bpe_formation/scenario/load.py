@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bpe_formation.core.motion import Motion
-from bpe_formation.errors import InputError, suggest
+from bpe_formation.errors import LOG, InputError, suggest
 
 from . import limits
 from .document import decode, from_python, from_yaml
@@ -18,6 +18,7 @@ Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
 # Closed: a scenario that is shipped later must not hide a run that a user gave its name.
 _BEFORE_FOLDERS = ("cube", "pyramid", "square")
+_MOST_DOUBTS = 20
 
 
 def shipped_scenarios() -> dict[str, Path]:
@@ -65,7 +66,11 @@ def read_document(path: Path) -> Field:
         raise InputError(
             f"{path}: larger than the limit of {limits.FILE_BYTES >> 20} MiB. Is it a scenario?"
         )
-    return Field(from_yaml(decode(data), str(path)), str(path))
+    doubts: list[str] = []
+    document = from_yaml(decode(data), str(path), doubts)
+    for doubt in doubts[:_MOST_DOUBTS]:
+        LOG.warning("%s", doubt)
+    return Field(document, str(path))
 
 
 def as_scenario(source: Source) -> Scenario:

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
@@ -16,6 +16,8 @@ _SEPARATORS = (";", "\t", "|", ",", " ")
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]+|\.)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _SPREADSHEET_ERROR = re.compile(r'#[A-Z/0]+[!?]|#N/?[AV]\b|#{3,}"?[,;\t]"?[-0-9]')
+# Motion capture puts such lines above the header, and they may be mostly numbers.
+_LABELLED = re.compile(r'[,;\t"]*(ID|Name|EVENT|[A-Z]+_ORIGIN)"?[,;\t]')
 _TITLE_LINES = 20
 _LARGEST = 1e20  # above any time in ns
 
@@ -49,7 +51,18 @@ class Table:
 
     @cached_property
     def rows(self) -> list[Row]:
-        return list(self)
+        """Without the header, which files that were joined repeat."""
+        above = [row.cells for row in self.above if not row.comment]
+        return [row for row in self if row.cells not in above]
+
+    @property
+    def comments_below(self) -> Iterator[Row]:
+        below = range(self._first, len(self.lines))
+        return self._read(k for k in below if _is_comment(self.lines[k]))
+
+    def splits(self, line: str) -> list[list[str]]:
+        """Its cells, by each separator that a table may have."""
+        return [self._split(line, mark) for mark in _SEPARATORS]
 
     def error(self, row: Row, message: str) -> InputError:
         return InputError(f"{self.source}:{row.line}: {message}")
@@ -95,7 +108,7 @@ class Table:
         if self.separator != ";" and all(_THOUSANDS.fullmatch(cell) for _, cell in holding(",")):
             raise self.error(comma[0], f"{comma[1]!r} may be thousands or decimals. {mend}")
 
-    def _read(self, indices: range) -> Iterator[Row]:
+    def _read(self, indices: Iterable[int]) -> Iterator[Row]:
         for k in indices:
             comment = _is_comment(line := self.lines[k])
             cells = self._split(line.lstrip("#% \t") if comment else line, self.separator)
@@ -112,9 +125,9 @@ class Table:
     def _first_numbers(self) -> tuple[int, str]:
         """The first line that is mostly numbers, and the separator that finds most of them."""
         for k, line in enumerate(self.lines):
-            if _is_comment(line):
+            if _is_comment(line) or _LABELLED.match(line):
                 continue
-            splits = [[cell for cell in self._split(line, mark) if cell] for mark in _SEPARATORS]
+            splits = [[cell for cell in cells if cell] for cells in self.splits(line)]
             counts = [sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) for cells in splits]
             best = counts.index(max(counts))
             count, cells, mark = counts[best], splits[best], _SEPARATORS[best]

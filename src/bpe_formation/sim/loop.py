@@ -1,8 +1,8 @@
 """The whole flight in one process: the nodes' own classes, with calls in place of topics."""
 
-import logging
 import os
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from bpe_formation.core.motion import Motion, SimilarityMotion
 from bpe_formation.core.rows import repeated
 from bpe_formation.core.segment import Spread, unchanged
 from bpe_formation.core.units import Floats, Ints
-from bpe_formation.errors import InputError
+from bpe_formation.errors import LOG, InputError
 from bpe_formation.flight.agent import Agent
 from bpe_formation.flight.factory import make_coordinator, steps_per_update
 from bpe_formation.flight.reference.coordinator import Coordinator
@@ -66,14 +66,15 @@ def simulate(
             Path(out), scenario, overwrite=overwrite, own_motion=motion is not None
         )
     frames: list[Frame] = []
-    recorder = Recorder(scenario, folder, trace_every, keep=frames.append)
-    try:
-        for _ in fly(scenario, flown, recorder):
-            pass
-    finally:
-        recorder.finish(Outcome.INTERRUPTED, "the program was interrupted")
+    with folder or nullcontext():
+        recorder = Recorder(scenario, folder, trace_every, keep=frames.append)
+        try:
+            for _ in fly(scenario, flown, recorder):
+                pass
+        finally:
+            recorder.finish(Outcome.INTERRUPTED, "the program was interrupted")
     for warning in recorder.summary.warnings:
-        logging.getLogger("bpe_formation").warning("%s: %s", scenario.name, warning)
+        LOG.warning("%s: %s", scenario.name, warning)
     return Run.from_frames(scenario, recorder.summary.to_data(), frames)
 
 

@@ -13,6 +13,7 @@ from bpe_formation.signals import StopRequest
 
 from ..deployment.model import Deployment
 from ..environment import child_environment, claim_namespace
+from ..processes import require_written
 from ..supervisor import Show, Supervisor
 from .plan import NAMESPACE, rehearsed, simulator_of
 
@@ -80,8 +81,10 @@ class RehearsalRunner:
             nodes.end()
             if self._claim:
                 self._claim.close()
-            if self.folder.read_summary()["outcome"] in (Outcome.RUNNING, Outcome.INTERRUPTED):
-                self.folder.amend(*ending)
+            with self.folder as folder:
+                require_written(folder, nodes.statuses)
+                if folder.read_summary()["outcome"] in (Outcome.RUNNING, Outcome.INTERRUPTED):
+                    folder.amend(*ending)
         return said
 
     def _failure(self, start_deadline: float) -> str:

@@ -47,14 +47,15 @@ def save(
             "Choose another folder."
         )
     # Nothing is lost with an earlier run from the same recording.
-    folder = RunFolder.create(out, scenario, overwrite=overwrite or earlier == more["recording"])
-    folder.write_summary({**Summary().to_data(), "recording": more["recording"]})
+    overwrite |= earlier == more["recording"]
     bearings = frames[0].bearing_error is not None
-    writer = TraceWriter(folder.trace, scenario.names, scenario.dimension, bearings=bearings)
-    with closing(writer):
-        for frame in frames:
-            writer.write(frame)
-    folder.write_summary({**summary.to_data(), **more})
+    with RunFolder.create(out, scenario, overwrite=overwrite) as folder:
+        folder.write_summary({**Summary().to_data(), "recording": more["recording"]})
+        writer = TraceWriter(folder.trace, scenario.names, scenario.dimension, bearings=bearings)
+        with closing(writer):
+            for frame in frames:
+                writer.write(frame)
+        folder.write_summary({**summary.to_data(), **more})
 
 
 def _position_error(frames: Sequence[Frame]) -> float | None:

@@ -4,14 +4,19 @@ import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from io import BytesIO
+from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile, ZipInfo
 
-from bpe_formation.errors import InputError
+from bpe_formation.errors import InputError, listed
+
+from .exports import UNREAD
 
 SUFFIXES = (".csv", ".tsv", ".tum", ".txt")
 MOST_BYTES = 256 * 2**20  # of all files together, unpacked
+_MOST_NAMES = 2000  # that are looked at in subfolders, only to word a refusal
 
 # What editors, archivers and authors leave beside the data.
 _CLUTTER = re.compile(r"(^|/)(\.[^./]|~\$|__MACOSX/|(readme|licen[cs]e|notes)\b[^/]*$)", re.I)
@@ -34,17 +39,24 @@ def read_files(path: Path) -> list[File]:
         if path.is_dir():
             names = [file.name for file in path.iterdir() if not file.is_dir()]
             files = list(_read(path, names, lambda name: (path / name).open("rb")))
+            if len(files) < 2:
+                below = islice((file for file in path.rglob("*") if file.is_file()), _MOST_NAMES)
+                names = [file.relative_to(path).as_posix() for file in below]
         else:
             with ZipFile(path) as archive:
-                files = list(_read(path, archive.namelist(), archive.open))
+                files = list(_read(path, names := archive.namelist(), archive.open))
     except OSError as error:
         raise InputError(f"{error.filename or path}: cannot be read: {error.strerror}.") from None
     except (BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        _refuse_other_formats(path, [path.name])
         raise InputError(
             f"{path}: neither a folder nor a zip that can be opened ({error}). Give the folder "
             "or zip that holds one file for each agent."
         ) from None
+    if len(files) < 2 or len({file.name for file in files}) < len(files):
+        _refuse_folder_per_agent(path, names)
     if len(files) < 2:
+        _refuse_other_formats(path, names if path.is_dir() else [path.name, *names])
         raise InputError(
             f"{path}: holds {len(files)} of the files {', '.join('*' + s for s in SUFFIXES)}. "
             "A formation needs one for each agent, and at least 2."
@@ -52,11 +64,42 @@ def read_files(path: Path) -> list[File]:
     return sorted(files, key=lambda file: (_natural(file.stem), file.name))
 
 
+def _refuse_other_formats(path: Path, names: Iterable[str]) -> None:
+    for name in map(PurePosixPath, names):
+        if known := UNREAD.get(".skyc" if name.name == "show.json" else name.suffix.lower()):
+            verb = "is" if str(name) == path.name else f"holds {name}, which is"
+            raise InputError(
+                f"{path} {verb} {known[0]}, and cannot be read. {known[1]}, and give the folder "
+                "or zip of those files."
+            )
+
+
+def _refuse_folder_per_agent(path: Path, names: Iterable[str]) -> None:
+    tables = sorted(name for name in map(_member, names) if _is_table(name))
+    folders = sorted({str(name.parent) for name in tables} - {"."})
+    if len(folders) > 1:
+        raise InputError(
+            f"{path}: has a folder for each agent or flight ({listed(folders, 3)}), as "
+            "Crazyswarm's sequences and EuRoC's datasets do. Put one file for each agent into one "
+            "folder, named for the agent. Pieces of one trajectory can be joined with `cat`, "
+            "headers and all."
+        )
+    if folders and path.is_dir():
+        raise InputError(f"{path}: its files are in {path / folders[0]}. Give that folder.")
+
+
+def _member(name: str) -> PurePosixPath:
+    return PurePosixPath(name.replace("\\", "/"))
+
+
+def _is_table(member: PurePosixPath) -> bool:
+    return member.suffix.lower() in SUFFIXES and not _CLUTTER.search(str(member))
+
+
 def _read(path: Path, names: Iterable[str], opener: Callable[[str], IO[bytes]]) -> Iterator[File]:
     room = MOST_BYTES
     for name in names:
-        member = PurePosixPath(name.replace("\\", "/"))
-        if member.suffix.lower() not in SUFFIXES or _CLUTTER.search(str(member)):
+        if not _is_table(member := _member(name)):
             continue
         data = bytearray()
         with opener(name) as stream:
@@ -75,9 +118,10 @@ def _natural(stem: str) -> list[Any]:
     return [int(part) if k % 2 else part for k, part in enumerate(parts)]
 
 
-def write_zip(path: Path, files: Iterable[File]) -> None:
-    with ZipFile(path, "x") as archive:
+def zipped(files: Iterable[File]) -> bytes:
+    with ZipFile(stream := BytesIO(), "w") as archive:
         for file in files:
             entry = ZipInfo(file.name.encode(errors="replace").decode())
             entry.external_attr = 0o644 << 16
             archive.writestr(entry, file.data, ZIP_DEFLATED)
+    return stream.getvalue()

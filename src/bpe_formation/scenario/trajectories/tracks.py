@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,8 +13,11 @@ from bpe_formation.core.piecewise import Pieces
 from bpe_formation.core.units import Floats
 from bpe_formation.errors import InputError
 
+from .conventions import how_to_set
+
 AGENT_SECONDS = 300_000  # the limit of the files' length times their number
 _PAUSE = 60.0  # s in which no file has a sample; beyond it their clocks must differ
+_FLOOR = 0.1  # m by which a log of a drone on the floor may be below it
 _CLOSED = 0.05  # m between the ends of a file that can loop
 
 
@@ -27,6 +30,7 @@ class Track:
     times: Floats
     positions: Floats
     coefficients: Floats | None = None
+    doubts: tuple[tuple[int, str], ...] = ()  # on how it was read, each with its line or 0
 
     @property
     def pieces(self) -> Pieces | None:
@@ -66,6 +70,22 @@ def on_one_clock(tracks: Sequence[Track]) -> tuple[Track, ...]:
             f"{AGENT_SECONDS:,} s in all. Check the unit of time, or shorten them."
         )
     return tuple(replace(track, times=track.times - origin) for track in tracks)
+
+
+def doubts_of(tracks: Sequence[Track]) -> Iterator[str]:
+    """Each once, however many files it is about."""
+    places: dict[str, list[str]] = {}
+    for track in tracks:
+        for line, doubt in track.doubts:
+            places.setdefault(doubt, []).append(f"{track.source}:{line}" if line else track.source)
+    for doubt, (first, *others) in places.items():
+        yield f"{first}{f' (and {len(others)} more)' if others else ''}: {doubt}"
+    lowest = min(tracks, key=lambda track: track.positions[:, -1].min())
+    if lowest.positions.shape[1] == 3 and (depth := -lowest.positions[:, 2].min()) > _FLOOR:
+        yield (
+            f"{lowest.source}: the flight goes {depth:.3g} m underground, below z = 0. If the "
+            f"file's z is not up, set {how_to_set('axes')} to ned or y_up."
+        )
 
 
 def length_of(tracks: Sequence[Track]) -> float:

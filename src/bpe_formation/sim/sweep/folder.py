@@ -13,16 +13,19 @@ from pathlib import Path
 from typing import Any
 
 from bpe_formation import __version__
-from bpe_formation.errors import InputError
+from bpe_formation.errors import InputError, WriteError
 from bpe_formation.record.folder import TRAJECTORIES, new_folder
-from bpe_formation.scenario.dump import to_yaml
-from bpe_formation.scenario.trajectories.archive import write_zip
+from bpe_formation.scenario.document import decode
+from bpe_formation.scenario.dump import is_dumped, to_yaml
+from bpe_formation.scenario.trajectories.archive import zipped
+from bpe_formation.writing import FolderClaim, write_file, writing
 
 from .batch import Result
 from .plan import Plan
 
 FORMAT_VERSION = 1
 
+_HEADER = re.compile(r'{"version": \d+, "package_version": ')
 _TYPES = (int, str, float, float, float, str, float, int, float | None, str, str)
 _OTHERS = {
     "version": "format",
@@ -47,35 +50,25 @@ class SweepFolder:
             "vary": [[axis.key, list(axis.values)] for axis in plan.axes],
             "scenarios": plan.digest,
         }
-        journal = self.path / "sweep.jsonl"
-        own = [self._scenario, self._trajectories, self.table, self.plot]
-        if not journal.exists() and (found := [f.name for f in own if os.path.lexists(f)]):
-            raise InputError(
-                f"{self.path} holds {', '.join(found)}, which no sweep wrote. Choose another."
-            )
+        self._journal = self.path / "sweep.jsonl"
+        self._claim = FolderClaim(self.path)
         try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            self._journal = journal.open("a+b")
-        except OSError as error:
-            raise InputError(
-                f"Cannot write the sweep to {self.path}: {error.strerror}. Choose another folder."
-            ) from None
-        try:
-            self._lock()
+            self._refuse_foreign()
             if overwrite or not self._resume():
                 self._begin()
         except BaseException:
-            self._journal.close()
+            self._claim.release(restore=True)
             raise
 
     def __enter__(self) -> SweepFolder:
         return self
 
-    def __exit__(self, *_error: object) -> None:
-        self._journal.close()
+    def __exit__(self, _kind: object, failure: BaseException | None, _trace: object) -> None:
+        self._claim.release(restore=isinstance(failure, WriteError))
 
     def add(self, case: int, results: list[Result]) -> None:
-        self._append([[case, *result] for result in results])
+        with writing(self._journal), self._journal.open("ab") as journal:
+            journal.write(_lines([[case, *result] for result in results]))
         self.results.update({(case, result.seed): result for result in results})
 
     def rows(self) -> Iterator[tuple[int, Result]]:
@@ -91,34 +84,42 @@ class SweepFolder:
         writer.writerow([*(_inert(axis.key) for axis in self._plan.axes), *Result._fields])
         labels = [[_inert(label) for label in case.labels] for case in self._plan.cases]
         writer.writerows([*labels[case], *result] for case, result in self.rows())
-        draft = self.path / ".sweep.csv.new"
-        draft.write_bytes(text.getvalue().encode())
-        os.replace(draft, self.table)
+        write_file(self.table, text.getvalue().encode())
 
-    def _lock(self) -> None:
-        with suppress(ImportError):
-            import fcntl
+    @property
+    def _files(self) -> list[Path]:
+        return [self._journal, self._scenario, self._trajectories, self.table, self.plot]
 
-            try:
-                fcntl.flock(self._journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"another sweep is running in {self.path}.") from None
+    def _refuse_foreign(self) -> None:
+        found = [file for file in self._files if os.path.lexists(file)]
+        first = b""
+        if self._journal.is_file():
+            with self._journal.open("rb") as journal:
+                first = journal.readline()
+        if _HEADER.match(decode(first)):
+            scenario = decode(self._scenario.read_bytes()) if self._scenario in found else None
+            found = [] if scenario is None or is_dumped(scenario) else [self._scenario]
+        elif found == [self._journal] and self._journal.is_file() and not first:
+            found = []
+        if found:
+            raise InputError(
+                f"{self.path} holds {', '.join(file.name for file in found)}, which no sweep "
+                "wrote. Choose another."
+            )
 
     def _begin(self) -> None:
-        self._journal.truncate(0)
-        for stale in (self.table, self.plot):
-            stale.unlink(missing_ok=True)
+        self._claim.replace(self._files)
         scenario = self._plan.scenario
-        self._scenario.write_text(to_yaml(scenario, files=TRAJECTORIES), encoding="utf-8")
+        # The journal goes first, since it marks the other files as a sweep's.
+        write_file(self._journal, _lines([self._header]))
+        write_file(self._scenario, to_yaml(scenario, files=TRAJECTORIES).encode())
         if flown := scenario.motion_spec.files:
-            self._trajectories.unlink(missing_ok=True)
-            write_zip(self._trajectories, flown.originals)
-        self._append([self._header])
+            write_file(self._trajectories, zipped(flown.originals))
 
     def _resume(self) -> bool:
-        """False if nothing was ever written. A last line that was cut off is dropped."""
-        self._journal.seek(0)
-        *lines, cut = self._journal.read().split(b"\n")
+        """False if no run was ever written. A last line that was cut off is dropped."""
+        data = self._journal.read_bytes() if self._journal.exists() else b""
+        *lines, cut = data.split(b"\n")
         if not lines:
             return False
         header = self._parsed(lines[0], 1, dict)
@@ -134,18 +135,15 @@ class SweepFolder:
             if (result := Result(*cells)).seed not in seeds:
                 raise self._refusal(f"runs with the seed {result.seed}, which this sweep has not")
             self.results[case, result.seed] = result
-        self._journal.truncate(self._journal.tell() - len(cut))
-        return True
+        with writing(self._journal):
+            os.truncate(self._journal, len(data) - len(cut))
+        return bool(self.results)
 
     def _parsed(self, line: bytes, number: int, kind: type) -> Any:
         with suppress(ValueError, RecursionError):
             if isinstance(data := json.loads(line), kind):
                 return data
         raise self._damage(number)
-
-    def _append(self, entries: list[Any]) -> None:
-        self._journal.write("".join(json.dumps(entry) + "\n" for entry in entries).encode())
-        self._journal.flush()
 
     def _refusal(self, what: str) -> InputError:
         return InputError(
@@ -154,7 +152,11 @@ class SweepFolder:
 
     def _damage(self, line: int) -> InputError:
         mend = "Delete that line, and its run is flown again" if line > 1 else "Use --overwrite"
-        return InputError(f"{self._journal.name}:{line}: damaged. {mend}.")
+        return InputError(f"{self._journal}:{line}: damaged. {mend}.")
+
+
+def _lines(entries: list[Any]) -> bytes:
+    return "".join(json.dumps(entry) + "\n" for entry in entries).encode()
 
 
 def _inert(text: str) -> str:

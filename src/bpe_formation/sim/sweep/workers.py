@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any, NamedTuple
 
-from bpe_formation.errors import Impossible
+from bpe_formation.errors import LOG, Impossible
 
 from .batch import Result, fly_seeds
 from .plan import Case, Plan
@@ -109,6 +109,7 @@ class _Stopped(Exception):
 
 
 def _init_worker(progress: Any, stop: Any) -> None:
+    LOG.disabled = True  # The parent has read the same files, and has warned.
     _shared.update(progress=progress, stop=stop)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()

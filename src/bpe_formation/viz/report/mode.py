@@ -15,8 +15,9 @@ from bpe_formation.core.bearings import lengths
 from bpe_formation.core.graph import Graph
 from bpe_formation.core.units import Floats
 from bpe_formation.scenario.model import Scenario
+from bpe_formation.writing import write_file
 
-from .output import drawing, encoded, refuse_foreign, write
+from .output import drawing, encoded, refuse_foreign
 from .palette import BLUE, GREY, INK, RED
 from .sheet import Sheet
 from .swarm_plot import SwarmPlot, bounds
@@ -29,7 +30,7 @@ def write_mode(scenario: Scenario, fields: Fields, path: Path, *, overwrite: boo
     if not overwrite:
         refuse_foreign([path])
     with drawing():
-        write(path, encoded(mode_figure(scenario, fields), path))
+        write_file(path, encoded(mode_figure(scenario, fields), path))
 
 
 def weakest_mode(scenario: Scenario, fields: Fields) -> tuple[Floats, Floats]:

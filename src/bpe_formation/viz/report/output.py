@@ -1,9 +1,9 @@
-"""Writing pictures. Each is signed, so that one of ours is replaced and a user's file is not."""
+"""Encoding pictures. Each is signed, so that one of ours is replaced and a user's file is not."""
 
 import os
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
 
@@ -60,20 +60,6 @@ def refuse_foreign(paths: Iterable[Path]) -> None:
                 f"{path} exists, and bpe_formation did not draw it. Move it, write elsewhere, or "
                 "pass --overwrite."
             )
-
-
-def write(path: Path, content: bytes) -> None:
-    """In one move, so that an interrupted report leaves no half of a file."""
-    draft = path.with_name(f".bpe-{os.getpid()}.new")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(content)
-        os.replace(draft, path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}. Choose another place.") from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
 
 
 def _is_ours(path: Path) -> bool:
