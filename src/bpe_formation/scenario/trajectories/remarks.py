@@ -68,10 +68,10 @@ def _units(text: str) -> Iterator[tuple[str, str, Any, bool]]:
     for match in re.finditer(rf"(?<![\d.])(?<!\d )\b{_WORD}", text):
         word = match[1].lower()
         plain = bool(listing and match.start() >= listing.start(1)) and word != "in"
+        divisor = text[: match.start()].rstrip().endswith("/")
         for key, units in _UNITS.items():
-            if UNIT_WORDS.get(word) in units and (plain or word not in _EVERYDAY):
-                if not text[: match.start()].rstrip().endswith("/"):
-                    yield match[0], key, UNIT_WORDS[word], plain
+            if UNIT_WORDS.get(word) in units and (plain or word not in _EVERYDAY) and not divisor:
+                yield match[0], key, UNIT_WORDS[word], plain
         if re.fullmatch(_OTHER_LENGTHS, word):
             yield match[0], "length_unit", None, False
 
