@@ -12,7 +12,7 @@ _EARLIER = ".replaced"  # in an output folder, until the new files are complete
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
+def writing(path: Path | str) -> Iterator[None]:
     """Name `path` in an error: that of a write to an open file names none."""
     try:
         yield

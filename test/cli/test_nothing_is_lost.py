@@ -82,11 +82,13 @@ def test_a_rehearsal_that_cannot_write_leaves_the_earlier_run():
     assert_fails_and_loses_nothing(0, "rehearse", *AGAIN, naming="out/")
 
 
-@pytest.mark.parametrize("size", [0, 1500])
-def test_a_failed_write_leaves_the_earlier_sweep(size):
+@pytest.mark.parametrize(
+    ("size", "file"), [(0, "out/sweep.jsonl"), (1500, "the workers'"), (5000, "out/sweep.jsonl")]
+)
+def test_a_failed_write_leaves_the_earlier_sweep(size, file):
     sweep = ["sweep", write(triangle(duration=0.2)), "--workers", "1", *AGAIN]
     assert main(sweep) == 0
-    assert_fails_and_loses_nothing(size, *sweep, "--seeds", "30", naming="out/sweep.jsonl")
+    assert_fails_and_loses_nothing(size, *sweep, "--seeds", "80", naming=file)
 
 
 def test_a_first_run_that_fills_the_disk_keeps_its_whole_steps():

@@ -81,7 +81,7 @@ def test_each_run_gets_a_new_folder_by_default():
         (["simulate", "cub"], "Did you mean 'cube'"),
         (["simulate", "."], "a folder with no scenario.yaml"),
         (["simulate", "bad.yaml"], "gains.kp: 'fast' is not a number"),
-        (["simulate", "cube", "--out", "bad.yaml/run"], "Cannot write the run"),
+        (["simulate", "cube", "--out", "bad.yaml/run"], "cannot write bad.yaml/run"),
         (["simulate", "cube", "--trace-every", "0"], "whole number from 1"),
         (["simulate", "cube", "--out", ""], "it is empty"),
         (["run", "cube", "--speed", "nan"], "or max"),

@@ -115,6 +115,18 @@ def test_init_from_files_asks_for_a_unit_and_writes_a_scenario_that_converges(ca
     formation = analysis.Formation(scenario.graph, scenario.motion)
     assert analysis.bpe_level(formation) == pytest.approx(0.5)
     assert warnings_for(scenario) == []
+    best = max(analysis.decay_rate(formation, kp, rate_hz=50) for kp in (0.25, 0.5, 1, 2, 4))
+    assert analysis.decay_rate(formation, scenario.gains.kp, rate_hz=50) > 0.95 * best
+
+
+def test_init_reads_the_fleet_of_the_first_crazyswarm():
+    robots = [(1, [0, 0, 0]), (12, [1.2, 0, 0]), (3, [0, 1, 0])]
+    entries = (f"- {{id: {k}, channel: 100, initialPosition: {p}}}\n" for k, p in robots)
+    Path("crazyflies.yaml").write_text("crazyflies:\n" + "".join(entries))
+    assert main(["init", "--from", "crazyflies.yaml", "--out", "mine.yaml"]) == 0
+    scenario = load_scenario("mine.yaml")
+    assert scenario.names == ("cf1", "cf12", "cf3")
+    assert scenario.points.tolist() == [p for _, p in robots]
 
 
 def test_init_from_a_fleet_turns_the_robots_that_are_enabled():

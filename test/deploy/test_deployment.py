@@ -31,6 +31,11 @@ def parameters(deployment, name):
     }
 
 
+def test_a_key_with_no_value_is_warned_of(caplog):
+    load("bridge:\n  vehicle: generic\n  fence_max:")
+    assert "site.yaml:4: bridge.fence_max: has no value" in caplog.text
+
+
 def test_the_shipped_one_gives_a_drone_its_own_values_over_the_shared():
     lab = load_deployment("lab")
     assert parameters(lab, "a3") == {

@@ -1,5 +1,6 @@
 """A flight that ends badly says so, wherever it was started from."""
 
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -38,6 +39,7 @@ def test_the_commands_and_the_report_say_it():
     assert "1 completed (out of shape)" in cli("sweep", write(SWOLLEN), "--seeds", "1").stdout
 
 
+@pytest.mark.skipif(not find_spec("rclpy"), reason="needs rclpy")
 @pytest.mark.dds
 def test_the_nodes_log_it(bench):
     assert bench.run(write(SWOLLEN), "run", "--agents-per-process", "4").wait() == 0

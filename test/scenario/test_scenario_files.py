@@ -198,6 +198,20 @@ def test_a_written_scenario_flies_the_same_flight():
     np.testing.assert_array_equal(simulate("first").positions, first.positions)
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "warning"),
+    [
+        ("", "control:\n  safety_distance:", "my.yaml:13: control.safety_distance: has no value"),
+        ("[0.0, 1.0, 0.0]", "[1,5, 0]", "my.yaml:7: agents.a2: 1,5 is read as two numbers"),
+        ("[0.0, 1.0, 0.0]", "[1,5,0]", None),
+        ("", "", None),
+    ],
+)
+def test_a_likely_slip_is_warned_of_and_the_file_opens(old, new, warning, caplog):
+    assert load(changed(old, new)).names == ("a1", "a2", "a3")
+    assert warning in caplog.text if warning else not caplog.text
+
+
 def test_every_key_of_a_misbehaving_world_survives_being_written():
     scenario = make_scenario(everything())
     again = load(to_yaml(scenario))

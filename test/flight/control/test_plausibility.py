@@ -55,7 +55,7 @@ def test_a_lasting_fault_holds_the_swarm_in_2_s_and_is_named(name, label):
 
 @pytest.mark.parametrize("label", ["frozen bearings", "swapped bearings"])
 def test_with_the_checks_switched_off_the_same_fault_ends_in_a_collision(label):
-    data = with_fault(swarm("lab", avoids=False), FAULTS[label], "a1", 10, after=20)
+    data = with_fault(swarm("lab", avoids=False), FAULTS[label], "a1", 10, after=28)
     data["control"]["plausibility"] = False
     run = simulate(data)
     assert run.summary["outcome"] == "collision" and not reasons(run)

@@ -151,7 +151,7 @@ class SweepFolder:
         )
 
     def _damage(self, line: int) -> InputError:
-        mend = "Delete that line, and its run is flown again" if line > 1 else "Use --overwrite"
+        mend = "Delete that line, and its run is flown again" if line > 1 else "Use another folder"
         return InputError(f"{self._journal}:{line}: damaged. {mend}.")
 
 

@@ -13,6 +13,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from bpe_formation.errors import LOG, Impossible
+from bpe_formation.writing import writing
 
 from .batch import Result, fly_seeds
 from .plan import Case, Plan
@@ -61,7 +62,8 @@ def fly_batches(
     # Not forked: the parent has threads.
     context = multiprocessing.get_context("spawn")
     workers = min(workers, len(batches))
-    progress, stop = context.RawArray("d", len(batches)), context.RawValue("b", False)
+    with writing("the workers' shared memory"):
+        progress, stop = context.RawArray("d", len(batches)), context.RawValue("b", False)
     waiting, flown = iter(enumerate(batches)), 0
     flying: dict[Future[list[Result]], int] = {}
     with ProcessPoolExecutor(workers, context, _init_worker, (progress, stop)) as pool:
