@@ -18,6 +18,7 @@ EXTRAS = {
     "viz/test_page.py": ("plotly", "playwright"),
     "record/test_bags.py": ("rosbags", "plotly"),
     "ros/lockstep/test_recording.py": ("rosbags", "rclpy"),
+    "flight/sensing/test_against_opencv.py": ("cv2",),
     "sim/test_airframe.py": ("rotorpy",),
     "ros/deployed/test_jammed_radio.py": ("rclpy",),
     "ros/deployed/test_rehearsal.py": ("rotorpy", "rclpy"),

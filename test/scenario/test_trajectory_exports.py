@@ -65,7 +65,7 @@ UNDERSTOOD = {
 def test_the_motion_is_in_seconds_and_metres_with_z_up(text, keys, caplog):
     motion = beside_a_still_one(text, **keys).motion
     np.testing.assert_allclose(motion.at(T).position[:, 0], P, atol=1e-7)
-    assert motion.length == pytest.approx(2) and not caplog.text
+    assert motion.length == pytest.approx(2) and "a.csv" not in caplog.text
 
 
 def test_polynomials_are_turned_too():

@@ -62,6 +62,22 @@ def test_no_ray_comes_from_beyond_the_fold_of_a_polynomial():
         assert cause(lens.ray, 330 + 420 * radius, 235) == "outside_model"
 
 
+@pytest.mark.parametrize("k", [(-2.1, -0.1744), (-2.12, -0.176)])
+def test_a_ray_is_found_beyond_a_pole_that_is_nearly_cancelled(k):
+    c = calibration("rational_polynomial", d=(*k, 0, 0, 0, -2.19, 0, 0))
+    point = np.array([0.8 * math.tan(0.7), 0.6 * math.tan(0.7), 1])  # The pole is at 0.59 rad.
+    assert_allclose(Lens(c, rectified=False).ray(*project(c, point)), unit(point), atol=1e-9)
+
+
+@pytest.mark.parametrize("rectified", [False, True], ids=["raw", "rectified"])
+@pytest.mark.parametrize("model", D)
+def test_skew_is_honoured(model, rectified):
+    c, point = calibration(model), np.array([0.1, 0.4, 1])
+    c = c._replace(k=(c.k[0], 4, *c.k[2:]), p=(c.p[0], -3, *c.p[2:]))
+    ray = Lens(c, rectified=rectified).ray(*project(c, point, rectified))
+    assert_allclose(ray, unit(point), atol=1e-9)
+
+
 def test_what_drivers_leave_out_means_no_distortion():
     c = calibration(d=(), r=(0,) * 9)._replace(model="")
     assert_allclose(Lens(c, rectified=False).ray(540, 154), unit([0.5, -0.2, 1]))

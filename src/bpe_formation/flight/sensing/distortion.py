@@ -15,7 +15,11 @@ from bpe_formation.core.units import Floats
 from .checks import Unusable
 
 # How many coefficients each model may have. Those that are left out are zero.
-_COUNTS = {"plumb_bob": (0, 4, 5), "rational_polynomial": (0, 4, 5, 8), "equidistant": (4,)}
+_COUNTS = {
+    "plumb_bob": (0, 4, 5),
+    "rational_polynomial": (0, 4, 5, 8, 12, 14),
+    "equidistant": (4,),
+}
 _STEPS = 20
 _TOLERANCE = 1e-11  # in focal lengths
 _CANCELLED = 0.1  # the gap between a pole and a zero, as a share of the pole
@@ -27,7 +31,8 @@ Point = tuple[float, float]
 class _Model(NamedTuple):
     above: Sequence[float]  # four coefficients, after the constant 1
     below: Sequence[float]
-    tangential: Sequence[float]
+    tangential: Sequence[float] = (0.0,) * 2
+    prism: Sequence[float] = (0.0,) * 4
 
     def scale(self, square: Any) -> tuple[Any, Any]:
         """And its derivative by the squared radius."""
@@ -44,20 +49,23 @@ class _Model(NamedTuple):
 
     def undistorted(self, image: Point, guess: Point) -> Point | None:
         """Newton's method."""
-        (p1, p2), (x, y) = self.tangential, guess
+        (p1, p2), (s1, s2, s3, s4), (x, y) = self.tangential, self.prism, guess
         try:
             for _ in range(_STEPS):
-                square = x * x + y * y
-                scale, slope = self.scale(square)
-                ex = x * scale + 2 * p1 * x * y + p2 * (square + 2 * x * x) - image[0]
-                ey = y * scale + 2 * p2 * x * y + p1 * (square + 2 * y * y) - image[1]
+                s = x * x + y * y
+                scale, slope = self.scale(s)
+                # The tangential and the prism terms, as a stretch along the radius and a shift.
+                stretch = scale + 2 * (p2 * x + p1 * y)
+                ex = x * stretch + s * (p2 + s1 + s2 * s) - image[0]
+                ey = y * stretch + s * (p1 + s3 + s4 * s) - image[1]
                 if math.hypot(ex, ey) < _TOLERANCE:
                     return x, y
-                xx = scale + 2 * (slope * x * x + p1 * y + 3 * p2 * x)
-                yy = scale + 2 * (slope * y * y + p2 * x + 3 * p1 * y)
-                xy = 2 * (slope * x * y + p1 * x + p2 * y)
-                determinant = xx * yy - xy * xy
-                x, y = x - (yy * ex - xy * ey) / determinant, y - (xx * ey - xy * ex) / determinant
+                dx = 2 * (x * slope + p2 + s1 + 2 * s2 * s)
+                dy = 2 * (y * slope + p1 + s3 + 2 * s4 * s)
+                xx, xy = stretch + (dx + 2 * p2) * x, dx * y + 2 * p1 * x
+                yx, yy = dy * x + 2 * p2 * y, stretch + (dy + 2 * p1) * y
+                determinant = xx * yy - xy * yx
+                x, y = x - (yy * ex - xy * ey) / determinant, y - (xx * ey - yx * ex) / determinant
         except ArithmeticError:
             pass
         return None
@@ -75,17 +83,18 @@ class Distortion:
         if model not in _COUNTS:
             known = ", ".join(_COUNTS)
             raise Unusable("unknown_model", f"its distortion_model {model!r} is none of {known}")
-        if any(d[_COUNTS[model][-1] :]) or min(len(d), _COUNTS[model][-1]) not in _COUNTS[model]:
-            raise Unusable(
-                "unknown_model", f"{model} has {_COUNTS[model][-1]} coefficients, not {len(d)}"
-            )
-        d = (*d, *[0.0] * 8)
+        counts = _COUNTS[model]
+        if any(d[counts[-1] :]) or min(len(d), counts[-1]) not in counts:
+            expected = " or ".join(map(str, filter(None, counts)))
+            raise Unusable("unknown_model", f"{model} has {expected} coefficients, not {len(d)}")
+        d = (*d, *[0.0] * 14)
+        self._untilt = np.linalg.inv(_tilt(*d[12:14])) if any(d[12:14]) else None
         self._fisheye = model == "equidistant"
         if self._fisheye:
-            self._whole = _Model(d[:4], (0.0,) * 4, (0.0, 0.0))
+            self._whole = _Model(d[:4], (0.0,) * 4)
             radii = np.linspace(0, np.pi, 2000)
         else:
-            self._whole = _Model((d[0], d[1], d[4], 0.0), (*d[5:8], 0.0), d[2:4])
+            self._whole = _Model((d[0], d[1], d[4], 0.0), (*d[5:8], 0.0), d[2:4], d[8:12])
             radii = np.tan(np.linspace(0, np.radians(89), 2000))
         self._smooth, self._poles = _without_cancelled_poles(self._whole)
         if len(self._smooth.rising(radii)[0]) <= len(self._whole.rising(radii)[0]):
@@ -93,6 +102,9 @@ class Distortion:
         self._radii, self._images = self._smooth.rising(radii)
 
     def ray(self, xd: float, yd: float) -> Floats:
+        if self._untilt is not None:
+            xd, yd, w = (self._untilt @ (xd, yd, 1.0)).tolist()
+            xd, yd = xd / w, yd / w
         point = self._undistorted((xd, yd))
         if point is None or not (radius := math.hypot(*point)) <= self._radii[-1]:
             raise Unusable("outside_model", "the calibration gives no ray for that pixel")
@@ -117,6 +129,12 @@ class Distortion:
         # Beside its pole the whole model may have no solution, but the lens has.
         near = any(abs(square - pole) < _NEAR_POLE * pole for pole in self._poles)
         return smooth if near else None
+
+
+def _tilt(about_x: float, about_y: float) -> Floats:
+    """The homography of a sensor that is not square to the axis. It keeps the image's centre."""
+    cx, sx, cy, sy = (f(angle) for angle in (about_x, about_y) for f in (math.cos, math.sin))
+    return np.array([[cx, 0, 0], [-sx * sy, cy, 0], [sy, -cy * sx, cy * cx]])
 
 
 def _without_cancelled_poles(model: _Model) -> tuple[_Model, list[float]]:
