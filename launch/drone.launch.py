@@ -5,7 +5,7 @@ import os
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction
 
-from bpe_formation.deploy.deployment.load import EXAMPLE, load_deployment
+from bpe_formation.deploy.deployment.load import EXAMPLE, launched_deployment
 from bpe_formation.deploy.network import deployed_environment
 from bpe_formation.deploy.processes import describe_exit
 from bpe_formation.deploy.supervisor import command_line
@@ -18,13 +18,16 @@ def generate_launch_description():
             DeclareLaunchArgument(
                 "deployment", default_value=EXAMPLE, description="A file, or a shipped name."
             ),
+            DeclareLaunchArgument(
+                "use_sim_time", default_value="", description="By default as the deployment says."
+            ),
             OpaqueFunction(function=drone_nodes),
         ]
     )
 
 
 def drone_nodes(context):
-    deployment = load_deployment(context.launch_configurations["deployment"])
+    deployment = launched_deployment(context.launch_configurations)
     processes = deployment.on_drone(context.launch_configurations["agent"])
     running, losses = {process.label for process in processes}, []
 

@@ -9,7 +9,7 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, Opaqu
 
 from bpe_formation import InputError, options
 from bpe_formation.deploy import tools
-from bpe_formation.deploy.deployment.load import EXAMPLE, load_deployment
+from bpe_formation.deploy.deployment.load import EXAMPLE, launched_deployment
 from bpe_formation.deploy.network import deployed_environment
 from bpe_formation.deploy.supervisor import command_line
 from bpe_formation.record.folder import RunFolder
@@ -17,6 +17,7 @@ from bpe_formation.record.folder import RunFolder
 # name: (default, description)
 ARGUMENTS = {
     "deployment": (EXAMPLE, "A file, or a shipped name."),
+    "use_sim_time": ("", "true: follow /clock. By default as the deployment says."),
     "preflight": ("true", "Name what is wrong with the swarm, until nothing is."),
     "visualizer": ("false", "true: also publish markers and TF."),
     "rviz": ("false", "true: also open rviz2 on those markers."),
@@ -41,7 +42,7 @@ def switch(context, name):
 
 
 def ground_nodes(context):
-    deployment = load_deployment(context.launch_configurations["deployment"])
+    deployment = launched_deployment(context.launch_configurations)
     scenario, namespace = deployment.scenario, deployment.namespace
     preflight, visualizer, rviz, record = (
         switch(context, name) for name in ("preflight", "visualizer", "rviz", "record")
@@ -67,7 +68,7 @@ def ground_nodes(context):
     if rviz:
         scratch = tempfile.TemporaryDirectory(prefix="bpe_formation_")
         frame, folder = deployment.frame_id, Path(scratch.name)
-        command = tools.rviz_command(scenario, namespace, frame, False, folder)
+        command = tools.rviz_command(scenario, namespace, frame, deployment.use_sim_time, folder)
         actions.append(
             ExecuteProcess(
                 cmd=command, name="rviz2", output="screen", on_exit=lambda *_: scratch.cleanup()

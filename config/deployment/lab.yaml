@@ -5,6 +5,7 @@ version: 1
 scenario: lab                    # a shipped name, or your file's path from this folder: mine.yaml
 namespace: swarm                 # a1's topics are then under /swarm/a1
 frame_id: map                    # the world frame, with z up
+# use_sim_time: true             # for simulated vehicles that follow /clock, as in Gazebo
 
 bridge:                          # for every drone. Leave it out if your own node takes the commands
   vehicle: mavros                # or generic, crazyswarm2

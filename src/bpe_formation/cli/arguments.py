@@ -115,6 +115,12 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 def _add_preflight(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("deployment", metavar="DEPLOYMENT", help="a deployment file, or lab")
     parser.add_argument(
+        "--use-sim-time",
+        action="store_true",
+        default=None,
+        help="follow /clock, as for nodes that were launched with use_sim_time:=true",
+    )
+    parser.add_argument(
         "--wait",
         type=_LIMIT,
         default=15.0,

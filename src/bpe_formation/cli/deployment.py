@@ -4,8 +4,9 @@ import os
 from argparse import Namespace
 
 from bpe_formation.deploy.deployment.load import load_deployment
-from bpe_formation.deploy.environment import kept_local, require_ros
+from bpe_formation.deploy.environment import cyclone_settings, kept_local, require_ros
 from bpe_formation.deploy.network import radio_profile
+from bpe_formation.deploy.rehearsal.plan import caveats
 from bpe_formation.deploy.rehearsal.runner import RehearsalRunner
 from bpe_formation.deploy.rehearsal.verdict import HOLD, MAX_DRIFT, MAX_SHAPE_ERROR, verdict_of
 from bpe_formation.deploy.supervisor import command_line
@@ -14,14 +15,16 @@ from bpe_formation.record.summary import Outcome
 from bpe_formation.signals import StopRequest
 from bpe_formation.sim.quadrotor import require_rotorpy
 
-from .printing import Progress, length, print_result
+from .printing import Progress, length, print_result, warn
 
 
 def preflight(arguments: Namespace) -> int:
-    process = load_deployment(arguments.deployment).preflight(arguments.wait)
+    process = load_deployment(arguments.deployment, arguments.use_sim_time).preflight(
+        arguments.wait
+    )
     require_ros()
     stop = StopRequest()
-    os.environ.update(radio_profile(os.environ))
+    os.environ.update(radio_profile(os.environ) | cyclone_settings(os.environ))
     from bpe_formation.ros.spin import spin
 
     ros_args = command_line(process)[len(process.command) :]
@@ -38,6 +41,8 @@ def rehearse(arguments: Namespace) -> int:
     runner = RehearsalRunner(
         deployment, arguments.out, kept_local(os.environ), overwrite=arguments.overwrite
     )
+    for caveat in caveats(deployment):
+        warn(caveat)
     with Progress(scenario) as progress:
         checked = runner.perform(
             stop,
@@ -51,6 +56,8 @@ def rehearse(arguments: Namespace) -> int:
     folder = runner.folder
     summary = folder.read_summary()
     print_result(scenario, summary, folder.path, "rehearsed on RotorPy's quadrotors")
+    if runner.overload:
+        warn(runner.overload)
     if stop and summary["outcome"] == Outcome.INTERRUPTED:
         return 128 + stop.signal
     if summary["outcome"] != Outcome.COMPLETED:

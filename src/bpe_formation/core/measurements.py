@@ -10,6 +10,7 @@ from .units import NEVER, SECOND, Floats, Ints
 MAX_AGE = 5 * SECOND
 CLOCK_SKEW = SECOND // 10  # how far in the future a stamp may lie
 STATE_TIMEOUT = 3 * SECOND // 10  # of own velocity and position
+OTHER_TIME_BASE = 1e8  # s between stamps, as between simulated time and the date
 HUGE = 1e15  # counts as infinite, since arithmetic on it could overflow
 
 

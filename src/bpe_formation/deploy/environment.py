@@ -15,6 +15,8 @@ WRITE_FAILED = 74  # the exit status of a node that cannot write its run: EX_IOE
 _RANGE, _LOCALHOST_ONLY = "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY"
 # Fast DDS 3 renamed it.
 PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
+# On Humble's localhost, Cyclone DDS otherwise refuses the eleventh process. Jazzy sets the same.
+_CYCLONE = "<Discovery><MaxAutoParticipantIndex>32</MaxAutoParticipantIndex></Discovery>"
 _PACKAGES = (
     "rclpy",
     "diagnostic_msgs",
@@ -61,7 +63,13 @@ def child_environment(environment: Mapping[str, str]) -> dict[str, str]:
         "PYTHONSAFEPATH": "1",
         # The arrays are tiny, and idle threads would take the cores from other nodes.
         "OPENBLAS_NUM_THREADS": environment.get("OPENBLAS_NUM_THREADS", "1"),
+        **cyclone_settings(environment),
     }
+
+
+def cyclone_settings(environment: Mapping[str, str]) -> dict[str, str]:
+    """The user's own come last, and so prevail. Other middlewares ignore the variable."""
+    return {"CYCLONEDDS_URI": ",".join(filter(None, [_CYCLONE, environment.get("CYCLONEDDS_URI")]))}
 
 
 def lockstep_profile(environment: Mapping[str, str]) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Finding a deployment file, and checking all of it, whichever computer asks."""
 
 import os
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
@@ -30,8 +31,8 @@ def shipped_folder() -> Path:
     return shipped_scenarios()[EXAMPLE].parent / "deployment"
 
 
-def load_deployment(source: str) -> Deployment:
-    """From a path, or a shipped name."""
+def load_deployment(source: str, use_sim_time: bool | None = None) -> Deployment:
+    """From a path, or a shipped name. `use_sim_time` overrides the file's key."""
     path = _find(source)
     document = read_document(path)
     if "agents" in document.entries("a deployment's keys, such as `scenario: lab`"):
@@ -40,7 +41,8 @@ def load_deployment(source: str) -> Deployment:
             f"{shipped_folder() / EXAMPLE}.yaml, and name this file as its `scenario`."
         )
     keys = document.section(
-        *("version", "namespace", "frame_id", "bridge", "adapter", "drones", "preflight"),
+        *("version", "namespace", "frame_id", "use_sim_time"),
+        *("bridge", "adapter", "drones", "preflight"),
         required={"scenario": EXAMPLE},
     )
     if "version" in keys and keys["version"].number() != _VERSION:
@@ -59,9 +61,20 @@ def load_deployment(source: str) -> Deployment:
                 raise keys[key].error(str(error)) from None
     drones = _drones(keys, scenario, names["namespace"])
     tolerances = Tolerances(**keys["preflight"].values(Tolerances) if "preflight" in keys else {})
+    simulated = "use_sim_time" in keys and keys["use_sim_time"].switch()
     return Deployment(
-        path, scenario, scenario_path, names["namespace"], names["frame_id"], drones, tolerances
+        *(path, scenario, scenario_path, names["namespace"], names["frame_id"], drones, tolerances),
+        use_sim_time=simulated if use_sim_time is None else use_sim_time,
     )
+
+
+def launched_deployment(arguments: Mapping[str, str]) -> Deployment:
+    """The one that the launch arguments `deployment` and `use_sim_time` give."""
+    try:
+        simulated = options.switch(text) if (text := arguments["use_sim_time"]) else None
+    except InputError as error:
+        raise InputError(f"use_sim_time: {error}") from None
+    return load_deployment(arguments["deployment"], simulated)
 
 
 def _drones(keys: dict[str, Field], scenario: Scenario, swarm: str) -> dict[str, Drone]:

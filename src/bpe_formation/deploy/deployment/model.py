@@ -30,6 +30,7 @@ class Deployment:
     frame_id: str
     drones: Mapping[str, Drone]
     tolerances: Tolerances
+    use_sim_time: bool = False
 
     def on_drone(self, name: str) -> list[Process]:
         if name not in self.drones:
@@ -59,4 +60,5 @@ class Deployment:
         )
 
     def _with(self, own: Settings) -> dict[str, Setting]:
-        return {"scenario": str(self.scenario_path), "frame_id": self.frame_id, **own}
+        clock: Settings = {"use_sim_time": True} if self.use_sim_time else {}
+        return {"scenario": str(self.scenario_path), "frame_id": self.frame_id, **clock, **own}

@@ -7,6 +7,11 @@ from bpe_formation.core import topics
 from .base import Parameters
 from .kinds import Choice, Number, ParameterError, Switch, Text, Vector
 
+BARE_ACCELERATIONS = (
+    "MAVROS is sent bare accelerations, to which PX4 adds no feedback. Drag, wind and errors in "
+    "thrust then go uncorrected, but for the law's own gains. With `acceleration_setpoints: false` "
+    "the autopilot's velocity loop corrects them."
+)
 _XYZ = "x, y and z"
 _AGENTS_TOPICS = (
     *(topics.POSE, topics.VELOCITY, topics.ATTITUDE),

@@ -9,11 +9,13 @@ from bpe_formation.scenario.model import Scenario
 
 from .geometry import geometry_problems
 from .survey import Problem, Survey, Tolerances
-from .timing import timing_problems
+from .timing import time_base_problem, timing_problems
 from .wiring import wiring_problems
 
 
 def judge(scenario: Scenario, survey: Survey, limits: Tolerances) -> list[Problem]:
+    if problem := time_base_problem(survey):
+        return [problem]  # Every sensor would seem late or silent.
     names, expected = scenario.names, scenario_hash(scenario)
     heard = {
         name: survey.agents[name] for name in names if survey.samples.get(f"{name}/{topics.STATUS}")

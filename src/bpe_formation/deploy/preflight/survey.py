@@ -59,16 +59,17 @@ class ReferenceReport:
 
 @dataclass
 class Survey:
-    """`topics` is by full name, and `samples` by the name within the swarm's namespace."""
+    """`topics` is by full name, and `samples` by the name that the check subscribed to."""
 
     namespace: str
     topics: Mapping[str, Topic] = field(default_factory=dict)
     samples: dict[str, list[Sample]] = field(default_factory=dict)
     agents: dict[str, AgentStatus] = field(default_factory=dict)
     reference: ReferenceReport | None = None
+    use_sim_time: bool = False
 
     def full(self, name: str) -> str:
-        return f"{self.namespace.rstrip('/')}/{name}"
+        return name if name.startswith("/") else f"{self.namespace.rstrip('/')}/{name}"
 
 
 def inputs_of(scenario: Scenario, agent: int) -> list[str]:

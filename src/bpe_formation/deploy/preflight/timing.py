@@ -5,13 +5,39 @@ from collections.abc import Iterator
 import numpy as np
 
 from bpe_formation.core import topics
-from bpe_formation.core.measurements import CLOCK_SKEW, STATE_TIMEOUT
+from bpe_formation.core.measurements import CLOCK_SKEW, OTHER_TIME_BASE, STATE_TIMEOUT
 from bpe_formation.core.units import SECOND
+from bpe_formation.errors import listed
 from bpe_formation.scenario.model import Scenario
 
 from .survey import WINDOW, Problem, Sample, Survey, Topic, inputs_of
 
 _MAX_SKEW = 0.05  # s; half of what makes an agent drop a stamp as being from the future
+
+
+def time_base_problem(survey: Survey) -> Problem | None:
+    """Stamps in simulated time against the wall clock, or the other way round."""
+    leads = {
+        survey.full(topic): samples[-1].stamp - samples[-1].heard
+        for topic, samples in survey.samples.items()
+        if samples and samples[-1].stamp  # Zero is no stamp at all.
+    }
+    if not (others := [topic for topic, lead in leads.items() if abs(lead) > OTHER_TIME_BASE]):
+        return None
+    if leads[others[0]] < 0:
+        text = (
+            "the stamps are in simulated time, and this check runs on the wall clock. Set "
+            "`use_sim_time: true` in the deployment file. If nothing is simulated, set the clock "
+            "of the computer that stamps them"
+        )
+    elif survey.use_sim_time:
+        text = (
+            "the stamps are from the wall clock, and this check runs on simulated time. Give "
+            "use_sim_time to the nodes that publish them, or to none"
+        )
+    else:
+        text = "the stamps are years ahead of this computer's clock. Set that clock"
+    return Problem("time base", listed(others, 3), text)
 
 
 def timing_problems(scenario: Scenario, survey: Survey, present: list[int]) -> Iterator[Problem]:

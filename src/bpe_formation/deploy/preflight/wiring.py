@@ -1,6 +1,7 @@
 """Faults in who publishes and who listens."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 
 from bpe_formation.core import topics
 from bpe_formation.errors import listed
@@ -11,6 +12,7 @@ from .survey import End, Problem, Survey, Topic, inputs_of
 
 def wiring_problems(scenario: Scenario, survey: Survey, present: list[int]) -> Iterator[Problem]:
     """Of the agents `present`. An absent one would otherwise be named once for each topic."""
+    yield from _shared_system_ids(survey)
     unfed: dict[str, None] = {}
     for agent in present:
         name = scenario.names[agent]
@@ -51,6 +53,33 @@ def wiring_problems(scenario: Scenario, survey: Survey, present: list[int]) -> I
                         f"expects {subscriber.type}"
                     )
                     yield Problem("wrong type", full, text)
+
+
+def driver_topics(scenario: Scenario, survey: Survey) -> dict[str, str]:
+    """What the bridges and adapters read of other programs, each with its type."""
+    homes = [survey.full(name) for name in scenario.names]
+
+    def roles(ends: Sequence[End]) -> set[str]:
+        return {_role(end, home) for end in ends for home in homes}
+
+    return {
+        full: topic.publishers[0].type
+        for full, topic in survey.topics.items()
+        if roles(topic.publishers) == {""} and roles(topic.subscribers) & {"bridge", "adapter"}
+    }
+
+
+def _shared_system_ids(survey: Survey) -> Iterator[Problem]:
+    """MAVROS passes all MAVLink through two absolute topics, which are named for the system id."""
+    for full, topic in survey.topics.items():
+        match = re.fullmatch(r"/uas(\d+)/mavlink_source", full)
+        if match and len(topic.publishers) > 1:
+            text = (
+                f"{listed(end.node for end in topic.publishers)} all use the MAVLink system id "
+                f"{match[1]}, so each vehicle gets the others' setpoints. Give each autopilot an "
+                "id of its own, and its MAVROS the same as tgt_system"
+            )
+            yield Problem("shared system id", full, text)
 
 
 def _role(end: End, namespace: str) -> str:

@@ -1,6 +1,7 @@
 """A deployment, turned to the vehicles and sensors that the rehearsal plays."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -8,21 +9,21 @@ from bpe_formation.record.folder import RunFolder
 from bpe_formation.sim.rehearsal.pinhole import is_filmed
 
 from ..deployment.model import Deployment, Drone, Settings
-from ..parameters.bridge import BridgeParameters
+from ..parameters.bridge import BARE_ACCELERATIONS, BridgeParameters, MavrosParameters
 from ..processes import Process
 
 # With relative topics only, so that no setpoint can reach a real vehicle.
 NAMESPACE = "/rehearsal"
-_MAVROS: Settings = {
-    "vehicle": "mavros",
-    "use_state": False,
-    "acceleration_setpoints": False,
-    "engaged": True,
+_MAVROS: Settings = {"vehicle": "mavros", "use_state": False, "engaged": True}
+# The keys of `simulation` that are played. Those of a sensor apply to cameras only.
+_PLAYED = {
+    "vehicle": ("heading_deg", "velocity_bias", "wind", "delay"),
+    "sensor": ("noise_deg", "latency", "dropout", "rate_hz"),
 }
 
 
 def rehearsed(deployment: Deployment) -> Deployment:
-    """It keeps the scenario, the origins, the fences and the holds."""
+    """It keeps the scenario, the origins, the fences, the holds and the kind of setpoint."""
     drones = {}
     for k, (name, drone) in enumerate(deployment.drones.items()):
         control = deployment.scenario.control_of(k)
@@ -30,16 +31,52 @@ def rehearsed(deployment: Deployment) -> Deployment:
         adapters: list[Settings] = [{"input": "mocap"}]
         if is_filmed(control):
             adapters = [{"input": "pixel", "camera": n} for n in range(len(control.cameras))]
+        kept["acceleration_setpoints"] = _mavros_has(drone, "acceleration_setpoints")
         drones[name] = Drone({**kept, **_MAVROS}, tuple(adapters))
-    return replace(deployment, namespace=NAMESPACE, drones=drones)
+    return replace(deployment, namespace=NAMESPACE, drones=drones, use_sim_time=False)
 
 
-def simulator_of(deployment: Deployment, folder: RunFolder) -> Process:
+def _mavros_has(drone: Drone, switch: str) -> bool:
+    default = MavrosParameters.declared()[switch].default
+    return drone.bridge.get("vehicle") == "mavros" and bool(drone.bridge.get(switch, default))
+
+
+def caveats(deployment: Deployment) -> Iterator[str]:
+    """What the flight lacks, and what the rehearsal leaves out."""
+    scenario = deployment.scenario
+    bare = any(_mavros_has(d, "acceleration_setpoints") for d in deployment.drones.values())
+    if bare and scenario.double_integrator:
+        yield BARE_ACCELERATIONS
+    ignored = {"faults": None} if scenario.faults else {}
+    for k in scenario.distinct_agents():
+        for section, model in (
+            ("sensor", scenario.sensor_of(k)),
+            ("vehicle", scenario.vehicle_of(k)),
+        ):
+            played = section == "vehicle" or is_filmed(scenario.control_of(k))
+            for field in fields(model):
+                is_set = getattr(model, field.name) != field.default
+                if is_set and not (played and field.name in _PLAYED[section]):
+                    ignored[f"{section}.{field.name}"] = None
+    if ignored:
+        yield (
+            "the rehearsal has vehicles and sensors of its own, and ignores these keys of "
+            f"`simulation`: {', '.join(ignored)}."
+        )
+
+
+def simulator_of(
+    deployment: Deployment, folder: RunFolder, real: Deployment | None = None
+) -> Process:
+    """`real` is the deployment that `deployment` rehearses, if it is another."""
     frames = [
         np.append(drone.bridge.get("origin", [0.0] * 3), drone.bridge.get("origin_yaw_deg", 0.0))
         for drone in deployment.drones.values()
     ]
     origins = np.ravel(frames).tolist()
+    turning = [
+        int(_mavros_has(drone, "use_state")) for drone in (real or deployment).drones.values()
+    ]
     return deployment.on_ground(
-        "bpe_rehearsal_simulator", origins=origins, out=str(folder.path.absolute())
+        "bpe_rehearsal_simulator", origins=origins, turning=turning, out=str(folder.path.absolute())
     )

@@ -46,6 +46,8 @@ class RehearsalRunner:
                 "another rehearsal is running. Wait for it, or set another ROS_DOMAIN_ID."
             ) from None
         self.folder = RunFolder.create(out, deployment.scenario, overwrite=overwrite)
+        self.overload = ""  # a warning, if the computer could not keep real time
+        self._real = deployment
         self._plan = replace(plan, scenario_path=self.folder.scenario.absolute())
         self._nodes = Supervisor(self.folder, {**environment, **child_environment(environment)})
 
@@ -53,7 +55,7 @@ class RehearsalRunner:
         """Fly to the end, passing the summary to `show`. Returns what the preflight check said."""
         plan, nodes, said = self._plan, self._nodes, ""
         ending = Outcome.INTERRUPTED, "the rehearsal was interrupted"
-        simulator = nodes.start(simulator_of(plan, self.folder))
+        simulator = nodes.start(simulator_of(plan, self.folder, self._real), subprocess.PIPE)
         try:
             nodes.start(plan.on_ground("bpe_reference"))
             for name in plan.drones:
@@ -79,6 +81,7 @@ class RehearsalRunner:
             # The simulator goes first, so that its record ends before the vehicles are let go.
             nodes.end(simulator)
             nodes.end()
+            self.overload = simulator.communicate()[0].decode().strip()
             if self._claim:
                 self._claim.close()
             with self.folder as folder:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from bpe_formation.core.health import Alarm
+from bpe_formation.core.measurements import OTHER_TIME_BASE
 from bpe_formation.core.units import SECOND
 from bpe_formation.errors import listed
 
@@ -43,6 +44,8 @@ class Readiness:
             return "fell silent"
         if status.scenario_hash != self._hash:
             return "has another scenario"
+        if abs(skew) > OTHER_TIME_BASE:
+            return "its clock is on another time base. Give all nodes the same use_sim_time"
         if abs(skew) > _MAX_SKEW:
             return f"its clock is {abs(skew):.1f} s {'ahead' if skew > 0 else 'behind'}"
         return "" if status.ready else status.reason or "is not ready"

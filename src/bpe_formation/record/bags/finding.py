@@ -20,7 +20,7 @@ def find_bag(path: Path) -> Path | None:
 
 
 def storage_files(folder: Path) -> list[Path]:
-    """In the order of recording: bag_2 goes before bag_10."""
+    """In the order of recording: bag_2 goes before bag_10, and 2_bag_… before 10_bag_…."""
     found = [file for file in folder.iterdir() if file.suffix in _SUFFIXES]
     return sorted(found, key=lambda file: (len(file.name), file.name))
 

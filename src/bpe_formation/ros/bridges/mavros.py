@@ -6,7 +6,7 @@ from geometry_msgs.msg import PoseStamped, TwistStamped, Vector3Stamped
 
 from bpe_formation.core.health import Alarm
 from bpe_formation.core.units import NEVER, SECOND
-from bpe_formation.deploy.parameters.bridge import MavrosParameters
+from bpe_formation.deploy.parameters.bridge import BARE_ACCELERATIONS, MavrosParameters
 from bpe_formation.flight.vehicle.setpoints import Setpoint
 from bpe_formation.flight.vehicle.watchdog import VehicleFault
 
@@ -90,6 +90,7 @@ class Mavros(Vendor):
     def _offer_accelerations(self, raw: Any) -> None:
         """Only MAVROS's own type carries a yaw rate with an acceleration."""
         node = self._node
+        node.get_logger().warning(BARE_ACCELERATIONS)
         if raw:
             unused = ("PX", "PY", "PZ", "VX", "VY", "VZ", "YAW")
             mask = sum(getattr(raw, f"IGNORE_{name}") for name in unused)

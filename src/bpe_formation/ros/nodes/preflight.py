@@ -1,8 +1,10 @@
 """The preflight check's node. It only listens, and ends with its verdict."""
 
+import re
 import sys
 import time
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -25,6 +27,7 @@ from bpe_formation.deploy.preflight.survey import (
     Topic,
     inputs_of,
 )
+from bpe_formation.deploy.preflight.wiring import driver_topics
 from bpe_formation.flight.decoding import stamp_of, xyz
 from bpe_formation.flight.status import to_agent_status, to_swarm_status
 
@@ -34,6 +37,7 @@ _PERIOD = 0.5
 _PATIENT = 60.0  # s left to wait, beyond which problems are told as they come
 _EVERY_NODES = ("/rosout", "/parameter_events", topics.DIAGNOSTICS)
 _REFERENCE_WINDOW = 5.0  # s; at rest its status may come only once a second
+_STAMPED = re.compile(r"geometry_msgs/msg/(Point|Pose|Twist|Vector3)Stamped|nav_msgs/msg/Odometry")
 _TYPES = {
     topics.BEARINGS: Vector3Stamped,
     topics.POSE: PoseStamped,
@@ -50,8 +54,11 @@ class PreflightNode:
         parameters = node.declare(PreflightParameters)
         self._node, self._wait = node, parameters.wait
         self._limits = Tolerances(parameters.tolerance_deg, parameters.placement_deg)
-        self._survey = Survey(node.get_namespace())
-        self._began = time.monotonic()
+        simulated = bool(node.get_parameter("use_sim_time").value)
+        self._survey = Survey(node.get_namespace(), use_sim_time=simulated)
+        self._began: float | None = None if simulated else time.monotonic()
+        self._clock = 0.0, time.monotonic()  # the newest ROS time, and when it came
+        self._drivers: set[str] = set()
         self._told: set[tuple[object, ...]] = set()
         node.subscribe(DiagnosticArray, topics.STATUS, self._on_reference)
         for k, name in enumerate(node.scenario.names):
@@ -91,7 +98,13 @@ class PreflightNode:
         return self._node.get_clock().now().nanoseconds / SECOND
 
     def _look(self) -> None:
-        survey, now, waited = self._survey, self._now(), time.monotonic() - self._began
+        survey, now = self._survey, self._now()
+        waited, standing = self._times(now)
+        if standing > WINDOW:
+            cause = "it stands still. Run the simulator" if now else "nothing came on it"
+            remedy = "" if now else ". Start the simulator, or remove use_sim_time"
+            self._report([Problem("time base", "/clock", cause + remedy)], standing)
+            return
         if waited < WINDOW:
             return
         for topic, samples in survey.samples.items():
@@ -102,6 +115,31 @@ class PreflightNode:
         names = [name for name, _ in self._node.get_topic_names_and_types()]
         survey.topics = {n: self._topic(n) for n in names if n not in _EVERY_NODES}
         problems = judge(self._node.scenario, survey, self._limits)
+        if any(problem.kind == "silent topic" for problem in problems):
+            self._listen_to_drivers()
+        self._report(problems, waited)
+
+    def _times(self, now: float) -> tuple[float, float]:
+        """How long the check has listened, and for how many real seconds /clock has stood."""
+        steady = time.monotonic()
+        if now != self._clock[0]:
+            self._clock = now, steady
+        # A simulator may be slow, so its own seconds count. It may also be reset.
+        if self._survey.use_sim_time and now and (self._began is None or now < self._began):
+            self._began = now
+        current = now if self._survey.use_sim_time else steady
+        return (0.0 if self._began is None else current - self._began), steady - self._clock[1]
+
+    def _listen_to_drivers(self) -> None:
+        """For their stamps: a bridge or an adapter passes on nothing of another time base."""
+        for topic, kind in driver_topics(self._node.scenario, self._survey).items():
+            if _STAMPED.fullmatch(kind) and topic not in self._drivers:
+                self._drivers.add(topic)
+                package, _, name = kind.split("/")
+                message = getattr(import_module(f"{package}.msg"), name)
+                self._node.subscribe(message, topic, partial(self._note, topic))
+
+    def _report(self, problems: list[Problem], waited: float) -> None:
         if not problems or waited >= self._wait:
             self._conclude(problems)
         elif self._wait - waited > _PATIENT:

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PointStamped, PoseStamped, TwistStamped
+from geometry_msgs.msg import AccelStamped, PointStamped, PoseStamped, TwistStamped, Vector3Stamped
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo
 
 from bpe_formation.core import topics
 from bpe_formation.core.units import SECOND, Floats, nanoseconds
 from bpe_formation.deploy.parameters.nodes import RehearsalParameters
-from bpe_formation.deploy.rehearsal.verdict import HOLD
+from bpe_formation.deploy.rehearsal.verdict import HOLD, overload
 from bpe_formation.flight.decoding import xyz
 from bpe_formation.flight.reference.coordinator import Phase
 from bpe_formation.flight.status import to_swarm_status
@@ -26,6 +26,7 @@ from ..recording import RealTimeRecorder
 
 _TELEMETRY_HZ = 20.0  # also the most for a camera
 _INFO_PERIOD = 0.5
+_STEPS_BEFORE = 20  # how many from before the flight are judged for lateness
 _HOLD = nanoseconds(HOLD)
 
 
@@ -36,13 +37,16 @@ class RehearsalSimulator:
         scenario = node.scenario
         self._node = node
         self._recorder = RealTimeRecorder(node)
-        frames = node.declare(RehearsalParameters).origins
+        parameters = node.declare(RehearsalParameters)
+        origins = np.reshape(parameters.origins, (-1, 4))
         self._vehicles = [
-            _Mavros(node, name, airframe, origin)
-            for name, airframe, origin in zip(
-                scenario.names, make_airframes(scenario), np.reshape(frames, (-1, 4)), strict=True
+            _Mavros(node, name, airframe, origins[k], turning=bool(parameters.turning[k]))
+            for k, (name, airframe) in enumerate(
+                zip(scenario.names, make_airframes(scenario), strict=True)
             )
         ]
+        self._steps: list[float] = []  # their times
+        node.resources.callback(lambda: print(overload(self._steps, 1 / _TELEMETRY_HZ), flush=True))
         self._sensors = _Sensors(node)
         node.subscribe(DiagnosticArray, topics.STATUS, self._on_swarm, LATCHED)
         node.create_timer(1 / _TELEMETRY_HZ, self._on_clock)
@@ -54,6 +58,9 @@ class RehearsalSimulator:
 
     def _on_clock(self) -> None:
         now = self._node.ros_time()
+        self._steps.append(now / SECOND)
+        if self._recorder.began is None:
+            del self._steps[:-_STEPS_BEFORE]  # Any computer is busy while the nodes start.
         for vehicle in self._vehicles:
             vehicle.publish(now)
         bodies = [vehicle.airframe for vehicle in self._vehicles]
@@ -72,7 +79,9 @@ class RehearsalSimulator:
 class _Mavros:
     """One vehicle, which speaks in its own local frame and shares no code with the bridge."""
 
-    def __init__(self, node: SwarmNode, name: str, airframe: Airframe, origin: Floats) -> None:
+    def __init__(
+        self, node: SwarmNode, name: str, airframe: Airframe, origin: Floats, *, turning: bool
+    ) -> None:
         self.airframe = airframe
         self._node, self._origin = node, origin[:3]
         self._to_local = Rotation.from_euler("z", -origin[3], degrees=True)
@@ -87,6 +96,11 @@ class _Mavros:
             TwistStamped, f"{prefix}/local_position/velocity_local", BEST_EFFORT
         )
         node.subscribe(TwistStamped, f"{prefix}/setpoint_velocity/cmd_vel", self._on_setpoint)
+        self._yaw_rate = 0.0
+        if node.scenario.double_integrator:
+            node.subscribe(Vector3Stamped, f"{prefix}/setpoint_accel/accel", self._on_acceleration)
+            if turning:  # In flight it comes in MAVROS's own type, which need not be installed.
+                node.subscribe(AccelStamped, f"{name}/{topics.CMD_ACCEL}", self._on_yaw_rate)
 
     def publish(self, now: int) -> None:
         self._advance(now)
@@ -103,6 +117,14 @@ class _Mavros:
         self._advance(self._node.ros_time())
         velocity = np.array(xyz(message.twist.linear)) @ self._matrix
         self.airframe.command(velocity, message.twist.angular.z)
+
+    def _on_acceleration(self, message: Vector3Stamped) -> None:
+        self._advance(self._node.ros_time())
+        acceleration = np.array(xyz(message.vector)) @ self._matrix
+        self.airframe.command(acceleration, self._yaw_rate, acceleration=True)
+
+    def _on_yaw_rate(self, message: AccelStamped) -> None:
+        self._yaw_rate = message.accel.angular.z
 
     def _advance(self, now: int) -> None:
         if self._time is not None:

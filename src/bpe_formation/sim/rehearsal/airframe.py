@@ -1,4 +1,4 @@
-"""RotorPy's Hummingbird under an autopilot that takes a velocity and a yaw rate."""
+"""RotorPy's Hummingbird under an autopilot that takes velocities or accelerations."""
 
 import math
 from collections import deque
@@ -46,7 +46,8 @@ class Airframe:
         self._bias, self._integral = bias, np.zeros(3)
         self._heading, self._yaw_rate, self._yaw_rate_setpoint = heading, 0.0, 0.0
         self._setpoint_age, self._delay, self._time = 0.0, delay, 0.0
-        self._on_the_way: deque[tuple[float, Floats, float]] = deque()
+        self._on_the_way: deque[tuple[float, Floats, float, bool]] = deque()
+        self._accelerating = False
 
     @property
     def position(self) -> Floats:
@@ -65,13 +66,16 @@ class Airframe:
         """From the body (FLU) to the world, as x, y, z, w."""
         return self.state["q"]
 
-    def command(self, velocity: Floats, yaw_rate: float) -> None:
-        self._on_the_way.append((self._time + self._delay, velocity, yaw_rate))
+    def command(self, vector: Floats, yaw_rate: float, *, acceleration: bool = False) -> None:
+        """As in PX4, an acceleration becomes a thrust and an attitude with no feedback."""
+        self._on_the_way.append((self._time + self._delay, vector, yaw_rate, acceleration))
         self._take_commands()
 
     def _take_commands(self) -> None:
         while self._on_the_way and self._on_the_way[0][0] <= self._time + 1e-9:
-            _, self.setpoint, self._yaw_rate_setpoint = self._on_the_way.popleft()
+            _, self.setpoint, self._yaw_rate_setpoint, self._accelerating = (
+                self._on_the_way.popleft()
+            )
             self._setpoint_age = 0.0
 
     def advance(self, seconds: float) -> None:
@@ -94,13 +98,16 @@ class Airframe:
         self._take_commands()
         self._setpoint_age, self._time = self._setpoint_age + dt, self._time + dt
         if self._setpoint_age > _FAILSAFE:
-            self.setpoint, self._yaw_rate_setpoint = np.zeros(3), 0.0
+            self.setpoint, self._yaw_rate_setpoint, self._accelerating = np.zeros(3), 0.0, False
         limit = _MAX_YAW_ACCEL * dt
         self._yaw_rate += min(max(self._yaw_rate_setpoint - self._yaw_rate, -limit), limit)
         self._heading += self._yaw_rate * dt
-        error = self.setpoint - self.reported_velocity
-        self._integral = self._integral + _KI * dt * error
-        x, y, z = (_KP * error + self._integral).clip(-_MAX_ACCEL, _MAX_ACCEL).tolist()
+        wanted = self.setpoint
+        if not self._accelerating:
+            error = self.setpoint - self.reported_velocity
+            self._integral = self._integral + _KI * dt * error
+            wanted = _KP * error + self._integral
+        x, y, z = wanted.clip(-_MAX_ACCEL, _MAX_ACCEL).tolist()
         z += self._body.g
         up = self._body.rotate_k(self.state["q"])
         # The heading, and then the shortest tilt of z onto the wanted force. RotorPy normalises it.
