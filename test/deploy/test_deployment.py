@@ -8,11 +8,10 @@ from support.helpers import ROOT, shipped, write
 
 from bpe_formation import InputError
 from bpe_formation.cli.main import main
-from bpe_formation.deploy.deployment.load import load_deployment
+from bpe_formation.deploy.deployment.load import launched_deployment, load_deployment
 from bpe_formation.deploy.network import radio_profile
 from bpe_formation.deploy.parameters.adapter import INPUTS
 from bpe_formation.deploy.parameters.bridge import VEHICLES
-from bpe_formation.deploy.rehearsal.plan import rehearsed
 from bpe_formation.deploy.supervisor import command_line
 
 TWO_CAMERAS = {"cameras": [{"fov_deg": 90}, {"fov_deg": 90, "rpy_deg": [0, 0, 90]}]}
@@ -138,15 +137,17 @@ def test_the_keys_are_the_parameters_that_the_nodes_document():
         assert set(re.findall(r"`(\w+)`", cells)) == others.union(*declared)
 
 
-def test_a_rehearsal_cannot_reach_a_real_vehicle_and_keeps_the_origins():
-    site = load(
-        "bridge: {vehicle: crazyswarm2, vehicle_namespace: '/cf1/{agent}', origin: [1, 2, 3]}\n"
-        "adapter: {input: mocap, mocap_topic: '/vicon/{agent}'}"
-    )
-    for process in rehearsed(site).on_drone("a1"):
-        assert process.namespace == "/rehearsal/a1"
-        assert not re.search("cf1|vicon", " ".join(command_line(process)[3:]))
-    assert rehearsed(site).drones["a1"].bridge["origin"] == [1, 2, 3]
+@pytest.mark.parametrize(
+    ("key", "argument", "simulated"),
+    [("false", "", False), ("true", "", True), ("false", "True", True), ("true", "false", False)],
+)
+def test_simulated_time_reaches_every_node_and_the_launch_argument_prevails(
+    key, argument, simulated
+):
+    load(f"use_sim_time: {key}\nbridge: {{vehicle: generic}}\nadapter: {{input: pixel}}")
+    site = launched_deployment({"deployment": "site.yaml", "use_sim_time": argument})
+    nodes = [*site.on_drone("a1"), site.on_ground("bpe_reference"), site.preflight(1)]
+    assert ["use_sim_time:=true" in command_line(node) for node in nodes] == [simulated] * 5
 
 
 def test_the_radio_profile_gives_way_to_the_users_and_to_localhost():

@@ -144,6 +144,29 @@ def test_a_drones_clock_is_compared_with_the_references_and_not_with_the_checks(
     assert subject == ("clock skew", "a4") and words in text
 
 
+@pytest.mark.parametrize(
+    ("stamps", "heard", "use_sim_time", "remedy"),
+    [(0, 1.8e9, False, "`use_sim_time: true`"), (1.8e9, 0, True, "from the wall clock")],
+)
+def test_stamps_on_another_time_base_are_the_only_problem(stamps, heard, use_sim_time, remedy):
+    survey = replace(hovering(), use_sim_time=use_sim_time)
+    for samples in survey.samples.values():
+        samples[:] = [s._replace(stamp=s.stamp + stamps, heard=s.heard + heard) for s in samples]
+    (((kind, _), text),) = said(survey).items()
+    assert kind == "time base" and remedy in text
+
+
+def test_two_mavros_nodes_with_one_system_id_are_named():
+    survey = hovering()
+    for name, system in zip(NAMES, (1, 2, 1, 4), strict=True):
+        router = End(f"/s/{name}/mavros/mavros_router", "mavros_msgs/msg/Mavlink")
+        known = survey.topics.get(topic := f"/uas{system}/mavlink_source", Topic())
+        survey.topics[topic] = Topic([*known.publishers, router])
+    ((subject, text),) = said(survey).items()
+    assert subject == ("shared system id", "/uas1/mavlink_source")
+    assert "/s/a1/" in text and "/s/a3/" in text and "tgt_system" in text
+
+
 def test_another_scenario_a_drone_that_is_not_ready_and_a_swarm_in_flight():
     survey = hovering()
     survey.agents["a2"] = replace(survey.agents["a2"], scenario_hash="0123")

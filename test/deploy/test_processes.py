@@ -2,12 +2,13 @@
 
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 from support.helpers import ring, triangle
 
 from bpe_formation import InputError, make_scenario
-from bpe_formation.deploy.environment import kept_local
+from bpe_formation.deploy.environment import child_environment, kept_local
 from bpe_formation.deploy.processes import Swarm, SwarmOptions
 
 RANGE, ONLY = "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY"
@@ -26,6 +27,13 @@ RANGE, ONLY = "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY"
 )
 def test_discovery_stays_on_localhost_unless_the_user_chose(given, added):
     assert kept_local(given) == {**given, **added}
+
+
+def test_cyclone_takes_more_participants_and_the_users_settings_come_last():
+    raised = child_environment({})["CYCLONEDDS_URI"]
+    assert ElementTree.fromstring(raised).findtext("MaxAutoParticipantIndex") == "32"
+    own = {"CYCLONEDDS_URI": "file:///own.xml"}
+    assert child_environment(own)["CYCLONEDDS_URI"] == f"{raised},file:///own.xml"
 
 
 def swarm_of(data, **options):

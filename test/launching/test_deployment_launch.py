@@ -8,7 +8,6 @@ from pathlib import Path
 import psutil
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
-from support.clock import put_every_node_on_simulated_time
 from support.helpers import ROOT, shipped, wait_until, write
 from support.processes import values
 
@@ -42,15 +41,15 @@ def site():
 
 
 @pytest.mark.skipif(not find_spec("rotorpy"), reason="needs RotorPy")
-def test_launched_drones_pass_the_preflight_check_and_start(clock, bench, probe, site, monkeypatch):
-    put_every_node_on_simulated_time(monkeypatch)
-    deployment = load_deployment(site)
+def test_launched_drones_pass_the_preflight_check_and_start(clock, bench, probe, site):
+    deployment = load_deployment(site, use_sim_time=True)
     folder = RunFolder.create(Path("run"), deployment.scenario)
     simulator = simulator_of(deployment, folder)
     simulator.parameters["scenario"] = str(folder.scenario.absolute())
     bench.start(*command_line(simulator))
-    drones = [launch(bench, "drone", f"agent:={n}", f"deployment:={site}") for n in ("a1", "a2")]
-    ground = launch(bench, "ground", f"deployment:={site}")
+    arguments = f"deployment:={site}", "use_sim_time:=true"
+    drones = [launch(bench, "drone", f"agent:={name}", *arguments) for name in ("a1", "a2")]
+    ground = launch(bench, "ground", *arguments)
     wait_until(lambda: "Preflight passed" in ground.output)
     status = probe.collect(DiagnosticArray, "/hall/a2/status")
     assert probe.call("/hall/start").success
@@ -90,6 +89,7 @@ def test_a_drones_bridge_outlives_its_agent(bench, probe, site):
         ("drone", "deployment:=lab", "missing required argument 'agent'"),
         ("ground", "deployment:=labb", "Did you mean 'lab'"),
         ("ground", "out:=flight", "Add record:=true"),
+        ("ground", "use_sim_time:=soon", "use_sim_time: got 'soon'"),
         ("ground", "rviz:=maybe", "rviz: got 'maybe'"),
     ],
 )

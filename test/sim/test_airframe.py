@@ -45,6 +45,20 @@ def test_a_velocity_bias_moves_a_hovering_airframe_unreported():
     assert np.abs(airframe.reported_velocity).max() < 0.002
 
 
+def test_a_bare_acceleration_gets_no_feedback_against_the_wind():
+    drifting, holding = (Airframe(STILL, 0.0, np.array([1.0, 0, 0]), STILL) for _ in range(2))
+    climbing = Airframe(STILL, 0.0, STILL, STILL)
+    for _ in range(40):
+        drifting.command(STILL, 0.0, acceleration=True)
+        holding.command(STILL, 0.0)
+        for airframe in (drifting, holding):
+            airframe.advance(0.5)
+    assert drifting.velocity[0] == pytest.approx(1.0, abs=0.02) and abs(holding.velocity[0]) < 0.01
+    climbing.command(np.array([0, 0, 1.0]), 0.0, acceleration=True)
+    climbing.advance(0.2)
+    assert climbing.velocity == pytest.approx([0, 0, 0.2], abs=0.025)
+
+
 def test_the_camera_tilts_with_the_vehicle_and_sees_only_its_view():
     def pixel(camera, offset, axis="z", degrees=0):
         attitude = Rotation.from_euler(axis, degrees, degrees=True).as_quat()

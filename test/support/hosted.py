@@ -28,6 +28,7 @@ class HostedSwarm:
         folder = RunFolder.create(Path(out), scenario)
         plan = rehearsed(load_deployment("lab"))
         plan = replace(plan, scenario=scenario, scenario_path=folder.scenario.absolute())
+        plan = replace(plan, use_sim_time=True)
         self.network = network = stack.enter_context(Network(["ground", *plan.drones]))
         # Once before the loss, since a lost ARP request would spoil the count.
         self.delivered = [network.delivered("ground", "a1")]
@@ -39,7 +40,6 @@ class HostedSwarm:
         bench = stack.enter_context(Bench())
 
         def start(host, process):
-            process.parameters["use_sim_time"] = True
             return bench.start(*network.on(host), *DEPLOYED, *command_line(process))
 
         self.simulator = start("world", simulator_of(plan, folder))

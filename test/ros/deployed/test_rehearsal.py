@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 from support.clock import put_every_node_on_simulated_time
-from support.helpers import cli, shipped
+from support.helpers import cli, shipped, write
 
 from bpe_formation import read_run
 
@@ -13,6 +13,25 @@ from bpe_formation import read_run
 def test_four_quadrotors_fly_from_hover_to_their_shape_and_then_hold(clock, monkeypatch):
     put_every_node_on_simulated_time(monkeypatch)
     rehearse()
+
+
+@pytest.mark.dds
+def test_double_integrators_fly_on_bare_accelerations(clock, monkeypatch):
+    put_every_node_on_simulated_time(monkeypatch)
+    pair = shipped("lab", agents={"a1": [1, 0, 1.5], "a2": [-1, 0, 1.5]}, edges="path", duration=8)
+    pair |= {"dynamics": "double_integrator", "gains": {"kp": 1.5, "kd": 3}}
+    scenario = write(pair | {"start": None, "overrides": None})
+    site = write({"scenario": scenario, "bridge": {"vehicle": "mavros"}}, "site.yaml")
+    done = cli("rehearse", site, "--out", "run")
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "bare accelerations" in done.stderr and "too busy" not in done.stderr
+    # On a circle a velocity setpoint would lie along it. This one points inwards, by r ω² = 0.25.
+    run = read_run("run")
+    circling = (run.t > 4) & (run.t < 6)
+    outwards = run.positions[circling, 0] - run.positions[circling].mean(axis=1)
+    assert (run.commands[circling, 0] * outwards).sum(axis=1).mean() == pytest.approx(
+        -0.25, abs=0.1
+    )
 
 
 @pytest.mark.real_time

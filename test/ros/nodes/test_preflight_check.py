@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import pytest
 from geometry_msgs.msg import PointStamped, TwistStamped
+from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from support.helpers import CLI, triangle, wait_until, write
 
@@ -38,3 +39,22 @@ def test_it_names_a_qos_mismatch_a_wrong_type_and_what_is_missing(bench, probe):
     patient.process.terminate()
     assert patient.wait() == 143 and "Preflight" not in patient.output
     assert hasty.wait() == 1 and "Preflight failed" in hasty.output
+
+
+def test_a_simulated_vehicle_and_a_check_on_the_wall_clock_give_one_problem(bench, probe):
+    scenario = write(triangle(agents={"a1": [1, 0, 1], "a2": [-1, 0, 1]}, edges="path", start=None))
+    site = write({"scenario": scenario, "bridge": {"vehicle": "generic"}}, "site.yaml")
+    odometry, message = probe.node.create_publisher(Odometry, "/a1/odom", 1), Odometry()
+    message.header.stamp.sec, message.pose.pose.orientation.w = 12, 1.0
+    probe.node.create_timer(0.05, lambda: odometry.publish(message))
+    for process in load_deployment(site).on_drone("a1"):
+        bench.start(*command_line(process))
+    # The bridge passes on nothing of this, so the check must find the driver's own topic.
+    patient = bench.start(*CLI, "preflight", site, "--wait", "600")
+    probe.until(lambda: "time base: /a1/odom: the stamps are in simulated time" in patient.output)
+
+
+def test_simulated_time_with_no_clock_is_the_only_problem(bench):
+    check = bench.start(*CLI, "preflight", "lab", "--use-sim-time", "--wait", "1")
+    assert check.wait() == 1 and "with 1 problem" in check.output
+    assert "time base: /clock: nothing came on it" in check.output
