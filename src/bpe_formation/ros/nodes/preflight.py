@@ -115,7 +115,7 @@ class PreflightNode:
         names = [name for name, _ in self._node.get_topic_names_and_types()]
         survey.topics = {n: self._topic(n) for n in names if n not in _EVERY_NODES}
         problems = judge(self._node.scenario, survey, self._limits)
-        if any(problem.kind == "silent topic" for problem in problems):
+        if problems:
             self._listen_to_drivers()
         self._report(problems, waited)
 
