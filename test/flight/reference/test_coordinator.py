@@ -199,6 +199,8 @@ def test_the_readiness_names_who_is_not_ready_and_why():
         "b: fell silent; c: has another scenario; d: no fresh velocity; e: did not appear; "
         "f: its clock is 4.0 s behind"
     )
+    readiness.report("f", AgentStatus("rest", "ready", True, "same", 0), now=9, skew=1.8e9)
+    assert "f: its clock is on another time base" in readiness.obstacles(10)
 
 
 def test_a_resume_that_fails_after_the_clock_jumped_back_leaves_the_swarm_held():
