@@ -27,6 +27,17 @@ if [ ! "$venv/.ready" -nt setup.py ] || [ "$0" -nt "$venv/.ready" ]; then
 fi
 # Printed in one piece, since other tests run beside these.
 status=0
-report=$("$venv/bin/python" -m pytest -q -p no:cacheprovider) || status=$?
+report=$("$venv/bin/python" -m pytest -q -p no:cacheprovider "$@") || status=$?
 printf '\nOn Python 3.10:\n%s\n' "$report"
+
+# The manual's install line for a rehearsal, laid over those libraries as pip lays it over Humble's.
+layer=$(mktemp -d)
+trap 'rm -rf "$layer"' EXIT
+"$venv/bin/python" -m venv "$layer"
+packages=lib/python3.10/site-packages
+echo "import site; site.addsitedir('$PWD/$venv/$packages')" >"$layer/$packages/humble.pth"
+grep '^pip install "rotorpy' docs/deployment.md | cut -d' ' -f3- | xargs "$layer/bin/pip" install --quiet
+report=$("$layer/bin/python" -m pytest -q -p no:cacheprovider \
+  test/sim/test_airframe.py test/core/test_maths.py) || status=$?
+printf '\nWith the install line for a rehearsal:\n%s\n' "$report"
 exit "$status"
