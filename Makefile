@@ -29,18 +29,18 @@ docs/cube.gif: $(VENV)/.ready
 	$(RUN) -m bpe_formation report runs/cube --gif
 	cp runs/cube/replay.gif $@
 
-# Two lanes for two cores. The tests over DDS mostly wait, so two of them share one.
+# Three lanes keep two cores busy, since the tests over DDS often wait.
 # Compiling every module of four venvs would take longer than importing the few that are used.
 test: export PIP_COMPILE = 0
 test: export OPENBLAS_NUM_THREADS = 1
 test:
 	@$(MAKE) --no-print-directory -j2 programs $(VENV)/.ready-test
-	@$(MAKE) --no-print-directory -j2 test-ros other-venvs test-core
+	@$(MAKE) --no-print-directory -j3 test-ros other-venvs test-core
 	@$(MAKE) --no-print-directory test-launch
 
 # One after another, since each pip writes src/*.egg-info.
 other-venvs:
-	@$(MAKE) --no-print-directory -j1 lint docs test-wheel test-humble
+	@$(MAKE) --no-print-directory -j1 lint docs test-wheel test-humble ARGS="-m 'not long'"
 
 programs:
 	@scripts/get-programs.sh
@@ -71,7 +71,7 @@ test-real-time: $(VENV)/.ready-test
 	$(RUN) -m pytest -q -m real_time || [ $$? = 5 ]
 
 test-humble:
-	scripts/test-humble.sh
+	scripts/test-humble.sh $(ARGS)
 
 test-kilted:
 	scripts/test-kilted.sh

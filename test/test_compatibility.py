@@ -64,6 +64,7 @@ def test_a_scenario_gives_the_released_trace(name):
 
 
 @pytest.mark.parametrize("name", COMPENSATED)
+@pytest.mark.long
 def test_the_corrected_lag_compensation_flies_nearly_the_released_path(name):
     run, (rows, steps) = simulate(source_of(name), trace_every=1), trace_of(name)
     released = [[float(row[axis]) for axis in "xyz"] for row in rows]

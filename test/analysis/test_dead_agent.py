@@ -25,6 +25,7 @@ def test_without_feedback_it_is_the_chord_that_is_left_of_a_quarter_turn():
 
 @pytest.mark.parametrize("name", ["lab", "double"])
 @pytest.mark.parametrize("speed", [0.25, 0.5])
+@pytest.mark.long
 def test_no_flight_comes_a_tenth_closer(name, speed):
     data = cases.swarm(name, avoids=False)
     data["motion"]["rotation"]["angular_speed"] = speed

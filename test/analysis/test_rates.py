@@ -84,6 +84,7 @@ def test_a_period_of_a_few_steps_is_sampled_at_the_true_rate():
     )
 
 
+@pytest.mark.long
 def test_a_motion_that_stops_is_judged_by_its_worst_window():
     scenario = make_scenario(triangle(duration=30))
 

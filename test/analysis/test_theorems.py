@@ -90,6 +90,7 @@ def test_a_rigid_formation_is_bpe_if_and_only_if_one_bearing_is_pe(seed, d):
 
 @few
 @given(seeds, dimensions, st.integers(1, 2))
+@pytest.mark.long
 def test_an_added_agent_keeps_bpe_if_and_only_if_its_projectors_sum_to_pe(seed, d, count):
     random = np.random.default_rng(seed)
     wobble = Wobble(random, 5, d)

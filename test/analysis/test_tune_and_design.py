@@ -58,6 +58,7 @@ def test_tune_refuses_a_formation_that_is_not_bpe():
     assert result.returncode == 1 and "not BPE" in result.stderr and not Path("tuned.yaml").exists()
 
 
+@pytest.mark.long
 def test_design_finds_seven_fast_edges_for_the_cube():
     path = write(shipped("cube", edges="path"))
     result = cli("design", path, "--max-angular-speed", str(np.pi / 3), "--out", "designed.yaml")
@@ -69,6 +70,7 @@ def test_design_finds_seven_fast_edges_for_the_cube():
 
 
 @pytest.mark.parametrize(("d", "dynamics"), [(2, "single"), (3, "double"), (4, "single")])
+@pytest.mark.long
 def test_a_design_keeps_to_its_budget(d, dynamics):
     agents = {f"a{k}": [k % 3, k // 3, 0.3 * (k % 2), 0.2 * k][:d] for k in range(5)}
     data = triangle(

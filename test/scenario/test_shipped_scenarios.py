@@ -48,6 +48,7 @@ def test_it_converges(name):
 
 
 @pytest.mark.parametrize("seed", [None, 0, 1, 2, 3])
+@pytest.mark.long
 def test_the_cube_converges_from_half_a_metre(seed):
     start = {} if seed is None else {"seed": seed, "start": {"random": 0.5}}
     run = fly_cube(duration=60, **start)
@@ -56,6 +57,7 @@ def test_the_cube_converges_from_half_a_metre(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.long
 def test_the_cube_converges_with_late_and_lost_bearings(seed):
     sensor = {"latency": 0.1, "dropout": 0.3}
     run = fly_cube(duration=60, seed=seed, start={"random": 0.5}, simulation={"sensor": sensor})

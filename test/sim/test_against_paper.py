@@ -31,6 +31,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.long
 def test_within_5_mm_of_the_continuous_loop_and_twice_the_rate_halves_the_gap(case):
     at_50, at_100 = gaps(CASES[case])
     assert at_50 < 0.005

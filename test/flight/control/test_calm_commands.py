@@ -10,6 +10,7 @@ from bpe_formation.sim.world import LockstepWorld
 
 
 @pytest.mark.parametrize("delay", [0, 0.1, 0.2])
+@pytest.mark.long
 def test_lab_flies_calmly_with_delayed_commands(delay):
     data = swarm("lab", avoids=False)
     data["simulation"]["vehicle"]["delay"] = delay

@@ -58,6 +58,7 @@ def test_one_wild_bearing_is_rejected_and_a_lasting_change_is_believed():
     ],
     ids=["noise", "short lag", "long lag", "pyramid", "together"],
 )
+@pytest.mark.long
 def test_the_shape_holds(name, world, control, most):
     assert settled(steady(name, simulation=world, control=control)) < most
 

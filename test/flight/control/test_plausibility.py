@@ -44,6 +44,7 @@ def distort(monkeypatch, change):
 
 
 @pytest.mark.parametrize(("name", "label"), LASTING)
+@pytest.mark.long
 def test_a_lasting_fault_holds_the_swarm_in_2_s_and_is_named(name, label):
     k = LASTING.index((name, label))
     data, fault = swarm(name, avoids=k % 2, seed=k), FAULTS[label]
@@ -65,6 +66,7 @@ def test_with_the_checks_switched_off_the_same_fault_ends_in_a_collision(label):
 @pytest.mark.parametrize(
     ("source", "value"), [("velocity", 1e6), ("velocity", -3), ("pose", 1e300)]
 )
+@pytest.mark.long
 def test_a_spike_moves_nobody(name, source, value):
     moved, holds = cases.spike_effect(swarm(name, avoids=True), source, value, "a1", 4.1)
     assert moved < 0.05 and not holds
@@ -163,6 +165,7 @@ def unit(points, neighbour):
 
 
 @pytest.mark.parametrize("name", SWARMS)
+@pytest.mark.long
 def test_honest_sensors_hold_nobody(name):
     data = swarm(name, avoids=False, duration=30)
     data["simulation"]["sensor"]["yaw_spread_deg"] = 3
@@ -172,6 +175,7 @@ def test_honest_sensors_hold_nobody(name):
 
 @pytest.mark.parametrize("name", ["lab", "double"])
 @pytest.mark.parametrize("flaw", ["noisy", "rounded", "held for 0.2 s"])
+@pytest.mark.long
 def test_neither_does_a_rough_estimate_of_the_own_state(monkeypatch, name, flaw):
     random, held = np.random.default_rng(0), {}
 

@@ -131,6 +131,7 @@ def test_a_link_that_is_slow_and_then_cut_splits_the_swarm_by_one_update_at_most
 
 
 @pytest.mark.parametrize("seed", range(25))
+@pytest.mark.long
 def test_no_schedule_splits_it_further_and_it_always_resumes(seed):
     swarm = Swarm(seed)
     random = swarm.random
