@@ -68,6 +68,18 @@ def test_the_motion_is_in_seconds_and_metres_with_z_up(text, keys, caplog):
     assert motion.length == pytest.approx(2) and "a.csv" not in caplog.text
 
 
+@pytest.mark.parametrize("export", ["Motive", "Vicon", "Qualisys", "EuRoC", "PX4"])
+@pytest.mark.parametrize(
+    "resave",
+    [lambda text: f"The second take, of Tuesday\n\n{text}", lambda text: text.replace(",", ", ")],
+    ids=["title", "spaces"],
+)
+def test_an_export_that_was_saved_again_gives_the_same(export, resave):
+    text, keys = UNDERSTOOD[export]
+    motion = beside_a_still_one(resave(text), **keys).motion
+    np.testing.assert_allclose(motion.at(T).position[:, 0], P, atol=1e-7)
+
+
 def test_polynomials_are_turned_too():
     motion = beside_a_still_one(polynomials((1, [0, 1], [0, 0, 1], [-2])), axes="ned").motion
     np.testing.assert_allclose(motion.at(0.5).position[0], [0.25, 0.5, 2])

@@ -17,7 +17,7 @@ _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]+|\.)?|[.,][0-9]+)([eE][+-]?[0-9]+)
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _SPREADSHEET_ERROR = re.compile(r'#[A-Z/0]+[!?]|#N/?[AV]\b|#{3,}"?[,;\t]"?[-0-9]')
 # Motion capture puts such lines above the header, and they may be mostly numbers.
-_LABELLED = re.compile(r'[,;\t"]*(ID|Name|EVENT|[A-Z]+_ORIGIN)"?[,;\t]')
+_LABELLED = re.compile(r'[,;\t" ]*(ID|Name|EVENT|[A-Z]+_ORIGIN)"?[,;\t]')
 _TITLE_LINES = 20
 _LARGEST = 1e20  # above any time in ns
 

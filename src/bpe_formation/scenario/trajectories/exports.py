@@ -37,20 +37,22 @@ class Export(NamedTuple):
 
 def _motive(table: Table) -> Conventions:
     """Its X, Y and Z stand under Rotation and Position, for each body and each marker."""
-    *labels, header = table.above
+    first = next(k for k, row in enumerate(table.above) if "Format Version" in row.cells[0])
+    *labels, header = table.above[first + 1 :]
     kinds = next((row.cells for row in labels if "Type" in row.cells[:2]), [])
     bodies = "Rigid Body" in kinds
     for k in range(2, len(header.cells)):
-        over = [row.cells[k] for row in labels[1:] if k < len(row.cells)]
+        over = [row.cells[k] for row in labels if k < len(row.cells)]
         if over and ("Position" not in over or (bodies and "Rigid Body" not in over)):
             header.cells[k] = "other"
     return {"axes": "y_up"}
 
 
 def _vicon(table: Table) -> Conventions:
-    """Its second line is the frame rate."""
-    rate = table.above[1].cells[0].replace(",", ".")
-    return {"frame_rate": float(rate)} if re.fullmatch(r"[1-9]\d*(\.\d+)?", rate) else {}
+    """Its frame rate stands alone on a line."""
+    alone = [row.cells[0].replace(",", ".") for row in table.above if row.width == 1]
+    rates = [cell for cell in alone if re.fullmatch(r"[1-9]\d*(\.\d+)?", cell)]
+    return {"frame_rate": float(rates[0])} if len(rates) == 1 else {}
 
 
 def _qualisys(table: Table) -> Conventions:
@@ -66,16 +68,16 @@ _ONE_BODY = "Export one rigid body to a file, with its positions in the global f
 _EXPORTS = (
     Export(
         "an export of OptiTrack's Motive",
-        r'^"?Format Version\W+1.*\n.*\n',
+        r'(?m)^"?Format Version\W+1.*\n.*\n',
         _ONE_BODY,
         _motive,
         caveat="is an export of Motive, so y is taken as up. To confirm that, set "
         f"{how_to_set('axes', 'y_up')}. If it was exported with z up, set it to enu.",
     ),
-    Export("an export of Vicon's software", r"\n.*Frame\W+Sub Frame", _ONE_BODY, _vicon),
+    Export("an export of Vicon's software", r"(?i)\n.*\bSub Frame\b", _ONE_BODY, _vicon),
     Export(
         "an export of Qualisys's QTM",
-        r"^NO_OF_FRAMES",
+        r"(?m)^NO_OF_FRAMES",
         "Export one rigid body's 6D data to a file, with the column header and the time",
         _qualisys,
     ),
