@@ -37,7 +37,7 @@ class Export(NamedTuple):
 
 def _motive(table: Table) -> Conventions:
     """Its X, Y and Z stand under Rotation and Position, for each body and each marker."""
-    first = next(k for k, row in enumerate(table.above) if "Format Version" in row.cells[0])
+    first = ["Format Version" in table.lines[row.line - 1] for row in table.above].index(True)
     *labels, header = table.above[first + 1 :]
     kinds = next((row.cells for row in labels if "Type" in row.cells[:2]), [])
     bodies = "Rigid Body" in kinds
