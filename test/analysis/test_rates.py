@@ -1,5 +1,7 @@
 """Decay rates, against published values, closed forms and simulations."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from support import paper
@@ -88,6 +90,7 @@ def test_a_period_of_a_few_steps_is_sampled_at_the_true_rate():
 def test_a_motion_that_stops_is_judged_by_its_worst_window():
     scenario = make_scenario(triangle(duration=30))
 
+    @cache
     def slowing(t):
         """It turns by 8 rad, ever more slowly, and stands still from t = 12."""
         u = min(t, 12) / 12

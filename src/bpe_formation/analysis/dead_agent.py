@@ -37,7 +37,10 @@ def closest_pass(scenario: Scenario, motion: Motion, span: float) -> DeadPass:
     n = len(scenario.names)
     count = min(round(span / _ONSET_SPACING) + 1, max(_SEARCHED // n, 3))
     onsets, ahead = np.linspace(0, span, count), _motion_after_death(scenario)
-    paths = np.stack([motion.at(np.minimum(onset + ahead, span)).position for onset in onsets])
+    # The paths overlap, and a user's own motion can be slow to evaluate.
+    times = np.minimum((onsets[:, None] + ahead).round(9), span)
+    distinct, index = np.unique(times, return_inverse=True)
+    paths = motion.at(distinct).position[index.reshape(times.shape)]
     nearest = np.full((count, n), np.inf)
     for path, least in zip(paths, nearest, strict=True):
         distance, dead = cKDTree(path[0]).query(path[::4], k=2)
