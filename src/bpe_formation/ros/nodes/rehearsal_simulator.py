@@ -1,6 +1,7 @@
 """The rehearsal's world: quadrotors behind MAVROS's topics, their sensors, and the record."""
 
 from collections import deque
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from bpe_formation.sim.rehearsal.airframe import Airframe, make_airframes
 from bpe_formation.sim.rehearsal.pinhole import Pinhole, is_filmed
 
 from ..conversions import messages
-from ..node import BEST_EFFORT, LATCHED, SwarmNode
+from ..node import BEST_EFFORT, LATCHED, NEWEST, SwarmNode
 from ..recording import RealTimeRecorder
 
 _TELEMETRY_HZ = 20.0  # also the most for a camera
@@ -95,12 +96,14 @@ class _Mavros:
         self._twists = node.publisher(
             TwistStamped, f"{prefix}/local_position/velocity_local", BEST_EFFORT
         )
-        node.subscribe(TwistStamped, f"{prefix}/setpoint_velocity/cmd_vel", self._on_setpoint)
+        # A busy executor takes one message per step, so a queue would delay every later setpoint.
+        listen = partial(node.subscribe, qos=NEWEST)
+        listen(TwistStamped, f"{prefix}/setpoint_velocity/cmd_vel", self._on_setpoint)
         self._yaw_rate = 0.0
         if node.scenario.double_integrator:
-            node.subscribe(Vector3Stamped, f"{prefix}/setpoint_accel/accel", self._on_acceleration)
+            listen(Vector3Stamped, f"{prefix}/setpoint_accel/accel", self._on_acceleration)
             if turning:  # In flight it comes in MAVROS's own type, which need not be installed.
-                node.subscribe(AccelStamped, f"{name}/{topics.CMD_ACCEL}", self._on_yaw_rate)
+                listen(AccelStamped, f"{name}/{topics.CMD_ACCEL}", self._on_yaw_rate)
 
     def publish(self, now: int) -> None:
         self._advance(now)

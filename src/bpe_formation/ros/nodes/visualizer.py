@@ -9,7 +9,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from rclpy.callback_groups import CallbackGroup
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import QoSProfile
 from visualization_msgs.msg import MarkerArray
 
 from bpe_formation.core import topics
@@ -22,14 +22,13 @@ from bpe_formation.viz.live.scene import Scene
 
 from ..conversions import messages
 from ..conversions.markers import MarkerWriter, to_transform
-from ..node import SwarmNode
+from ..node import NEWEST, SwarmNode
 
 try:
     from tf2_msgs.msg import TFMessage
 except ImportError:
     TFMessage = None
 
-_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _CPU_SHARE = 0.1  # of one core. A large swarm is drawn less often.
 _GATHERING = 0.005  # s from opening the gate to drawing
 _QUIET = 0.05  # s without a message, after which the last picture is drawn
@@ -93,7 +92,7 @@ class VisualizerNode:
             self._newest[topic], self._heard = message, time.monotonic()
 
         self._subscriptions.append(
-            self._node.create_subscription(kind, topic, keep, _NEWEST, callback_group=self._gate)
+            self._node.create_subscription(kind, topic, keep, NEWEST, callback_group=self._gate)
         )
         return topic
 
