@@ -23,7 +23,7 @@ from bpe_formation.sim.tracking import Tracker
 from bpe_formation.sim.vehicles import Vehicles
 
 from ..conversions import messages
-from ..node import LATCHED, SwarmNode
+from ..node import LATCHED, NEWEST, SwarmNode
 from ..recording import RealTimeRecorder
 from ..simulator_topics import SensorTopics, VehicleTopics
 
@@ -127,7 +127,7 @@ class _Fleet:
         self._topics = VehicleTopics(node)
         kind, topic = messages.command_topic(scenario)
         for k, name in enumerate(scenario.names):
-            node.subscribe(kind, f"{name}/{topic}", partial(self._on_command, k))
+            node.subscribe(kind, f"{name}/{topic}", partial(self._on_command, k), NEWEST)
 
     def step(self, now: int, flown: int) -> Vehicles:
         """Fly on to `now`, which is `flown` ns after the start, and publish and record that."""

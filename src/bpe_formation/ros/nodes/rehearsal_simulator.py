@@ -96,7 +96,6 @@ class _Mavros:
         self._twists = node.publisher(
             TwistStamped, f"{prefix}/local_position/velocity_local", BEST_EFFORT
         )
-        # A busy executor takes one message per step, so a queue would delay every later setpoint.
         listen = partial(node.subscribe, qos=NEWEST)
         listen(TwistStamped, f"{prefix}/setpoint_velocity/cmd_vel", self._on_setpoint)
         self._yaw_rate = 0.0
