@@ -20,6 +20,7 @@ EXTRAS = {
     "ros/lockstep/test_recording.py": ("rosbags", "rclpy"),
     "flight/sensing/test_against_opencv.py": ("cv2",),
     "sim/test_airframe.py": ("rotorpy",),
+    "ros/nodes/test_busy_simulators.py": ("rotorpy", "rclpy"),
     "ros/deployed/test_jammed_radio.py": ("rclpy",),
     "ros/deployed/test_rehearsal.py": ("rotorpy", "rclpy"),
     "ros/deployed/test_separate_hosts.py": ("rotorpy", "rclpy"),
