@@ -1,5 +1,7 @@
 """The parameters of every node but the bridge and the adapter."""
 
+import math
+
 from bpe_formation.options import ROLES
 from bpe_formation.record.recorder import Recorder
 
@@ -86,6 +88,7 @@ class AutostartParameters(Parameters):
     rviz = Switch(False, "Wait until something shows the markers.")
     record = Switch(False, "Wait until rosbag2 has subscribed.")
     patience = Limit(20.0, "Seconds to wait once the swarm is ready.")
+    timeout = Limit(math.inf, "Seconds of the ROS clock after which to give up, with status 1.")
 
 
 class PreflightParameters(Parameters):

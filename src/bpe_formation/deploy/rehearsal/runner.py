@@ -1,7 +1,6 @@
 """Running a rehearsal: the nodes, the preflight check, the start, and the end."""
 
 import subprocess
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +13,7 @@ from bpe_formation.signals import StopRequest
 from ..deployment.model import Deployment
 from ..environment import child_environment, claim_namespace
 from ..processes import require_written
-from ..supervisor import Show, Supervisor
+from ..supervisor import Child, Show, Supervisor
 from .plan import NAMESPACE, rehearsed, simulator_of
 
 _PREFLIGHT_WAIT = 30.0  # s, for a slow machine to start every node
@@ -69,14 +68,14 @@ class RehearsalRunner:
             if check.returncode is not None:
                 said = check.communicate()[0].decode()
             if check.returncode == 0:
-                nodes.start(replace(plan.on_ground("bpe_starter"), optional=True))
-                deadline = time.monotonic() + _START_WAIT
-                nodes.watch(stop, show, lambda: self._failure(deadline))
+                start = plan.on_ground("bpe_starter", timeout=_START_WAIT)
+                starter = nodes.start(replace(start, optional=True))
+                nodes.watch(stop, show, lambda: self._failure(starter))
             if loss := not stop and nodes.loss():
                 ending = Outcome.NODE_LOST, f"{loss}; see {self.folder.log}"
             elif not stop:
                 failed = "the preflight check failed"
-                ending = Outcome.STOPPED, failed if check.returncode else self._failure(deadline)
+                ending = Outcome.STOPPED, failed if check.returncode else self._failure(starter)
         finally:
             # The simulator goes first, so that its record ends before the vehicles are let go.
             nodes.end(simulator)
@@ -90,11 +89,11 @@ class RehearsalRunner:
                     folder.amend(*ending)
         return said
 
-    def _failure(self, start_deadline: float) -> str:
+    def _failure(self, starter: Child) -> str:
         """What has gone wrong that the simulator does not know of, if anything."""
         summary = self.folder.read_summary()
         if summary["holds"]:
             return "the swarm was held, though nobody asked"
-        if summary["shape_error"] is None and time.monotonic() > start_deadline:
+        if summary["shape_error"] is None and starter.poll():
             return f"the swarm did not start; see {self.folder.log}"
         return ""

@@ -1,4 +1,4 @@
-"""Autostart for a launch with rviz or a recording: it waits until they would miss nothing."""
+"""Starts the swarm once it is ready, and rviz or a recording would miss nothing."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 
 from bpe_formation.core import topics
+from bpe_formation.core.units import SECOND
 from bpe_formation.deploy.parameters.nodes import AutostartParameters
 from bpe_formation.flight.reference.coordinator import Phase
 from bpe_formation.flight.status import SwarmStatus, to_swarm_status
@@ -18,7 +19,7 @@ _RECORDER = "rosbag2_recorder"
 
 
 class AutostartNode:
-    """Internal: only the launch file runs it. It ends once the swarm has started."""
+    """Internal: the launch file and `rehearse` run it. It ends once the swarm has started."""
 
     def __init__(self, node: SwarmNode) -> None:
         self._node, self._parameters = node, node.declare(AutostartParameters)
@@ -31,6 +32,7 @@ class AutostartNode:
                 for topic in own
             ]
         self._swarm: SwarmStatus | None = None
+        self._began = 0  # ns; simulated time is also 0 until /clock is heard
         self._waited = 0.0
         self._clear = False
         self._call: Any = None
@@ -45,7 +47,12 @@ class AutostartNode:
             self._node.end()
 
     def _poll(self) -> None:
-        swarm = self._swarm
+        swarm, now = self._swarm, self._node.ros_time()
+        self._began = self._began or now
+        if (now - self._began) / SECOND > (timeout := self._parameters.timeout):
+            cause = (swarm.not_ready or swarm.reason) if swarm else "the reference node is silent"
+            self._node.end(f"the swarm did not start within {timeout:g} s ({cause})")
+            return
         if swarm is None or swarm.state is not Phase.WAITING or swarm.not_ready:
             return
         if not self._clear:
