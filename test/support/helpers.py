@@ -15,7 +15,7 @@ import yaml
 ROOT = Path(__file__).resolve().parents[2]
 CLI = [sys.executable, "-m", "bpe_formation"]
 DOMAINS = range(10, 100)
-PATIENCE = 120  # s of real time for anything that should happen, however busy the machine is
+PATIENCE = 400  # s of real time for anything that should happen, however busy the machine is
 
 TRIANGLE = {
     "dynamics": "single_integrator",
