@@ -1,5 +1,6 @@
 """What real nodes send, stored byte for byte in a bag, gives back the simulator's own trace."""
 
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -47,8 +48,16 @@ def test_a_recording_of_real_nodes_gives_the_simulators_trace(bench, probe):
     bench.node("bpe_reference", **common)
     probe.until(lambda: all(s.get_publisher_count() for s in probe.node.subscriptions))
     probe.until(lambda: probe.call("start").success)
-    probe.until(lambda: world.process.poll() is not None)
-    probe.spin(0.3)
+    # The messages wait in their queues, and those of every step are the longest.
+    assert world.wait() == 0
+    flown = read_run("run")
+    stepped = [f"/{a}/{topic}" for a in NAMES for topic in ("pose", "velocity", "cmd_accel")]
+
+    def heard_every_step():
+        counts = Counter(topic for topic, _ in heard)
+        return all(counts[topic] >= len(flown.t) for topic in stepped)
+
+    probe.until(heard_every_step)
 
     types = get_typestore(Stores.ROS2_JAZZY)
     with Writer("run/bag", version=8, storage_plugin=StoragePlugin.MCAP) as bag:
@@ -63,7 +72,7 @@ def test_a_recording_of_real_nodes_gives_the_simulators_trace(bench, probe):
     choices = dict.fromkeys(["scenario", "namespace", "positions"])
     folder = convert(Path("run/bag"), None, **choices, overwrite=False, warn=pytest.fail)
 
-    recorded, flown = read_run(folder), read_run("run")
+    recorded = read_run(folder)
     assert recorded.summary["outcome"] == flown.summary["outcome"] == "completed"
     assert "degraded" in flown.states
     np.testing.assert_array_equal(recorded.states, flown.states)
