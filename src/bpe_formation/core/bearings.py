@@ -45,7 +45,9 @@ def edge_bearings(graph: Graph, positions: ArrayLike) -> Floats:
     p = np.asarray(positions, dtype=float)
     if p.ndim != 2 or len(p) != graph.n or not np.isfinite(p).all():
         raise InputError(f"Positions must be finite and shaped ({graph.n}, d); got {p.shape}.")
-    offsets = p[graph.edges[:, 1]] - p[graph.edges[:, 0]]
+    if len(graph.landmarks) and (d := graph.landmarks.shape[1]) != p.shape[1]:
+        raise InputError(f"The landmarks have {d} coordinates, and the positions {p.shape[1]}.")
+    offsets = graph.offsets(p)
     norm = lengths(offsets)
     if not norm.all():
         i, j = graph.edges[np.argmin(norm)]
@@ -54,17 +56,19 @@ def edge_bearings(graph: Graph, positions: ArrayLike) -> Floats:
 
 
 def weighted_laplacian(graph: Graph, blocks: Floats) -> csr_matrix:
-    """H^T diag(blocks) H, for a (d, d) block an edge."""
+    """H^T diag(blocks) H, for a (d, d) block an edge. A one-way edge is in its tail's rows only."""
     from scipy import sparse
 
     m, d, _ = blocks.shape
     diagonal = sparse.bsr_matrix((blocks, np.arange(m), np.arange(m + 1)), shape=(m * d, m * d))
     h = graph.incidence(d)
-    return (h.T @ diagonal @ h).tocsr()
+    return ((graph.feedback(d) if graph.directed else h).T @ diagonal @ h).tocsr()
 
 
 def bearing_laplacian(graph: Graph, positions: ArrayLike) -> csr_matrix:
     """L_B = H^T diag(pi_g) H, (dn, dn), acting on `positions.ravel()`.
+
+    A one-way edge is only in the rows of the agent that sees, so L_B is then not symmetric.
 
     Args:
         graph: Who sees whom.

@@ -24,7 +24,7 @@ class RequiredInputs(NamedTuple):
 
 def start_lengths(scenario: Scenario) -> Floats:
     """Of the edges, between the scenario's points."""
-    return lengths(np.diff(scenario.points[scenario.graph.edges], axis=1))
+    return lengths(scenario.graph.offsets(scenario.points))
 
 
 def joints_of(scenario: Scenario, agent: int) -> list[int]:

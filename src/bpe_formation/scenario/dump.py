@@ -41,7 +41,7 @@ def is_dumped(text: str) -> bool:
 
 def to_data(scenario: Scenario) -> dict[str, Any]:
     """The file's keys, with defaults written out, so that a later release flies it the same."""
-    names, start = scenario.names, scenario.start
+    names, vertices, start = scenario.names, scenario.vertex_names, scenario.start
     sensors, vehicles = scenario.sensor_overrides, scenario.vehicle_overrides
 
     def named(vectors: Mapping[int, Vector]) -> dict[str, Vector]:
@@ -62,7 +62,7 @@ def to_data(scenario: Scenario) -> dict[str, Any]:
             "simulation": {
                 "sensor": _in_use(scenario.sensor, latency=True, dropout=True),
                 "vehicle": _in_use(scenario.vehicle, lag=scenario.vehicle.model == "lag"),
-                "faults": [_fault(fault, names) for fault in scenario.faults] or None,
+                "faults": [_fault(fault, vertices) for fault in scenario.faults] or None,
                 "collision_distance": scenario.collision_distance,
             },
             "overrides": {
@@ -80,7 +80,10 @@ def to_data(scenario: Scenario) -> dict[str, Any]:
 def scenario_hash(scenario: Scenario) -> str:
     """Of what agents and the reference use. Layout, the start and the world are left out."""
     data = _shared(scenario)
-    data["edges"] = scenario.graph.arcs.tolist()
+    graph = scenario.graph
+    data["edges"] = graph.arcs.tolist()
+    if schedule := graph.schedule:
+        data["schedule"] = [schedule.dwell, schedule.on[:, graph.arc_edges].tolist()]
     if files := scenario.motion_spec.files:
         # What the files say, wherever this machine keeps them and however they are spelled.
         content = [track.digest for track in files.tracks]
@@ -99,7 +102,7 @@ def scenario_hash(scenario: Scenario) -> str:
 
 
 def _shared(scenario: Scenario) -> dict[str, Any]:
-    names, gains = scenario.names, scenario.gains
+    names, gains, graph = scenario.names, scenario.gains, scenario.graph
     return {
         "dynamics": scenario.dynamics,
         "gains": asdict(gains) if scenario.double_integrator or gains.kd else {"kp": gains.kp},
@@ -110,8 +113,15 @@ def _shared(scenario: Scenario) -> dict[str, Any]:
         else asdict(scenario.shape)
         if scenario.shape
         else dict(zip(names, scenario.points.tolist(), strict=True)),
-        "edges": scenario.edge_pattern or scenario.named(scenario.graph.edges),
-        "motion": _motion(scenario.motion_spec),
+        "edges": scenario.edge_pattern or scenario.named(graph.edges),
+        "directed": graph.directed or None,
+        "landmarks": dict(zip(scenario.landmarks, graph.landmarks.tolist(), strict=True)),
+        "schedule": graph.schedule
+        and {
+            "dwell": graph.schedule.dwell,
+            "phases": [scenario.named(graph.edges[on]) for on in graph.schedule.on],
+        },
+        "motion": _motion(scenario.motion_spec, names),
         "leaders": scenario.leaders or None,
         "law": scenario.law and asdict(scenario.law),
     }
@@ -142,7 +152,7 @@ def _fault(fault: Fault, names: Sequence[str]) -> dict[str, Any]:
     return {**whom, **how, "from": fault.begin, "to": fault.end}
 
 
-def _motion(spec: MotionSpec) -> dict[str, Any]:
+def _motion(spec: MotionSpec, names: Sequence[str]) -> dict[str, Any]:
     if spec.files:
         return {"files": str(spec.files.path), **spec.files.options, "ramp": spec.ramp or None}
     rotation = {"axis": spec.axis, "plane": spec.plane, "angular_speed": spec.angular_speed}
@@ -151,8 +161,14 @@ def _motion(spec: MotionSpec) -> dict[str, Any]:
         "center": spec.center,
         "velocity": spec.velocity,
         "scale": None if spec.scale == MotionSpec.scale else spec.scale,
+        "agents": {names[agent]: _own_motion(values) for agent, values in spec.agents.items()},
         "ramp": spec.ramp or None,
     }
+
+
+def _own_motion(values: Mapping[str, Any]) -> dict[str, Any]:
+    rotation = {key: values.get(key) for key in ("axis", "plane", "angular_speed")}
+    return {"rotation": rotation, **{k: v for k, v in values.items() if k not in rotation}}
 
 
 def _plain(data: Any) -> Any:

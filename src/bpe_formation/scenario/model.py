@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bpe_formation.core.composite import CompositeMotion
 from bpe_formation.core.graph import Graph
 from bpe_formation.core.laws import Gains
 from bpe_formation.core.motion import SimilarityMotion
@@ -38,6 +39,26 @@ class MotionSpec:
     scale: tuple[tuple[float, float], ...] = ((0.0, 1.0),)
     ramp: float = 0.0
     files: Files | None = None  # in place of all but the ramp
+    # Only the values that differ, by agent number.
+    agents: Mapping[int, Mapping[str, Any]] = field(default_factory=dict, hash=False)
+
+    def of(self, agent: int) -> MotionSpec:
+        """One agent's. Its own axis or plane takes the place of either."""
+        own = dict(self.agents.get(agent, {}))
+        if own.keys() & {"axis", "plane"}:
+            own = {"axis": None, "plane": None, **own}
+        return replace(self, **own, agents={})
+
+    def moving(self, points: Floats) -> SimilarityMotion:
+        return SimilarityMotion(
+            points,
+            angular_speed=self.angular_speed,
+            axis=self.axis,
+            plane=self.plane,
+            center=self.center,
+            velocity=self.velocity,
+            scale=self.scale,
+        )
 
 
 @dataclass(frozen=True)
@@ -79,6 +100,12 @@ class Scenario:
     faults: tuple[Fault, ...] = field(default=(), repr=False)
     law: LawSpec | None = None
     shape: Shape | None = None  # that gave the names and points
+    landmarks: tuple[str, ...] = ()  # their names. The graph has their positions
+
+    @property
+    def vertex_names(self) -> tuple[str, ...]:
+        """The agents' names, and then the landmarks'."""
+        return self.names + self.landmarks
 
     @property
     def dimension(self) -> int:
@@ -103,20 +130,18 @@ class Scenario:
         return round(step * SECOND / self.rate_hz)
 
     @cached_property
-    def motion(self) -> SimilarityMotion | PiecewiseMotion:
+    def motion(self) -> SimilarityMotion | CompositeMotion | PiecewiseMotion:
         """The desired motion, without its ramp."""
         spec = self.motion_spec
         if spec.files:
             return spec.files.motion
-        return SimilarityMotion(
-            self.points,
-            angular_speed=spec.angular_speed,
-            axis=spec.axis,
-            plane=spec.plane,
-            center=spec.center,
-            velocity=spec.velocity,
-            scale=spec.scale,
-        )
+        if not spec.agents:
+            return spec.moving(self.points)
+        groups: dict[MotionSpec, list[int]] = {}
+        for agent in range(len(self.points)):
+            groups.setdefault(spec.of(agent), []).append(agent)
+        parts = [(np.array(rows), own.moving(self.points[rows])) for own, rows in groups.items()]
+        return CompositeMotion(parts) if len(parts) > 1 else parts[0][1]
 
     def control_of(self, agent: int) -> Control:
         changes = self.control_overrides.get(agent)
@@ -141,8 +166,9 @@ class Scenario:
         return any(self.vehicle_of(k).model == "rotorpy" for k in self.distinct_agents())
 
     def named(self, edges: Ints) -> list[list[str]]:
-        """Pairs of agents' numbers as pairs of their names."""
-        return [[self.names[i], self.names[j]] for i, j in edges.tolist()]
+        """Pairs of vertices as pairs of their names."""
+        names = self.vertex_names
+        return [[names[i], names[j]] for i, j in edges.tolist()]
 
     def random_stream(self, effect: str) -> np.random.Generator:
         """Each effect has its own, so that switching one on leaves the others as they were."""

@@ -7,9 +7,10 @@ from bpe_formation.errors import cli_command
 
 from . import limits
 from .control import Control, check_control, read_control
+from .edges import GraphReader
 from .fields import Field
 from .files import read_files_section
-from .formation import coinciding_neighbours, read_agents, read_edges
+from .formation import coinciding_neighbours, read_agents, read_landmarks
 from .law import read_law
 from .model import FORMAT_VERSION, Scenario, Start
 from .overrides import read_overrides
@@ -25,6 +26,7 @@ _REQUIRED = {
     "duration": "30",
 }
 _SECTIONS = ("motion", "start", "leaders", "control", "simulation", "overrides", "scenery")
+_GRAPH = ("agents", "edges", "directed", "landmarks", "schedule")
 _SIMULATION = ("sensor", "vehicle", "faults", "collision_distance")
 
 
@@ -33,7 +35,7 @@ def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
     if root.is_empty:
         raise root.error(f"it is empty. `{cli_command('init')}` prints a scenario to start from.")
     _check_version(root)
-    keys = root.section("agents", "edges", "version", "seed", "law", *_SECTIONS, required=_REQUIRED)
+    keys = root.section(*_GRAPH, "version", "seed", "law", *_SECTIONS, required=_REQUIRED)
     dynamics = keys["dynamics"].keyword(("single_integrator", "double_integrator"))
     rate_hz, duration = keys["rate_hz"].number(*limits.RATE_HZ), keys["duration"].positive()
     if duration * rate_hz > limits.STEPS:
@@ -56,8 +58,16 @@ def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
     index = {agent: k for k, agent in enumerate(names)}
     if not (shape or "edges" in keys):
         raise root.error("edges is missing. Add it, such as `edges: ring`.")
-    graph, pattern = read_edges(keys.get("edges"), index, shape)
+    landmarks = read_landmarks(keys.get("landmarks"), index, d)
+    reader = GraphReader(keys, index, landmarks, shape)
+    graph, pattern = reader.read(d, rate_hz)
     if pair := coinciding_neighbours(graph, points):
+        if pair[1] >= len(names):
+            landmark = list(landmarks.values())[pair[1] - len(names)]
+            raise landmark.error(
+                f"{landmark} coincides with {names[pair[0]]}, which then has no bearing of it. "
+                "Move one, or remove their edge."
+            )
         if files:
             raise files.same_beginning(*pair)
         if shape:
@@ -86,7 +96,7 @@ def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
         points=points,
         graph=graph,
         edge_pattern=pattern,
-        motion_spec=read_motion(motion, d, files),
+        motion_spec=read_motion(motion, index, d, files),
         start=read_start(keys["start"], index, d) if "start" in keys else Start(),
         control=control,
         sensor=Sensor(**read_sensor(world.get("sensor"), rate_hz)),
@@ -98,8 +108,9 @@ def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
         vehicle=vehicle,
         vehicle_overrides=overrides.vehicle,
         law=read_law(keys.get("law")),
-        faults=read_faults(world.get("faults"), index, graph),
+        faults=read_faults(world.get("faults"), index, reader.vertices, graph),
         shape=shape,
+        landmarks=tuple(landmarks),
     )
     if "start" in keys:
         _check_start(scenario, keys["start"])
@@ -130,7 +141,7 @@ def _check_start(scenario: Scenario, field: Field) -> None:
     desired = scenario.points if scenario.motion_spec.files else scenario.motion.at(0.0).position
     position, _ = scenario.start_state(desired, 0 * desired)
     if pair := coinciding_neighbours(scenario.graph, position):
-        first, second = (scenario.names[k] for k in pair)
+        first, second = (scenario.vertex_names[k] for k in pair)
         raise field.error(
             f"the neighbours {first} and {second} coincide at {position[pair[0]].tolist()}, so "
             "there is no bearing between them. Start one of them elsewhere."

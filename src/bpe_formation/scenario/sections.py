@@ -11,9 +11,9 @@ _SIMILARITY = ("rotation", "center", "velocity", "scale")
 
 def motion_keys(field: Field | None) -> dict[str, Field]:
     """The entries of `motion`, which describe either a similarity or files."""
-    keys = field.section(*_SIMILARITY, "ramp", "files", *FILE_KEYS) if field else {}
+    keys = field.section(*_SIMILARITY, "agents", "ramp", "files", *FILE_KEYS) if field else {}
     for key, entry in keys.items():
-        if key in _SIMILARITY and "files" in keys:
+        if key in (*_SIMILARITY, "agents") and "files" in keys:
             raise entry.error(
                 "cannot go with motion.files, which are the whole motion. Remove one."
             )
@@ -22,18 +22,30 @@ def motion_keys(field: Field | None) -> dict[str, Field]:
     return keys
 
 
-def read_motion(keys: Mapping[str, Field], d: int, files: Files | None) -> MotionSpec:
+def read_motion(
+    keys: Mapping[str, Field], index: Mapping[str, int], d: int, files: Files | None
+) -> MotionSpec:
+    shared, own = _similarity(keys, d, {}), {}
+    entries = keys["agents"].entries("`name: {rotation: ...}`") if "agents" in keys else {}
+    for name, entry in entries.items():
+        agent = entry.agent(index, name)
+        if not entry.is_empty and (values := _similarity(entry.section(*_SIMILARITY), d, shared)):
+            own[agent] = values
+    ramp = keys["ramp"].number(0) if "ramp" in keys else 0.0
+    return MotionSpec(**shared, ramp=ramp, files=files, agents=dict(sorted(own.items())))
+
+
+def _similarity(keys: Mapping[str, Field], d: int, shared: Values) -> Values:
+    """The values that are given. `shared` are the swarm's, if these are one agent's."""
     values: Values = {key: keys[key].vector(d) for key in ("center", "velocity") if key in keys}
     if "rotation" in keys:
-        values.update(_rotation(keys["rotation"], d))
+        values.update(_rotation(keys["rotation"], d, shared))
     if "scale" in keys:
         values["scale"] = _scale(keys["scale"])
-    if "ramp" in keys:
-        values["ramp"] = keys["ramp"].number(0)
-    return MotionSpec(**values, files=files)
+    return values
 
 
-def _rotation(field: Field, d: int) -> Values:
+def _rotation(field: Field, d: int, shared: Values) -> Values:
     keys = field.section("axis", "plane", required={"angular_speed": "0.5"})
     values: Values = {"angular_speed": keys["angular_speed"].number()}
     if axis := keys.get("axis"):
@@ -50,7 +62,7 @@ def _rotation(field: Field, d: int) -> Values:
         if first == second:
             raise plane.error(f"got {plane}. Write two different axes, such as [0, 1].")
         values["plane"] = first, second
-    elif d > 2:
+    elif d > 2 and values["angular_speed"] and not shared.keys() & {"axis", "plane"}:
         key, example = ("axis", [0, 0, 1]) if d == 3 else ("plane", [0, 1])
         raise field.error(f"{key} is missing. Add it, such as `{key}: {example}`.")
     return values

@@ -88,12 +88,18 @@ def read_vehicle(field: Field | None, d: int, shared: Vehicle | None = None) -> 
     return values
 
 
-def read_faults(field: Field | None, index: Mapping[str, int], graph: Graph) -> tuple[Fault, ...]:
+def read_faults(
+    field: Field | None, index: Mapping[str, int], vertices: Mapping[str, int], graph: Graph
+) -> tuple[Fault, ...]:
+    """`index` numbers the agents, and `vertices` the landmarks too."""
     example = "a list, such as [{agent: a1, kind: blind, from: 10, to: 12}]"
-    return tuple(_fault(item, index, graph) for item in field.items(example)) if field else ()
+    items = field.items(example) if field else []
+    return tuple(_fault(item, index, vertices, graph) for item in items)
 
 
-def _fault(field: Field, index: Mapping[str, int], graph: Graph) -> Fault:
+def _fault(
+    field: Field, index: Mapping[str, int], vertices: Mapping[str, int], graph: Graph
+) -> Fault:
     keys = field.section(
         *("agent", "edge", "input", "value", "noise", "to"),
         required={"kind": "blind", "from": "10"},
@@ -105,7 +111,9 @@ def _fault(field: Field, index: Mapping[str, int], graph: Graph) -> Fault:
         raise field.error(f"a fault of the kind {kind} takes {', '.join(others)} and {last}.")
     agents: tuple[int, ...] = (keys["agent"].agent(index),) if "agent" in keys else ()
     if edge := keys.get("edge"):
-        agents = tuple(end.agent(index) for end in edge.items("two names, such as [a1, a2]", 2))
+        agents = tuple(end.agent(vertices) for end in edge.items("two names, such as [a1, a2]", 2))
+        if not graph.directed and agents[0] >= graph.n:
+            agents = agents[::-1]
         if agents[1] not in graph.neighbours(agents[0]):
             raise edge.error(f"{edge} is not one of the edges.")
     begin, end = keys["from"].number(0), keys["to"].number() if "to" in keys else None
@@ -114,8 +122,10 @@ def _fault(field: Field, index: Mapping[str, int], graph: Graph) -> Fault:
     source = keys["input"].keyword(_INPUTS[kind]) if "input" in keys else ""
     if kind == "swapped":
         source = "bearings"
-        if len(graph.neighbours(agents[0])) < 2:
+        if len(graph.neighbours(agents[0])) == 1:
             raise keys["agent"].error(f"{keys['agent']} has one neighbour, so it cannot swap two.")
+    if source == "bearings" and not graph.neighbours(agents[0]):
+        raise keys["agent"].error(f"{keys['agent']} sees nobody, so it has no bearings.")
     value = keys["value"].number(-math.inf, math.inf) if "value" in keys else None
     noise = keys["noise"].number(0) if "noise" in keys else None
     return Fault(kind, agents, begin, end, source, value, noise)
