@@ -58,6 +58,12 @@ class Progress:
 def headline(scenario: Scenario) -> str:
     dynamics = scenario.dynamics.replace("_", " ")
     edges = "1 edge" if scenario.graph.m == 1 else f"{scenario.graph.m} edges"
+    if scenario.graph.directed:
+        edges = edges.replace(" ", " one-way ")
+    if (schedule := scenario.graph.schedule) and len(schedule.on) > 1:
+        edges += f" in {len(schedule.on)} phases"
+    if count := len(scenario.landmarks):
+        edges += ", 1 landmark" if count == 1 else f", {count} landmarks"
     return f"{scenario.name}: {len(scenario.names)} {dynamics}s, {edges}"
 
 
@@ -79,7 +85,7 @@ def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how:
         )
         pair = " and ".join(summary["closest_pair"])
         print(f"The closest agents were {pair}, {length(summary['min_distance'])} apart.")
-        if scenario.leaders:
+        if scenario.leaders or scenario.landmarks:
             print(f"The error in position ended at {length(summary['position_error'])}.")
     for hold in summary["holds"]:
         print(f"At {hold['time']:.3g} s the swarm was held: {hold['reason']}.")

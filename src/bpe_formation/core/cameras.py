@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .rows import reduce_by
 from .units import Bools, Floats, Ints
 
 EDGE = 1e-9  # rad; what is this near the edge of a view is outside, whatever the rounding
@@ -74,9 +75,9 @@ class FieldsOfView:
         Of two such turns it takes the one that leaves more room. `observer` is in rising order.
         """
         margins = self.margins(observer, offsets, heading[observer, None] + _TURNS)
-        first, seen = np.searchsorted(observer, np.arange(len(heading))), margins > EDGE
-        count = np.add.reduceat(seen.astype(float), first)
-        room = np.add.reduceat(np.sqrt(np.clip(margins / _AMPLE_MARGIN, 0, 1)) * seen, first)
+        seen, ease = margins > EDGE, np.sqrt(np.clip(margins / _AMPLE_MARGIN, 0, 1))
+        count = reduce_by(np.add, seen.astype(float), observer, len(heading))
+        room = reduce_by(np.add, ease * seen, observer, len(heading))
         score = count + 0.8 * room / np.maximum(count, 1) - _TURN_COST
         best, matters = score.argmax(axis=1), count.min(axis=1) < count.max(axis=1)
         # The top of a parabola through three scores moves smoothly, where the best of a grid jumps.

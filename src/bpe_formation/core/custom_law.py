@@ -1,7 +1,7 @@
 """A researcher's own control law: what it is given, and how it is kept from doing harm."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -15,7 +15,8 @@ from .units import Bools, Floats, Ints
 class Knowledge:
     """What n agents know at one step. A node has one agent, and `simulate` all of them.
 
-    The first five have a row for each bearing that can be trusted now, the newest along its edge.
+    The first five, and `neighbour`, have a row for each bearing that can be trusted now: the
+    newest along each edge that is in use.
     """
 
     observer: Ints
@@ -38,6 +39,12 @@ class Knowledge:
     kd: float
     dt: float
     """The control period, in s."""
+    neighbour: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    """What each bearing is of, as a number in `names`."""
+    agents: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    """(n,): who each of the n agents is, as a number in `names`."""
+    names: tuple[str, ...] = ()
+    """The scenario's agents, and then its landmarks."""
 
     @property
     def desired_bearing(self) -> Floats:

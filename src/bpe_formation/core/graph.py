@@ -121,6 +121,30 @@ class Graph:
             schedule=plan,
         )
 
+    def seen_by(self, agent: int) -> Graph:
+        """One agent's own graph: it is vertex 0, and its neighbours follow in their order."""
+        seen, own = np.array(self.neighbours(agent), dtype=np.int64), self.arcs_of(agent)
+        plan = self.schedule
+        return Graph(
+            1 + int((seen < self.n).sum()),
+            [(0, k + 1) for k in range(len(seen))],
+            directed=True,
+            landmarks=self.landmarks[seen[seen >= self.n] - self.n],
+            schedule=plan and Schedule(plan.dwell, plan.on[:, self.arc_edges[own]]),
+        )
+
+    def arcs_to_watch(self, t: float) -> Ints:
+        """The arcs that are on at a time of the motion. An agent with none has its next ones."""
+        if not self.schedule:
+            return np.arange(len(self.arcs))
+        observer, watched = self.arcs[:, 0], np.zeros(len(self.arcs), dtype=bool)
+        for on in np.roll(self.schedule.on, -self.schedule.phase(t), axis=0):
+            idle = np.bincount(observer[watched], minlength=self.n) == 0
+            if not idle[observer].any():
+                break
+            watched |= on[self.arc_edges] & idle[observer]
+        return np.flatnonzero(watched)
+
     def vertices(self, positions: Floats) -> Floats:
         """The agents' (..., n, d) positions, and after them the landmarks'."""
         if not len(self.landmarks):

@@ -46,6 +46,16 @@ def between(points: Floats, tails: Ints, heads: Ints) -> Floats:
     return offsets
 
 
+def reduce_by(reduction: np.ufunc, rows: Floats, owners: Ints, count: int) -> Floats:
+    """Over each of `count` owners' rows, and 0 for one with none. `owners` is in rising order."""
+    first = np.searchsorted(owners, np.arange(count + 1))
+    if (has_rows := first[1:] > first[:-1]).all():
+        return reduction.reduceat(rows, first[:-1])
+    result = np.zeros((count, *rows.shape[1:]))
+    result[has_rows] = reduction.reduceat(rows, first[:-1][has_rows])
+    return result
+
+
 def dot(first: Floats, second: Floats) -> Floats:
     """Along the last axis. Unlike einsum's, its rounding does not depend on the other rows."""
     return np.add.reduce(first * second, axis=-1)

@@ -65,6 +65,7 @@ class Segment:
     go: int
     rest: int
     spread: Spread = unchanged  # from the knots' rows to the agents', if they are not the same
+    taus: Floats | None = None  # (k, 3): the motion's time and its derivatives, for a schedule
     _recent: dict[int, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def flying(self, t: int) -> bool:
@@ -85,10 +86,30 @@ class Segment:
         if not self.times[0] <= t < self.times[-1]:
             position = self.knots[0 if t < self.times[0] else -1, 0]
             return by_axis(np.stack([position, np.zeros_like(position)]))
+        k, weights = self._piece(t)
+        return blend(weights, self.knots[k : k + 2])
+
+    def _piece(self, t: int) -> tuple[int, Floats]:
         k = bisect_right(self.times, t) - 1
         span = self.times[k + 1] - self.times[k]
-        weights = hermite_weights((t - self.times[k]) / span, span / SECOND)
-        return blend(weights, self.knots[k : k + 2])
+        return k, hermite_weights((t - self.times[k]) / span, span / SECOND)
+
+    def tau(self, t: int) -> float:
+        """The time of the motion, in s, that is flown at `t`."""
+        assert self.taus is not None
+        if not self.times[0] <= t < self.times[-1]:
+            return float(self.taus[0 if t < self.times[0] else -1, 0])
+        k, weights = self._piece(t)
+        return float(weights[0] @ self.taus[k : k + 2].ravel())
+
+    @property
+    def joint_knots(self) -> Floats:
+        """The knots as they are sent: any `taus` are one more row, along its first axis."""
+        if self.taus is None:
+            return self.knots
+        row = np.zeros_like(self.knots[:, :, :1])
+        row[:, :, 0, 0] = self.taus
+        return np.concatenate([self.knots, row], axis=2)
 
     def spliced(self, newer: Segment, memory: int) -> Segment:
         """`newer`, after `memory` ns of this segment's past, which late bearings need."""
@@ -99,4 +120,8 @@ class Segment:
             max(bisect_right(self.times, begin - memory) - 1, 0), bisect_left(self.times, begin)
         )
         knots = np.concatenate([self.knots[past], newer.knots])
-        return replace(newer, times=self.times[past] + newer.times, knots=knots, go=self.go)
+        taus = None
+        if self.taus is not None and newer.taus is not None:
+            taus = np.concatenate([self.taus[past], newer.taus])
+        times = self.times[past] + newer.times
+        return replace(newer, times=times, knots=knots, go=self.go, taus=taus)

@@ -23,6 +23,8 @@ START, HOLD, RESUME, STOP = "start", "hold", "resume", "stop"
 
 DIAGNOSTICS = "/diagnostics"
 
+MOTION_TIME = "motion/time"  # the reference's last joint, if there is a schedule
+
 
 def bearing(neighbour: str) -> str:
     """The topic of an agent's bearing of the agent that is named `neighbour`."""

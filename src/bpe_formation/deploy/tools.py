@@ -11,6 +11,7 @@ import yaml
 
 from bpe_formation.core import topics
 from bpe_formation.errors import InputError
+from bpe_formation.scenario.agents import bearing_topics
 from bpe_formation.scenario.model import Scenario
 from bpe_formation.viz.live.view import rviz_configuration
 
@@ -79,7 +80,7 @@ def recorded_topics(scenario: Scenario, namespace: str, lockstep: bool) -> list[
     own += [topics.command(scenario.double_integrator), topics.STATUS, topics.VEHICLE]
     own += [topics.ESTIMATE]
     listed = [topics.STATUS, *(f"{name}/{topic}" for name in names for topic in own)]
-    listed += [f"{names[i]}/{topics.bearing(names[j])}" for i, j in scenario.graph.arcs.tolist()]
+    listed += bearing_topics(scenario)
     prefix = namespace.rstrip("/")
     clock = f"{prefix if lockstep else ''}/{topics.CLOCK}"
     return [clock, *(f"{prefix}/{topic}" for topic in listed)]

@@ -8,7 +8,7 @@ import numpy as np
 from bpe_formation.core.bearings import lengths
 from bpe_formation.core.health import STATE_NAMES, Alarm, State
 from bpe_formation.core.measurements import MAX_AGE, DropCounter, Measurement
-from bpe_formation.scenario.agents import joint_names
+from bpe_formation.scenario.agents import joint_names, neighbour_names
 from bpe_formation.scenario.model import Scenario
 
 from .control.reference_receiver import ReferenceReceiver
@@ -40,6 +40,7 @@ class Agent:
     ) -> None:
         self.drops = DropCounter()
         self.joints = [] if number is None else joint_names(scenario, number)
+        self.neighbours = [] if number is None else neighbour_names(scenario, number)
         self.leaving = False  # it has been told to shut down
         self._scenario, self._number = scenario, number
         self._lockstep, self._memory, self._bridge = lockstep, memory, bridge
@@ -83,7 +84,7 @@ class Agent:
         self.problem = fault.reason
         # In flight, the first message of each input may still be on its way.
         if self.joints and not self.problem and step.states[0] != State.FLYING:
-            self.problem = ", ".join(controller.problems(now, self.joints[1:]))
+            self.problem = ", ".join(controller.problems(now, self.neighbours))
         return step
 
     @property

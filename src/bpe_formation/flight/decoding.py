@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bpe_formation.core import topics
 from bpe_formation.core.segment import Segment
 from bpe_formation.core.units import SECOND, Floats
 
@@ -74,7 +75,10 @@ class Trajectory(NamedTuple):
         times, knots = self.times, np.ascontiguousarray(self.knots[..., :d])
         if not np.isfinite(knots).all() or any(b <= a for a, b in pairwise(times)):
             raise ValueError("it is not finite, or its times do not rise")
-        return Segment(times, knots, times[0], times[-1])
+        taus = None
+        if self.joints[-1] == topics.MOTION_TIME and knots.shape[2] == len(self.joints) > 1:
+            knots, taus = np.ascontiguousarray(knots[:, :, :-1]), knots[:, :, -1, 0]
+        return Segment(times, knots, times[0], times[-1], taus=taus)
 
 
 def trajectory_of(message: Any, first: int | None = None) -> Trajectory:

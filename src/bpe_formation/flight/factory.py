@@ -10,7 +10,6 @@ from bpe_formation.core.units import SECOND, Floats, Ints, nanoseconds
 from bpe_formation.flight.installed_laws import make_law
 from bpe_formation.scenario.agents import (
     fields_of_view,
-    joints_of,
     position_weights,
     start_lengths,
     values_of_key,
@@ -27,7 +26,7 @@ from .control.stages.avoidance import Avoidance
 from .control.stages.bearing_check import BearingCheck
 from .control.stages.bearing_feedback import BearingFeedback
 from .control.stages.lag_compensation import LagCompensation
-from .control.stages.laws import CustomLaw, PaperLaw
+from .control.stages.laws import CustomLaw, Identities, PaperLaw
 from .control.stages.limits import AccelerationLimit, SpeedLimit
 from .control.stages.position_feedback import PositionFeedback
 from .control.stages.stage import Stage
@@ -52,10 +51,10 @@ def make_controller(
     is left out.
     """
     if agent is None:
-        agents, arcs = range(len(scenario.names)), scenario.graph.arcs
+        agents, graph = range(len(scenario.names)), scenario.graph
     else:
-        agents = range(agent, agent + 1)
-        arcs = np.array([(0, k) for k in range(1, len(joints_of(scenario, agent)))])
+        agents, graph = range(agent, agent + 1), scenario.graph.seen_by(agent)
+    observer = graph.arcs[:, 0]
     d, double, gains = scenario.dimension, scenario.double_integrator, scenario.gains
     controls = [scenario.control_of(k) for k in agents]
     key = partial(values_of_key, controls)
@@ -68,16 +67,16 @@ def make_controller(
     context = Context(learns | double, d, drops, double_integrator=double)
     timeout = np.array([nanoseconds(control.bearing_timeout) for control in controls])
     sigma = np.radians(key("bearing_noise_deg", np.nan))
-    noise = None if np.isnan(sigma).all() else BearingFilter(sigma[arcs[:, 0]], d)
+    noise = None if np.isnan(sigma).all() else BearingFilter(sigma[observer], d)
     keep = bool(checks_placement or views or scenario.law)
     checks, bound = key("plausibility") > 0, np.radians(key("max_bearing_error_deg", 180))
     # The rate of the quickest mode that an agent's edges can make, in 1/s.
-    stiffness = 2 * np.bincount(arcs[:, 0]) * gains.kp / (scenario.kd or 1.0)
+    stiffness = 2 * np.bincount(observer, minlength=len(agents)) * gains.kp / (scenario.kd or 1.0)
     monitor = None
-    if checks.any() or (bound < np.pi).any():
+    if graph.m and (checks.any() or (bound < np.pi).any()):
         oldest = _oldest_bearings(stiffness, timeout)
-        monitor = BearingMonitor(arcs[:, 0], d, np.where(checks, oldest, MAX_AGE))
-    bearings = BearingBuffer(arcs, d, timeout, noise, monitor, keep=keep)
+        monitor = BearingMonitor(observer, d, np.where(checks, oldest, MAX_AGE))
+    bearings = BearingBuffer(graph, d, timeout, noise, monitor, keep=keep)
     weights = position_weights(scenario, agents)
 
     # The checks come first, so that no other stage gets an input that they do not believe.
@@ -101,8 +100,8 @@ def make_controller(
         stages.append(YawControl(context, bearings, views, key("max_yaw_rate")))
     stages.append(PaperLaw(context, gains))
     if scenario.law:
-        law = GuardedLaw(make_law(scenario.law, scenario.dynamics, scenario.name), drops)
-        stages.append(CustomLaw(context, gains, bearings, law))
+        law, who = GuardedLaw(make_law(scenario), drops), _identities(scenario, agents)
+        stages.append(CustomLaw(context, gains, bearings, law, who))
     if learns.any():
         estimator = LagEstimator(learns, d, double_integrator=double, period=1 / scenario.rate_hz)
         stages.append(LagCompensation(context, estimator, np.maximum(stiffness, scenario.kd or 0)))
@@ -116,6 +115,14 @@ def make_controller(
     if limited:
         stages.append(AccelerationLimit(context, speed, accel))
     return Controller(context, stages, memory)
+
+
+def _identities(scenario: Scenario, agents: range) -> Identities:
+    """In a batch of seeds, every copy has the numbers of the first."""
+    graph, n = scenario.graph, len(scenario.names) // scenario.copies
+    seen = graph.arcs[graph.arcs_of(agents[0]).start : graph.arcs_of(agents[-1]).stop, 1]
+    neighbours = np.where(seen < graph.n, seen % n, seen - graph.n + n)
+    return Identities(neighbours, np.array(agents) % n, scenario.names[:n] + scenario.landmarks)
 
 
 def _oldest_bearings(stiffness: Floats, timeout: Ints) -> Ints:
@@ -133,7 +140,7 @@ def make_coordinator(scenario: Scenario, *, lockstep: bool) -> Coordinator:
         period=scenario.step_time(1),
         ramp=nanoseconds(scenario.motion_spec.ramp),
         duration=None if lockstep else nanoseconds(scenario.duration),
-        edges=scenario.graph.edges,
+        edges=scenario.graph.edges[~scenario.graph.to_landmark],
         holds_for_blindness=not lockstep or _can_be_blinded(scenario),
     )
 

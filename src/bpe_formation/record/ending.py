@@ -26,7 +26,7 @@ def shape_tolerance(graph: Graph, desired: Floats) -> float:
 
 
 def _extent(graph: Graph, desired: Floats) -> float:
-    return max(_radius(desired), lengths(np.diff(desired[graph.edges], axis=1)).min())
+    return max(_radius(desired), lengths(graph.offsets(desired)).min())
 
 
 def _radius(points: Floats) -> float:

@@ -115,11 +115,11 @@ class TerminationCheck:
 
     def _most_limit(self, desired: Floats) -> float:
         """No less than the collision distance, from one edge in place of all."""
-        tail, head = desired[self._short_edge].tolist()
+        tail, head = self._scenario.graph.vertices(desired)[self._short_edge].tolist()
         return self._scenario.collision_distance or COLLISION_SHARE * math.dist(tail, head)
 
     def _default_limit(self, desired: Floats) -> float:
-        edges = self._scenario.graph.edges
-        length = norm(between(desired, *edges.T))
-        self._short_edge = edges[length.argmin()]
+        graph = self._scenario.graph
+        length = norm(between(graph.vertices(desired), *graph.edges.T))
+        self._short_edge = graph.edges[length.argmin()]
         return COLLISION_SHARE * float(length.min())

@@ -8,7 +8,7 @@ from sensor_msgs.msg import PointCloud2
 
 from bpe_formation.core import topics
 from bpe_formation.core.measurements import BearingMeasurement, ProximityScan
-from bpe_formation.scenario.agents import required_inputs
+from bpe_formation.scenario.agents import bearing_topics, required_inputs
 from bpe_formation.sim.faults import OwnState
 
 from .conversions import messages
@@ -25,10 +25,7 @@ class SensorTopics:
     def __init__(self, node: SwarmNode) -> None:
         names = node.scenario.names
         self._frame_id = node.frame_id
-        self._bearings = [
-            node.sender(Vector3Stamped, f"{names[i]}/{topics.bearing(names[j])}")
-            for i, j in node.scenario.graph.arcs.tolist()
-        ]
+        self._bearings = [node.sender(Vector3Stamped, t) for t in bearing_topics(node.scenario)]
         self._scans = {
             k: node.publisher(PointCloud2, f"{names[k]}/{topics.NEARBY}")
             for k in np.flatnonzero(required_inputs(node.scenario).nearby).tolist()

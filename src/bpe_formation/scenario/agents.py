@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bpe_formation.core import topics
 from bpe_formation.core.bearings import lengths
 from bpe_formation.core.cameras import FieldsOfView
 from bpe_formation.core.units import Bools, Floats
@@ -28,8 +29,13 @@ def start_lengths(scenario: Scenario) -> Floats:
 
 
 def joints_of(scenario: Scenario, agent: int) -> list[int]:
-    """Whose desired motion an agent is sent: its own, then its neighbours'."""
-    return [agent, *scenario.graph.neighbours(agent)]
+    """Whose desired motion an agent is sent: its own, then its neighbours'.
+
+    A landmark has none. With a schedule, the row after the agents' has the motion's time.
+    """
+    graph = scenario.graph
+    moving = [k for k in graph.neighbours(agent) if k < graph.n]
+    return [agent, *moving, graph.n] if graph.schedule else [agent, *moving]
 
 
 def required_inputs(scenario: Scenario, agents: Sequence[int] | None = None) -> RequiredInputs:
@@ -70,4 +76,16 @@ def values_of_key(controls: Sequence[Control], key: str, unset: float = 0.0) -> 
 
 
 def joint_names(scenario: Scenario, agent: int) -> list[str]:
-    return [scenario.names[k] for k in joints_of(scenario, agent)]
+    names = scenario.names
+    return [names[k] if k < len(names) else topics.MOTION_TIME for k in joints_of(scenario, agent)]
+
+
+def neighbour_names(scenario: Scenario, agent: int) -> list[str]:
+    """Of the agents and landmarks that one agent sees."""
+    names = scenario.vertex_names
+    return [names[k] for k in scenario.graph.neighbours(agent)]
+
+
+def bearing_topics(scenario: Scenario) -> list[str]:
+    """Of each of the graph's arcs, within the swarm's namespace."""
+    return [f"{own}/{topics.bearing(other)}" for own, other in scenario.named(scenario.graph.arcs)]

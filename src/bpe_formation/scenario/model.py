@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bpe_formation.core.composite import CompositeMotion
+from bpe_formation.core.custom_law import Law
 from bpe_formation.core.graph import Graph
 from bpe_formation.core.laws import Gains
 from bpe_formation.core.motion import SimilarityMotion
@@ -101,6 +102,11 @@ class Scenario:
     law: LawSpec | None = None
     shape: Shape | None = None  # that gave the names and points
     landmarks: tuple[str, ...] = ()  # their names. The graph has their positions
+    law_instance: Law | None = field(default=None, repr=False)  # from Python, in place of `law`
+
+    def __post_init__(self) -> None:
+        if self.law_instance is not None:
+            object.__setattr__(self, "law", LawSpec(type(self.law_instance).__name__))
 
     @property
     def vertex_names(self) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bpe_formation.core.custom_law import Law
 from bpe_formation.core.measurements import (
     HeadingMeasurement,
     Measurement,
@@ -22,7 +23,7 @@ from bpe_formation.errors import LOG, InputError
 from bpe_formation.flight.agent import Agent
 from bpe_formation.flight.factory import make_coordinator, steps_per_update
 from bpe_formation.flight.reference.coordinator import Coordinator
-from bpe_formation.flight.reference.sampling import sample_segment
+from bpe_formation.flight.reference.sampling import sample_segment, with_motion_time
 from bpe_formation.record.folder import RunFolder
 from bpe_formation.record.recorder import Recorder
 from bpe_formation.record.run import Run
@@ -39,6 +40,7 @@ def simulate(
     scenario: Source,
     *,
     motion: Motion | None = None,
+    law: Law | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     trace_every: int | None = None,
@@ -51,11 +53,14 @@ def simulate(
     Args:
         scenario: A `Scenario`, a dictionary with the file's keys, a path or a shipped name.
         motion: Takes the place of the scenario's.
+        law: An instance of your own `Law`, which takes the place of the scenario's.
         out: A folder to write the run to. By default none is written.
         overwrite: Replace an earlier run in that folder.
         trace_every: Keep one step in this many. By default 1, and more beyond 100 agents.
     """
     scenario = as_scenario(scenario)
+    if law is not None:
+        scenario = replace(scenario, law_instance=law)
     flown = motion_of(scenario, motion)
     if trace_every is not None and (trace_every < 1 or trace_every % 1):
         raise InputError(f"trace_every is {trace_every}. Give a whole number from 1 up.")
@@ -102,7 +107,7 @@ class Simulation:
         if type(motion) is SimilarityMotion:  # a subclass may move otherwise
             self._motion, self._spread = motion.condensed()
         self._coordinator, self._copies = coordinator, scenario.copies
-        self._update = steps_per_update(scenario)
+        self._update, self._scheduled = steps_per_update(scenario), bool(scenario.graph.schedule)
         coordinator.start()
 
     def step(self, alarms: Ints) -> None:
@@ -131,6 +136,8 @@ class Simulation:
         # Only the knots that are flown before the next update, if that will come.
         until = world.time(self._update) if world.update_due(self._update) else None
         segment = sample_segment(self._motion, scaling, now, until, self._spread)
+        if self._scheduled:
+            segment = with_motion_time(segment, scaling)
         self.agents.controller.follow(replace(segment, spread=self._for_all))
         coordinator.acknowledge_all()
         world.follow(scaling, coordinator.held)

@@ -42,7 +42,8 @@ class Optics:
     ) -> tuple[Floats, Floats, Bools]:
         """The measured bearing, the true distance, and whether the target is in sight.
 
-        An agent at NaN neither sees nor is seen. `draw` gives standard normal noise.
+        `position` may go on with landmarks. An agent at NaN neither sees nor is seen. `draw` gives
+        standard normal noise.
         """
         bearings = between(position, observer, target)
         distance = norm(bearings)
@@ -68,7 +69,7 @@ class Optics:
         """Whether a third body lies across the line between the two centres."""
         begin, line = position[observer], position[target] - position[observer]
         reach = lengths(line) / 2 + self.radius.max()
-        row, body = self.within(position, observer, begin + line / 2, reach)
+        row, body = self.within(position[: len(self.radius)], observer, begin + line / 2, reach)
         offset, line = position[body] - begin[row], line[row]
         along = (offset * line).sum(axis=1) / lengths(line) ** 2
         across = lengths(offset - along[:, None] * line)

@@ -14,4 +14,4 @@ def require_vehicles(scenario: Scenario) -> None:
 def require_installed(scenario: Scenario) -> None:
     require_vehicles(scenario)
     if scenario.law:
-        make_law(scenario.law, scenario.dynamics, scenario.name)
+        make_law(scenario)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from bpe_formation.core.graph import Graph
+from bpe_formation.core.schedule import Schedule
 from bpe_formation.core.units import Floats
 from bpe_formation.scenario.model import Scenario
 
@@ -17,7 +19,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class SeedBatch(Scenario):
-    """Agent k of copy c is agent c n + k. The motion stays that of one copy."""
+    """Agent k of copy c is agent c n + k. The motion and the landmarks stay those of one copy."""
 
     members: tuple[Scenario, ...] = field(default=(), repr=False)
 
@@ -29,17 +31,21 @@ class SeedBatch(Scenario):
         def for_all(overrides: Mapping[int, T]) -> dict[int, T]:
             return {first + k: values for first in firsts for k, values in overrides.items()}
 
+        def vertex(first: int, k: int) -> int:
+            return first + k if k < n else n * (copies - 1) + k
+
         values: dict[str, Any] = {key.name: getattr(one, key.name) for key in fields(one)}
         values.update(
             members=tuple(replace(one, seed=seed) for seed in seeds),
             names=one.names * copies,
             points=np.tile(one.points, (copies, 1)),
-            graph=Graph(n * copies, np.concatenate([one.graph.edges + k for k in firsts])),
+            graph=_copied(one.graph, copies),
+            law_instance=deepcopy(one.law_instance),
             control_overrides=for_all(one.control_overrides),
             sensor_overrides=for_all(one.sensor_overrides),
             vehicle_overrides=for_all(one.vehicle_overrides),
             faults=tuple(
-                replace(fault, agents=tuple(first + k for first in firsts for k in fault.agents))
+                replace(fault, agents=tuple(vertex(c, k) for c in firsts for k in fault.agents))
                 for fault in one.faults
             ),
         )
@@ -57,3 +63,15 @@ class SeedBatch(Scenario):
         starts = [m.start_state(p, v) for m, p, v in zip(self.members, *parts, strict=True)]
         position, velocity = np.concatenate(starts, axis=1)
         return position, velocity
+
+
+def _copied(graph: Graph, copies: int) -> Graph:
+    n, edges, plan = graph.n, graph.edges, graph.schedule
+    shifted = [edges + np.where(edges < n, copy, copies - 1) * n for copy in range(copies)]
+    return Graph(
+        n * copies,
+        np.concatenate(shifted),
+        directed=graph.directed,
+        landmarks=graph.landmarks,
+        schedule=plan and Schedule(plan.dwell, np.tile(plan.on, copies)),
+    )

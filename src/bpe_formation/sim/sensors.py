@@ -21,6 +21,7 @@ class Sensors:
 
     def __init__(self, scenario: Scenario) -> None:
         self._observer, self._neighbour = observer, neighbour = scenario.graph.arcs.T.copy()
+        self._graph = scenario.graph
         sensors, kind = sensor_kinds(scenario)
         self._channels: list[Channel[BearingMeasurement]] = [
             Channel(sensor, np.flatnonzero(kind[observer] == k)) for k, sensor in enumerate(sensors)
@@ -46,6 +47,7 @@ class Sensors:
         self, stamp: int, position: Floats, began: int = 0, heading: Floats | None = None
     ) -> None:
         """Take the measurements that are due. Faults count their time from `began`."""
+        position = self._graph.vertices(position)
         bearings, _, seen = self._optics.look(
             position, self._observer, self._neighbour, lambda: next(self._noise)
         )

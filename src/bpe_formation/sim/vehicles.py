@@ -100,7 +100,8 @@ class Vehicles:
 
 def _first_headings(scenario: Scenario, desired: Floats) -> Floats:
     """Toward the neighbours, as an agent turns while it waits for the start."""
-    east, (observer, neighbour) = np.zeros(len(desired)), scenario.graph.arcs.T
+    east, graph = np.zeros(len(desired)), scenario.graph
     if not (views := fields_of_view(scenario)):
         return east
-    return views.best_turn(observer, desired[neighbour] - desired[observer], east)[0]
+    places, (observer, neighbour) = graph.vertices(desired), graph.arcs[graph.arcs_to_watch(0)].T
+    return views.best_turn(observer, places[neighbour] - places[observer], east)[0]

@@ -27,11 +27,12 @@ class AdapterParameters(Parameters):
 
     def check(self) -> None:
         scenario, agent = self.node.scenario, self.node.agent
-        self.names, self.control = scenario.names, scenario.control_of(agent)
+        self.names, self.control = scenario.vertex_names, scenario.control_of(agent)
         self.neighbours = list(scenario.graph.neighbours(agent))
         self.nearby = bool(self.control.safety_distance and getattr(self, "publish_nearby", False))
         # Anyone may come near, neighbour or not.
         others = [k for k in range(len(self.names)) if k != agent]
+        others = [k for k in others if k < scenario.graph.n or k in self.neighbours]
         self.targets = others if self.nearby else self.neighbours
         outputs = (
             f"{self.node.namespace}/{topics.bearing(self.names[k])}" for k in self.neighbours
@@ -120,7 +121,9 @@ class AprilTagParameters(PixelParameters):
     topic = _camera_topic("detections", "The detections of apriltag_ros.")
     rectified = Switch(True, _RECTIFIED)
     tag_agents = Items(
-        lambda p: list(p.node.scenario.names), "The agent that carries each of tag_ids.", str
+        lambda p: list(p.node.scenario.vertex_names),
+        "The agent or landmark that carries each of tag_ids.",
+        str,
     )
     tag_ids = Items(lambda p: list(range(len(p.tag_agents))), "The id of each tag.", int)
 
@@ -131,7 +134,7 @@ class AprilTagParameters(PixelParameters):
             raise self.error(
                 "tag_ids",
                 f"Give a name for each id: tag_agents, which by default are the scenario's "
-                f"agents, has {len(agents)}.",
+                f"agents and landmarks, has {len(agents)}.",
             )
         if repeated := [tag for tag, count in Counter(ids).items() if count > 1]:
             complaint = f"has {repeated[0]} twice. Give {len(ids)} different ids."

@@ -24,8 +24,8 @@ _CAMERA = "heading, origin_yaw_deg and camera mounting"
 
 
 def geometry_problems(scenario: Scenario, survey: Survey, limits: Tolerances) -> Iterator[Problem]:
-    names = scenario.names
-    arcs = [(i, j) for i, j in scenario.graph.arcs.tolist()]
+    names, graph = scenario.vertex_names, scenario.graph
+    arcs = [(i, j) for i, j in graph.arcs.tolist()]
     seen, allowed = {}, {}
     for i, j in arcs:
         vectors = _vectors(survey, f"{names[i]}/{topics.bearing(names[j])}")
@@ -34,8 +34,9 @@ def geometry_problems(scenario: Scenario, survey: Survey, limits: Tolerances) ->
             # Three standard errors of a median.
             noise = 3.75 * (scenario.control_of(i).bearing_noise_deg or 0) / math.sqrt(len(vectors))
             allowed[i, j] = math.hypot(limits.tolerance_deg, noise)
-    poses = {k: _vectors(survey, f"{name}/{topics.POSE}") for k, name in enumerate(names)}
+    poses = {k: _vectors(survey, f"{names[k]}/{topics.POSE}") for k in range(graph.n)}
     at = {k: np.median(rows, axis=0) for k, rows in poses.items() if len(rows)}
+    at |= dict(enumerate(graph.landmarks, start=graph.n))
     posed = {(i, j): at[j] - at[i] for i, j in arcs if i in at and j in at}
 
     split = {}
@@ -50,10 +51,10 @@ def geometry_problems(scenario: Scenario, survey: Survey, limits: Tolerances) ->
     off = {arc: _angle(seen[arc], posed[arc]) for arc in seen if arc in posed}
     off = {arc: angle for arc, angle in off.items() if angle > allowed[arc]}
     if off:
-        yield from _against_poses(names, seen, posed, off, set(split), limits)
-    desired = scenario.motion.at(survey.reference.tau if survey.reference else 0.0).position
+        yield from _against_poses(scenario, seen, posed, off, set(split), limits)
+    desired = graph.vertices(scenario.motion.at(survey.tau).position)
     # A drone in another's place looks the wrong way, and then only its pose tells.
-    yield from _misplaced(names, {**posed, **seen}, desired, limits.placement_deg)
+    yield from _misplaced(scenario, {**posed, **seen}, desired, limits.placement_deg)
 
 
 def _vectors(survey: Survey, topic: str) -> Floats:
@@ -69,20 +70,21 @@ def _angle(a: Floats, b: Floats) -> float:
 
 
 def _against_poses(
-    names: tuple[str, ...],
+    scenario: Scenario,
     seen: Arcs,
     posed: Arcs,
     off: dict[tuple[int, int], float],
     split: set[tuple[int, int]],
     limits: Tolerances,
 ) -> Iterator[Problem]:
+    names, n = scenario.vertex_names, scenario.graph.n
     kind, both = "bearings against poses", [arc for arc in seen if arc in posed]
     flat = np.array([[complex(*seen[arc][:2]), complex(*posed[arc][:2])] for arc in both])
     turns = flat[:, 0] * flat[:, 1].conj()
     turn = float(np.angle(turns.sum()))
     scatter = np.degrees(np.abs(np.angle(turns * np.exp(-1j * turn)))).max()
     alike = scatter < limits.tolerance_deg < abs(math.degrees(turn))
-    if alike and len({i for i, _ in both}) == len(names):
+    if alike and 1 < len({i for i, _ in both}) == len(set(scenario.graph.arcs[:, 0])):
         text = (
             f"all bearings are turned {math.degrees(turn):+.1f} degrees about the vertical. The "
             f"drones share an error in {_CAMERA.replace(' and ', ' or ')}"
@@ -94,7 +96,11 @@ def _against_poses(
     for observer in sorted({i for i, _ in off.keys() - confirmed}):
         own = {j: off[i, j] for i, j in sorted(off.keys() - confirmed) if i == observer}
         text = f"it sees {listed(names[j] for j in own)} up to {max(own.values()):.1f} degrees off"
-        yield Problem(kind, names[observer], f"{text}. Check its {_CAMERA}")
+        text += f". Check its {_CAMERA}"
+        # With no camera at the other end, the bearing may as well be right.
+        if alone := [j for j in own if (j, observer) not in seen]:
+            text += ", and then `origin`" + (" and `landmarks`" if max(alone) >= n else "")
+        yield Problem(kind, names[observer], text)
     if confirmed:
         suspects = set.intersection(*map(set, confirmed)) or set().union(*confirmed)
         worst = max(off[arc] for arc in confirmed)
@@ -102,16 +108,16 @@ def _against_poses(
         yield Problem(kind, " or ".join(names[k] for k in sorted(suspects)), text)
 
 
-def _misplaced(
-    names: tuple[str, ...], found: Arcs, desired: Floats, limit: float
-) -> Iterator[Problem]:
+def _misplaced(scenario: Scenario, found: Arcs, desired: Floats, limit: float) -> Iterator[Problem]:
+    names = scenario.vertex_names
+
     def far(places: Floats) -> dict[tuple[int, int], float]:
         angles = {(i, j): _angle(way, places[j] - places[i]) for (i, j), way in found.items()}
         return {arc: angle for arc, angle in angles.items() if angle > limit}
 
     if not (wrong := far(desired)):
         return
-    suspects = sorted(set().union(*wrong))
+    suspects = sorted(k for k in set().union(*wrong) if k < scenario.graph.n)
     for a, b in combinations(suspects[:_MOST_SUSPECTS], 2):
         swapped = desired.copy()
         swapped[[a, b]] = desired[[b, a]]

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import NamedTuple
 
 from bpe_formation.core import topics
 from bpe_formation.flight.status import AgentStatus
-from bpe_formation.scenario.agents import required_inputs
+from bpe_formation.scenario.agents import neighbour_names, required_inputs
 from bpe_formation.scenario.fields import Field, key
 from bpe_formation.scenario.model import Scenario
 
@@ -68,12 +69,21 @@ class Survey:
     reference: ReferenceReport | None = None
     use_sim_time: bool = False
 
+    @property
+    def tau(self) -> float:
+        return self.reference.tau if self.reference else 0.0
+
     def full(self, name: str) -> str:
         return name if name.startswith("/") else f"{self.namespace.rstrip('/')}/{name}"
 
 
-def inputs_of(scenario: Scenario, agent: int) -> list[str]:
-    """The sensors' topics that an agent reads, within its namespace."""
+def inputs_of(scenario: Scenario, agent: int, tau: float | None = None) -> list[str]:
+    """The sensors' topics that an agent reads, within its namespace.
+
+    With `tau`, the edges that a schedule has off at that time of the motion are left out.
+    """
     needs = required_inputs(scenario, [agent])._asdict()
-    bearings = [topics.bearing(scenario.names[k]) for k in scenario.graph.neighbours(agent)]
+    bearings = list(map(topics.bearing, neighbour_names(scenario, agent)))
+    if tau is not None and (schedule := scenario.graph.seen_by(agent).schedule):
+        bearings = list(compress(bearings, schedule.on[schedule.phase(tau)]))
     return [*bearings, *(topic for topic, needed in needs.items() if needed[0])]

@@ -52,7 +52,7 @@ def timing_problems(scenario: Scenario, survey: Survey, present: list[int]) -> I
             )
             text = f"its clock is {abs(skew):.3g} s {ahead if skew > 0 else behind}"
             yield Problem("clock skew", name, text)
-        for topic in inputs_of(scenario, agent):
+        for topic in inputs_of(scenario, agent, survey.tau):
             own_state = topic in (topics.POSE, topics.VELOCITY, topics.ATTITUDE)
             timeout = scenario.control_of(agent).bearing_timeout
             full = survey.full(f"{name}/{topic}")

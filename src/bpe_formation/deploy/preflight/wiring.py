@@ -17,7 +17,7 @@ def wiring_problems(scenario: Scenario, survey: Survey, present: list[int]) -> I
     for agent in present:
         name = scenario.names[agent]
         own = survey.full(name)
-        inputs = inputs_of(scenario, agent)
+        inputs = inputs_of(scenario, agent, survey.tau)
         for full in (f"{own}/{topic}" for topic in inputs):
             if not survey.topics.get(full, Topic()).publishers:
                 unfed[full] = None

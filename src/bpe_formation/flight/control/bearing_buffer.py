@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from bpe_formation.core.graph import Graph
 from bpe_formation.core.laws import bearing_correction
 from bpe_formation.core.measurements import MAX_AGE, DropCounter, untimely
 from bpe_formation.core.rows import between, dot, norm, pick, put, selection, unit
 from bpe_formation.core.segment import Segment
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats, Ints
 
+from .arc_schedule import ArcSchedule
 from .bearing_filter import BearingFilter
 from .plausibility.bearing_monitor import BearingMonitor
 
@@ -15,11 +17,11 @@ PATIENCE = SECOND  # with a sensor that has timed out, before the swarm is held
 
 
 class BearingBuffer:
-    """`arcs` is rows of (observer, neighbour), and `timeout` has an entry an observer, in ns."""
+    """For the first vertices of `graph`. `timeout` has an entry for each of them, in ns."""
 
     def __init__(
         self,
-        arcs: Ints,
+        graph: Graph,
         d: int,
         timeout: Ints,
         noise: BearingFilter | None,
@@ -28,6 +30,8 @@ class BearingBuffer:
         keep: bool = False,
     ) -> None:
         self.count, self.d, self.timeout = len(timeout), d, timeout
+        self._graph, arcs = graph, graph.arcs
+        self.schedule = ArcSchedule(graph, self.count) if graph.schedule else None
         self.observer, self.neighbour = np.array(arcs.T, order="C")
         self.arc_timeout = timeout[self.observer]
         self._noise, self._monitor = noise, monitor
@@ -65,7 +69,8 @@ class BearingBuffer:
         self._stamps[rows] = stamp
         bearings = bearings / length[:, None]
         # The reference of that moment, not of now: otherwise latency bends the formation.
-        offsets = between(segment.at(stamp)[0], self.observer[rows], self.neighbour[rows])
+        places = self._graph.vertices(segment.at(stamp)[0])
+        offsets = between(places, self.observer[rows], self.neighbour[rows])
         corrections = bearing_correction(bearings, offsets)
         if self._noise:
             corrections = self._noise.unbiased(rows, corrections, offsets)
@@ -80,14 +85,24 @@ class BearingBuffer:
             self._last[:, rows] = bearings, offsets
         put(self._corrections, rows, corrections)
         self._heard[rows] = now
+        if self.schedule:
+            self.schedule.heard(rows)
+
+    def desired_motion(self, desired: Floats) -> Floats:
+        """(2, arcs, d): each arc's offset and its rate, from the agents' position and velocity."""
+        motion = self._graph.vertices(desired)
+        if len(self._graph.landmarks):
+            motion[1, self._graph.n :] = 0.0
+        return motion[:, self.neighbour] - motion[:, self.observer]
 
     def forget(self, arcs: Bools) -> None:
         self._heard[arcs] = NEVER
 
-    def newest(self, now: int) -> tuple[Ints, Floats, Floats, Floats]:
+    def newest(self, now: int, *, in_use: bool = False) -> tuple[Ints, Floats, Floats, Floats]:
         """The arcs that are seen, and their last bearings, desired offsets and corrections."""
         assert self._last is not None
-        arcs = np.flatnonzero(now - self._heard <= self.arc_timeout)
+        fresh = now - self._heard <= self.arc_timeout
+        arcs = np.flatnonzero(fresh & self.schedule.on if in_use and self.schedule else fresh)
         return arcs, self._last[0, arcs], self._last[1, arcs], self._corrections[arcs]
 
     def errors(self, now: int) -> Floats:
@@ -102,33 +117,44 @@ class BearingBuffer:
         arcs, bearings, offsets, _ = self.newest(now)
         return arcs[dot(bearings, unit(offsets)) < np.cos(angle)]
 
-    def unseen(self, now: int) -> Ints:
-        """The arcs from which no usable bearing has come within the timeout."""
-        return (now - self._heard > self.arc_timeout).nonzero()[0]
+    def unseen(self, now: int, go: int = NEVER) -> Ints:
+        """The arcs in use from which no usable bearing has come within the timeout.
+
+        In a flight from `go`, a first bearing that is still on its way is not yet missed.
+        """
+        silence = now - np.maximum(self._heard, go)
+        if self.schedule:
+            silence = (silence - self.schedule.off) * self.schedule.on
+        return (silence > self.arc_timeout).nonzero()[0]
 
     def total(self, now: int, go: int) -> tuple[Floats, Ints]:
         """Each agent's sum of corrections, and those that miss an edge in a flight from `go`."""
-        unseen = self.unseen(now)
-        self._corrections[unseen] = 0.0
+        stale = (now - self._heard > self.arc_timeout).nonzero()[0]
+        self._corrections[stale] = 0.0
+        used = self._corrections
+        if self.schedule:
+            used = used * self.schedule.shares[:, None]
         total = np.empty((self.count, self.d), order="F")
-        for axis, column in enumerate(self._corrections.T):
+        for axis, column in enumerate(used.T):
             total[:, axis] = np.bincount(self.observer, column, self.count)
-        # A first bearing that is still on its way is not yet missed.
-        return total, self.observer[unseen[now - go > self.arc_timeout[unseen]]]
+        return total, self.observer[self.unseen(now, go)] if len(stale) else stale
 
     def blind(self, now: int, go: int) -> Bools:
         """The agents that have been without any bearing for too long."""
-        return self._on_all_arcs(given_up(now, go, self._heard, self.arc_timeout))
+        until = now - self.schedule.idle[self.observer] if self.schedule else now
+        return self._on_all_arcs(given_up(until, go, self._heard, self.arc_timeout))
 
     def sightless(self, now: int) -> Bools:
         """The agents whose bearings have all timed out."""
         return self._on_all_arcs(now - self._heard > self.arc_timeout)
 
     def _on_all_arcs(self, so: Bools) -> Bools:
-        return np.bincount(self.observer[~so], minlength=self.count) == 0
+        """An agent that has no arcs lacks nothing."""
+        some = np.bincount(self.observer[so], minlength=self.count) > 0
+        return some & (np.bincount(self.observer[~so], minlength=self.count) == 0)
 
 
-def given_up(now: int, go: int, heard: Ints, timeout: Ints) -> Bools:
+def given_up(now: int | Ints, go: int, heard: Ints, timeout: Ints) -> Bools:
     """Whether sources have stayed silent in flight. The first word may take as long as any can."""
     silence = now - np.maximum(heard, go)
     return silence > np.where(heard == NEVER, np.maximum(timeout, MAX_AGE), timeout + PATIENCE)

@@ -7,6 +7,7 @@ from bpe_formation.core.bearings import lengths
 from bpe_formation.core.measurements import DropCounter
 from bpe_formation.core.segment import Segment
 from bpe_formation.core.units import Floats
+from bpe_formation.scenario.agents import start_lengths
 from bpe_formation.scenario.model import Scenario
 
 from ..decoding import Trajectory
@@ -38,6 +39,7 @@ class ReferenceReceiver:
         self._stops: deque[Floats] = deque(maxlen=2)  # where it ends, and where the one before did
         self._joints, self._drops = list(joints), drops
         self._lockstep, self._rewound = lockstep, rewound
+        self._shortest_edge = float(start_lengths(scenario).min())
         self._dimension, self._patience = scenario.dimension, HORIZON + scenario.step_time(2)
 
     def accept(self, now: int, message: Trajectory) -> Segment | None:
@@ -74,7 +76,7 @@ class ReferenceReceiver:
         segment, held = message.segment(self._dimension), self.segment
         if len(segment.times) > 1 and abs(segment.knots[-1, 1:]).max() > 1e-9:
             raise ValueError("it does not end at rest")
-        if held and not self._lockstep and jumps(held, segment, now):
+        if held and not self._lockstep and jumps(held, segment, now, self._shortest_edge):
             # This agent may have flown an offer that was withdrawn. The swarm is then at the last.
             at_rest = now >= held.rest and len(segment.times) == 1
             if not (at_rest and _same(segment.knots[-1, 0], self._stops[0])):
@@ -84,11 +86,14 @@ class ReferenceReceiver:
         return segment
 
 
-def jumps(held: Segment, segment: Segment, now: int) -> bool:
-    """Whether one agent's new segment breaks with the one held, as a restarted reference's can."""
+def jumps(held: Segment, segment: Segment, now: int, length: float = 1.0) -> bool:
+    """Whether one agent's new segment breaks with the one held, as a restarted reference's can.
+
+    That is judged by the distance to its nearest neighbour, or with none by `length`, in m.
+    """
     t = max(now, segment.times[0])
     before, after = held.at(t), segment.at(t)
-    shortest = lengths(before[0, 1:] - before[0, 0]).min()
+    shortest = min(lengths(before[0, 1:] - before[0, 0]), default=length)
     position, velocity = lengths(after - before).max(axis=1) / shortest
     # At rest the law can make up for as much as the paper's safe set allows.
     return velocity > 0.05 or position > (0.05 if held.flying(t) else 0.5)

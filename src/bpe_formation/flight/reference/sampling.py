@@ -1,6 +1,7 @@
 """Sampling a time-scaled motion into the trajectory segment that agents are sent."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -76,6 +77,11 @@ def sample_segment(
         pieces = halves
     times = sorted(knots)
     return Segment(times, _stacked([knots[t] for t in times]), begin, scaling.rest, spread)
+
+
+def with_motion_time(segment: Segment, scaling: TimeScaling) -> Segment:
+    """A schedule follows the motion's time, which agents must then be told."""
+    return replace(segment, taus=np.column_stack(scaling.pace(np.array(segment.times))))
 
 
 def _knots(motion: Motion, scaling: TimeScaling, times: list[int]) -> Floats:

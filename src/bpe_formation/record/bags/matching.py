@@ -7,6 +7,7 @@ from typing import Any
 from bpe_formation.core import topics
 from bpe_formation.errors import InputError, listed
 from bpe_formation.flight.decoding import status_values
+from bpe_formation.scenario.agents import joint_names
 from bpe_formation.scenario.dump import scenario_hash
 from bpe_formation.scenario.load import load_scenario, shipped_scenarios
 from bpe_formation.scenario.model import Scenario
@@ -54,12 +55,12 @@ def scenario_of(
 
 def require_same_edges(bag: Recording, scenario: Scenario, log: SwarmLog) -> None:
     for k, (name, desired) in enumerate(zip(scenario.names, log.desired, strict=True)):
-        neighbours = {scenario.names[j] for j in scenario.graph.neighbours(k)}
+        neighbours = set(joint_names(scenario, k)[1:])
         if desired.joints and set(desired.joints[1:]) != neighbours:
+            sent, wanted = listed(desired.joints[1:]), listed(sorted(neighbours))
             raise InputError(
-                f"in {bag.path}, {name} has the neighbours {listed(desired.joints[1:])}, but in "
-                f"the scenario {listed(sorted(neighbours))}. Name the one that was flown with "
-                "--scenario."
+                f"in {bag.path}, {name} has the neighbours {sent or 'none'}, but in the scenario "
+                f"{wanted or 'none'}. Name the one that was flown with --scenario."
             )
 
 

@@ -12,6 +12,7 @@ from bpe_formation.core.health import STATE_NAMES, State
 from bpe_formation.core.units import SECOND, Floats, Ints, nanoseconds
 from bpe_formation.flight.decoding import stamp_of, status_values, vector_of
 from bpe_formation.flight.reference.coordinator import Phase
+from bpe_formation.scenario.agents import bearing_topics
 from bpe_formation.scenario.model import Scenario
 
 from .desired import Desired
@@ -49,10 +50,8 @@ class SwarmLog:
                 f"{home}{name}/{command}": partial(self._on_vector, self._commands[k]),
                 f"{home}{name}/{topics.STATUS}": partial(self._on_status, self._states[k]),
             }
-        for (i, j), track in self._bearings.items():
-            self.handlers[f"{home}{names[i]}/{topics.bearing(names[j])}"] = partial(
-                self._on_vector, track
-            )
+        for topic, track in zip(bearing_topics(scenario), self._bearings.values(), strict=True):
+            self.handlers[home + topic] = partial(self._on_vector, track)
 
     def _on_vector(self, track: TimeSeries, message: Any) -> None:
         track.add(stamp_of(message), vector_of(message, self._scenario.dimension))
@@ -104,10 +103,12 @@ class SwarmLog:
 
     def bearing_errors(self, times: Ints) -> Floats:
         """(k, n): each agent's largest angle between a bearing and the desired one at its stamp."""
-        worst = np.full((len(times), len(self.desired)), np.nan)
+        graph = self._scenario.graph
+        worst = np.full((len(times), graph.n), np.nan)
         for (i, j), track in self._bearings.items():
             stamps, seen = track.samples()
-            wanted = self.desired[j].at(stamps) - self.desired[i].at(stamps)
+            there = self.desired[j].at(stamps) if j < graph.n else graph.landmarks[j - graph.n]
+            wanted = there - self.desired[i].at(stamps)
             usable = (lengths(seen) > 0) & (lengths(wanted) > 0)
             g, h = (v[usable] / lengths(v[usable])[:, None] for v in (seen, wanted))
             # Not the arccosine, which loses small angles.

@@ -25,7 +25,7 @@ from .health import Health
 class Adapter:
     def __init__(self, node: SwarmNode, kind: str, parameters: AdapterParameters) -> None:
         scenario, neighbours = node.scenario, parameters.neighbours
-        self.node, self.names, self._control = node, scenario.names, parameters.control
+        self.node, self.names, self._control = node, parameters.names, parameters.control
         self.max_gap = nanoseconds(min(parameters.max_gap, MAX_AGE / SECOND))
         # Under a control period, so that a sensor at the control rate loses nothing to jitter.
         self.spacing = max(3 * scenario.step_time(1) // 4, 1)

@@ -39,7 +39,7 @@ class Health:
         bearings, drops = self._before
         self._before = dict(self.bearings), DropCounter(self._drops)
         seen = [name for name, count in self.bearings.items() if count > bearings[name]]
-        if not seen:
+        if self.bearings and not seen:
             lacks.append("no neighbour is seen")
         if lacks:
             lacks += self._mistyped()
@@ -51,7 +51,7 @@ class Health:
             **{f"bearings.{name}": count for name, count in self.bearings.items()},
             **self._drops.report(),
         }
-        text = "; ".join(lacks) or f"seeing {listed(seen)}"
+        text = "; ".join(lacks) or f"seeing {listed(seen) or 'nobody, as planned'}"
         name = node.get_fully_qualified_name()
         message = messages.status_message(name, now, bool(lacks), values, text)
         message.status[0].hardware_id = node.get_namespace()

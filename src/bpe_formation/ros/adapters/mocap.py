@@ -7,6 +7,7 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, Quaternion
 
 from bpe_formation.core import rotations, topics
+from bpe_formation.core.rows import in_space
 from bpe_formation.core.units import SECOND, Floats
 from bpe_formation.deploy.parameters.adapter import MocapParameters
 from bpe_formation.errors import listed
@@ -22,7 +23,9 @@ class MocapInput:
     def __init__(self, adapter: Adapter, parameters: MocapParameters) -> None:
         self._adapter, self._parameters, self._own = adapter, parameters, parameters.node.agent
         self._to_world = rotations.matrix(rotations.from_rpy(*np.radians(parameters.mocap_rpy_deg)))
-        self._mocap = MocapBuffer(self._own, parameters.targets, adapter.max_gap, adapter.spacing)
+        graph, targets = adapter.node.scenario.graph, parameters.targets
+        landmarks = {k: in_space(graph.landmarks[k - graph.n]) for k in targets if k >= graph.n}
+        self._mocap = MocapBuffer(self._own, targets, adapter.max_gap, adapter.spacing, landmarks)
         self._frame = ""
         self._output, self._pose = None, PoseStamped()
         if parameters.publish_pose:

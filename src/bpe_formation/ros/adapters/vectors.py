@@ -45,5 +45,5 @@ class PoseInput:
 
     def _on_detection(self, seen: Detection) -> None:
         self._adapter.publish_bearing(seen)
-        if self._proximity:
+        if self._proximity and seen.target < self._adapter.node.scenario.graph.n:
             self._proximity.add(seen)

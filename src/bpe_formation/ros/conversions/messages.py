@@ -14,7 +14,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 from bpe_formation.core import topics
 from bpe_formation.core.segment import Segment
 from bpe_formation.core.units import SECOND
-from bpe_formation.scenario.agents import joints_of
+from bpe_formation.scenario.agents import joint_names, joints_of
 from bpe_formation.scenario.model import Scenario
 
 
@@ -59,7 +59,8 @@ def to_trajectories(
     """Each agent's part of the swarm's segment."""
     # Messages are dear to build, so neighbours share the parts that they have in common.
     parts = [
-        [_knot(*state) for state in knot] for knot in segment.knots.transpose(0, 2, 1, 3).tolist()
+        [_knot(*state) for state in knot]
+        for knot in segment.joint_knots.transpose(0, 2, 1, 3).tolist()
     ]
     offsets = [
         Duration(sec=(t - stamp) // SECOND, nanosec=(t - stamp) % SECOND) for t in segment.times
@@ -77,7 +78,7 @@ def to_trajectories(
         ]
         yield MultiDOFJointTrajectory(
             header=header(stamp, frame_id),
-            joint_names=[scenario.names[j] for j in joints],
+            joint_names=joint_names(scenario, agent),
             points=points,
         )
 

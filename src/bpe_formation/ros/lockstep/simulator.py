@@ -55,7 +55,9 @@ class LockstepSimulator:
         self._sensors, self._vehicles = SensorTopics(node), VehicleTopics(node)
         needs, self._observers = self._vehicles.needs, scenario.graph.arcs[:, 0]
         self._own_inputs = np.sum([needs.velocity, needs.pose, needs.attitude], axis=0)
-        self._topics = self._own_inputs + needs.nearby + np.bincount(self._observers)
+        neighbours = np.bincount(self._observers, minlength=len(scenario.names))
+        # An agent with no input at all waits for a tick, as one that lacks an input does.
+        self._topics = np.maximum(self._own_inputs + needs.nearby + neighbours, 1)
         self._clock = node.publisher(Clock, topics.CLOCK)
         self._reference_tick = node.sender(protocol.Signal, topics.TICK)
         self._ticks = [

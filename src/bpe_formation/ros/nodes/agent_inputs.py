@@ -44,7 +44,7 @@ class AgentInputs:
         self._waiting: deque[Measurement] = deque(maxlen=_MOST_WAITING)
         self._bearings: deque[tuple[int, dict[int, Any]]] = deque(maxlen=_MOST_WAITING)
 
-        for arc, name in enumerate(agent.joints[1:]):
+        for arc, name in enumerate(agent.neighbours):
             self._receive(Vector3Stamped, topics.bearing(name), partial(self._on_bearing, arc))
         if agent.controller.reads(VelocityMeasurement):
             self._receive(TwistStamped, topics.VELOCITY, self._on_velocity)

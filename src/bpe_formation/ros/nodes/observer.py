@@ -10,6 +10,7 @@ from bpe_formation.core.observer import AgentObserver
 from bpe_formation.core.units import nanoseconds
 from bpe_formation.deploy.parameters.nodes import ObserverParameters
 from bpe_formation.flight.decoding import stamp_of, xyz
+from bpe_formation.scenario.agents import neighbour_names
 
 from ..conversions import messages
 from ..lockstep import protocol
@@ -23,7 +24,8 @@ class ObserverNode:
             node.get_namespace().rpartition("/")[0],
             node.declare(ObserverParameters),
         )
-        neighbours = [scenario.names[k] for k in scenario.graph.neighbours(number)]
+        neighbours, own = neighbour_names(scenario, number), scenario.graph.seen_by(number)
+        self._landmarks = dict(enumerate(own.landmarks, start=own.n - 1))
         self._node = node
         self._d = scenario.dimension
         self._new_observer = partial(
@@ -37,9 +39,9 @@ class ObserverNode:
         self._output = node.publisher(PointStamped, topics.ESTIMATE)
         for k, other in enumerate(neighbours):
             node.subscribe(Vector3Stamped, topics.bearing(other), partial(self._on_bearing, k))
-            node.subscribe(
-                PointStamped, f"{swarm}/{other}/{topics.ESTIMATE}", partial(self._on_estimate, k)
-            )
+            if k not in self._landmarks:
+                topic = f"{swarm}/{other}/{topics.ESTIMATE}"
+                node.subscribe(PointStamped, topic, partial(self._on_estimate, k))
         node.subscribe(TwistStamped, topics.VELOCITY, self._on_velocity)
         if node.lockstep:
             # Only to end with the run, which does not wait for observers.
@@ -54,6 +56,8 @@ class ObserverNode:
     def _on_bearing(self, neighbour: int, message: Vector3Stamped) -> None:
         if self._node.is_world_frame(message.header.frame_id):
             bearing = np.array(xyz(message.vector, self._d))
+            if neighbour in self._landmarks:
+                self._observer.hear(neighbour, stamp_of(message), self._landmarks[neighbour])
             self._observer.see(neighbour, stamp_of(message), bearing)
 
     def _on_estimate(self, neighbour: int, message: PointStamped) -> None:

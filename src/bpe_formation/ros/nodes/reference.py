@@ -18,7 +18,7 @@ from bpe_formation.flight.decoding import stamp_of
 from bpe_formation.flight.factory import make_coordinator
 from bpe_formation.flight.reference.coordinator import Phase, Refusal
 from bpe_formation.flight.reference.readiness import MAX_LEAD, Readiness
-from bpe_formation.flight.reference.sampling import sample_segment
+from bpe_formation.flight.reference.sampling import sample_segment, with_motion_time
 from bpe_formation.flight.status import SwarmStatus, to_agent_status
 from bpe_formation.scenario.agents import start_lengths
 
@@ -144,6 +144,8 @@ class ReferenceNode:
         node, scenario = self._node, self._node.scenario
         scaling = self._coordinator.update(now)
         segment = sample_segment(scenario.motion, scaling, now, coarse=self._coarse)
+        if scenario.graph.schedule:
+            segment = with_motion_time(segment, scaling)
         build = cdr.to_trajectories if node.raw else messages.to_trajectories
         trajectories = build(scenario, segment, now, node.frame_id)
         self._trajectories = dict(zip(scenario.names, trajectories, strict=True))

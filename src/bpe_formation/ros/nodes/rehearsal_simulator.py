@@ -18,7 +18,8 @@ from bpe_formation.flight.decoding import xyz
 from bpe_formation.flight.reference.coordinator import Phase
 from bpe_formation.flight.status import to_swarm_status
 from bpe_formation.record.summary import Outcome
-from bpe_formation.sim.rehearsal.airframe import Airframe, make_airframes
+from bpe_formation.scenario.agents import neighbour_names
+from bpe_formation.sim.rehearsal.airframe import PLANAR_HEIGHT, Airframe, make_airframes
 from bpe_formation.sim.rehearsal.pinhole import Pinhole, is_filmed
 
 from ..conversions import messages
@@ -140,6 +141,9 @@ class _Sensors:
     def __init__(self, node: SwarmNode) -> None:
         scenario, names = node.scenario, node.scenario.names
         self._scenario = scenario
+        self._landmarks = [
+            np.append(point, PLANAR_HEIGHT)[:3] for point in scenario.graph.landmarks
+        ]
         self._random = scenario.random_stream("rehearsal")
         self._cameras: list[tuple[int, str, Pinhole, dict[int, Any]]] = []
         self._infos: list[tuple[Any, CameraInfo]] = []
@@ -150,8 +154,10 @@ class _Sensors:
             for number, camera in enumerate(scenario.control_of(k).cameras):
                 prefix, pinhole = f"{names[k]}/camera{number}", Pinhole(camera)
                 outputs = {
-                    j: node.publisher(PointStamped, f"{prefix}/pixels/{names[j]}", BEST_EFFORT)
-                    for j in scenario.graph.neighbours(k)
+                    j: node.publisher(PointStamped, f"{prefix}/pixels/{name}", BEST_EFFORT)
+                    for j, name in zip(
+                        scenario.graph.neighbours(k), neighbour_names(scenario, k), strict=True
+                    )
                 }
                 self._cameras.append((k, prefix, pinhole, outputs))
                 output = node.publisher(CameraInfo, f"{prefix}/camera_info", BEST_EFFORT)
@@ -169,10 +175,11 @@ class _Sensors:
         self._due += [min((s.rate_hz or _TELEMETRY_HZ) / _TELEMETRY_HZ, 1.0) for s in sensors]
         sampled = self._due >= 1
         self._due -= sampled
+        targets = [*position, *self._landmarks]
         for k, frame, pinhole, outputs in self._cameras:
             for j, output in outputs.items() if sampled[k] else ():
                 noise = np.radians(sensors[k].noise_deg) * self._random.normal(size=2)
-                pixel = pinhole.pixel(attitude[k], position[j] - position[k], noise)
+                pixel = pinhole.pixel(attitude[k], targets[j] - position[k], noise)
                 if pixel and self._random.random() >= sensors[k].dropout:
                     message = PointStamped(header=messages.header(now, frame))
                     messages.put(message.point, pixel)

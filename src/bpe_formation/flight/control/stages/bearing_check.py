@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bpe_formation.core.health import Alarm
+from bpe_formation.core.rows import reduce_by
 from bpe_formation.core.units import Bools, Floats
 
 from ..bearing_buffer import BearingBuffer
@@ -29,7 +30,6 @@ class BearingCheck(Stage):
         super().__init__(context)
         self._bearings, self._monitor, self._agents = bearings, monitor, agents
         self._bound, self._ticker = np.where(bound < np.pi, 2 * np.sin(bound / 2), np.inf), Ticker()
-        self._first_arcs = np.searchsorted(bearings.observer, np.arange(context.count))
         self._growth: GrowthDetector | None = None
         self._out_of_shape = np.zeros(context.count, dtype=bool)
 
@@ -43,8 +43,10 @@ class BearingCheck(Stage):
                 self._bearings.forget(monitor.alarms[self._bearings.observer] > 0)
             if under_way:
                 self._growth = self._growth or GrowthDetector(self._bound)
-                error = np.maximum.reduceat(monitor.errors * fresh, self._first_arcs)
-                length = np.maximum.reduceat(monitor.lengths, self._first_arcs)
+                error, length = (
+                    reduce_by(np.maximum, of_arcs, self._bearings.observer, self._context.count)
+                    for of_arcs in (monitor.errors * fresh, monitor.lengths)
+                )
                 self._out_of_shape |= self._growth.update(dt, error, length, self._agents)
             else:
                 self._growth, self._out_of_shape[:] = None, False

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from bpe_formation.core.health import Alarm
 from bpe_formation.core.measurements import BearingMeasurement
+from bpe_formation.core.units import nanoseconds
 from bpe_formation.errors import listed
 
 from ..bearing_buffer import BearingBuffer
@@ -34,6 +35,8 @@ class BearingFeedback(Stage):
         return measurement
 
     def apply(self, step: Step) -> None:
+        if (schedule := self._bearings.schedule) and (segment := self._context.segment):
+            schedule.advance(step.now, step.now + nanoseconds(step.dt), segment)
         if step.go is None:
             return  # Nothing is exciting at rest, so bearings could not hold the shape.
         step.correction, missing = self._bearings.total(step.now, step.go)

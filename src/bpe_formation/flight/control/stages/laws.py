@@ -1,8 +1,11 @@
 """The stages that turn corrections into a command: the paper's law, and a researcher's own."""
 
+from typing import NamedTuple
+
 from bpe_formation.core.custom_law import GuardedLaw, Knowledge
 from bpe_formation.core.health import Alarm
 from bpe_formation.core.laws import Gains, double_integrator_law, single_integrator_law
+from bpe_formation.core.units import Ints
 
 from ..bearing_buffer import BearingBuffer
 from ..step import Context, Step
@@ -23,14 +26,27 @@ class PaperLaw(Stage):
             step.command = single_integrator_law(step.correction, step.desired_velocity, kp=kp)
 
 
+class Identities(NamedTuple):
+    """Each arc's neighbour and each of the controller's agents, as numbers in `names`."""
+
+    neighbours: Ints
+    agents: Ints
+    names: tuple[str, ...]
+
+
 class CustomLaw(Stage):
     """Adds what the law commands beyond the terms that use no bearing. That fades in and out."""
 
     def __init__(
-        self, context: Context, gains: Gains, bearings: BearingBuffer, law: GuardedLaw
+        self,
+        context: Context,
+        gains: Gains,
+        bearings: BearingBuffer,
+        law: GuardedLaw,
+        who: Identities,
     ) -> None:
         super().__init__(context)
-        self._gains, self._bearings, self._law = gains, bearings, law
+        self._gains, self._bearings, self._law, self._who = gains, bearings, law, who
 
     def apply(self, step: Step) -> None:
         if not step.flying:
@@ -39,11 +55,14 @@ class CustomLaw(Stage):
         double = self._context.double_integrator
         velocity, acceleration = step.desired_velocity, step.desired_acceleration
         without_bearings = acceleration - kd * error if double else velocity
-        arcs, bearings, offsets, corrections = self._bearings.newest(step.now)
+        arcs, bearings, offsets, corrections = self._bearings.newest(step.now, in_use=True)
         # Copies, since a law may write to what it is given.
         own = velocity.copy(), acceleration.copy(), error.copy() if double else None
         observers = self._bearings.observer[arcs]
-        known = Knowledge(observers, arcs, bearings, offsets, corrections, *own, kp, kd, step.dt)
+        who = self._who.neighbours[arcs], self._who.agents.copy(), self._who.names
+        known = Knowledge(
+            observers, arcs, bearings, offsets, corrections, *own, kp, kd, step.dt, *who
+        )
         command, failed = self._law.command(known, without_bearings)
         step.command = step.command + step.fade * (command - without_bearings)
         step.degrade(failed)

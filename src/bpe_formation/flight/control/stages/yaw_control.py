@@ -6,7 +6,7 @@ import numpy as np
 
 from bpe_formation.core.cameras import FieldsOfView
 from bpe_formation.core.measurements import STATE_TIMEOUT, HeadingMeasurement
-from bpe_formation.core.rows import unit
+from bpe_formation.core.rows import ALL, unit
 from bpe_formation.core.smooth import low_pass_share
 from bpe_formation.core.units import NEVER, Floats
 
@@ -43,13 +43,13 @@ class YawControl(Stage):
         if self._stale(step.now):
             step.degrade(self._views.agents)
         elif segment:
-            desired = segment.at(step.now)
-            motion = desired[:, bearings.neighbour] - desired[:, bearings.observer]
+            motion = bearings.desired_motion(segment.at(step.now))
             new = low_pass_share(step.dt, _SMOOTHING)
             self._errors += new * (bearings.errors(step.now) - self._errors)
             directions = unit(motion[0]) + self._errors
+            arcs = bearings.schedule.watched if bearings.schedule else ALL
             rate = self._views.yaw_rates(
-                bearings.observer, directions, self._heading, motion, step.dt
+                bearings.observer[arcs], directions[arcs], self._heading, motion[:, arcs], step.dt
             )
             step.yaw_rate = np.clip(rate, -self._most, self._most)
 
