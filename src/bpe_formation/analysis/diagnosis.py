@@ -14,7 +14,8 @@ from bpe_formation.core.motion import SimilarityMotion
 from bpe_formation.core.units import Floats
 
 from .excitation import WEAK, ZERO, bpe_level, edge_pe_levels
-from .formation import Formation, angular_speed
+from .formation import Formation
+from .timing import angular_speed
 
 _FLEXES_UP_TO = 900  # rows of L_B
 _DEFAULT_SPEED = 0.5  # rad/s

@@ -11,7 +11,8 @@ from bpe_formation.core.time_scaling import TimeScaling
 from bpe_formation.core.units import SECOND, Floats, nanoseconds
 from bpe_formation.record.metrics import Approach, closest_pair
 
-from .formation import Formation, angular_speed
+from .formation import Formation
+from .timing import angular_speed
 
 _CHUNK = 500_000  # agent-times evaluated at once
 

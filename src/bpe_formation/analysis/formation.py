@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from bpe_formation.core.bearings import edge_bearings
+from bpe_formation.core.bearings import edge_bearings, lengths
+from bpe_formation.core.composite import CompositeMotion
 from bpe_formation.core.graph import Graph
 from bpe_formation.core.motion import Motion, SimilarityMotion
 from bpe_formation.core.piecewise import PiecewiseMotion
-from bpe_formation.core.units import Floats
+from bpe_formation.core.units import Floats, Ints
 from bpe_formation.errors import InputError
+
+from .graphs import is_papers, simplified, undirected
+from .timing import Timing, find_timing, turn_time
 
 MAX_WINDOWS = 500
 _MOST_WORK = 1.2e10  # matrices times their rows cubed: a few seconds
@@ -35,13 +39,14 @@ def check_window(window: float | None, duration: float | None) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Formation:
-    """G(p(t)). A `SimilarityMotion` is a steady rotation, and needs nothing more.
+    """G(p(t)). A scenario's graph and motion need nothing more.
 
     Attributes:
         graph: Who sees whom.
         motion: The desired motion.
-        window: T of the paper's definitions in s, for any other motion. For trajectory files it
-            is by default their length.
+        window: T of the paper's definitions in s, which a motion from Python needs. By default it
+            is the period of the bearings and the schedule, the length of trajectory files, or
+            half the duration.
         duration: The time in s within which the worst window counts. With none, the motion is
             taken to repeat with the period `window`.
     """
@@ -50,25 +55,61 @@ class Formation:
     motion: Motion
     window: float | None = None
     duration: float | None = None
+    _given: tuple[float | None, float | None] = field(init=False, repr=False)
+    _timing: Timing = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.motion, Motion):
             raise InputError(
                 "motion must be a SimilarityMotion, or a function in a FunctionMotion."
             )
-        if isinstance(self.motion, PiecewiseMotion) and self.window is None:
-            object.__setattr__(self, "window", self.motion.length)
-            if self.duration is None and not self.motion.loop:
-                object.__setattr__(self, "duration", self.motion.length)
+        given = self.window, self.duration
+        timing = find_timing(self.graph, self.motion, *given)
+        vars(self).update(
+            _given=given, _timing=timing, window=timing.window, duration=timing.duration
+        )
         if not self.steady:
             check_window(self.window, self.duration)
         if self.graph.m == 0:
             raise InputError("A formation needs at least one edge.")
 
+    def with_graph(self, graph: Graph) -> Formation:
+        return self if graph is self.graph else Formation(graph, self.motion, *self._given)
+
+    @cached_property
+    def simplified(self) -> Formation:
+        """Without the `directed`, the schedule or the edges that make no difference."""
+        return self.with_graph(simplified(self.graph))
+
+    @cached_property
+    def undirected(self) -> Formation:
+        """With every edge two-way, which is how the paper's definitions take it."""
+        return self.with_graph(undirected(simplified(self.graph)))
+
+    @property
+    def rotating(self) -> bool:
+        """Whether the bearings turn at one constant rate. Scale and travel do not move them."""
+        return self._timing.rotating
+
     @property
     def steady(self) -> bool:
-        """Whether the bearings turn at one constant rate. Scale and travel do not move them."""
-        return isinstance(self.motion, SimilarityMotion) and self.window is None
+        """Whether L_B is constant in the frame that turns with the bearings."""
+        return self.rotating and not self.graph.schedule
+
+    @property
+    def longest_period(self) -> float | None:
+        """Of a formation whose parts each repeat, with no short period in common."""
+        return self._timing.longest
+
+    @property
+    def lasts(self) -> bool:
+        """Whether it goes on alike for ever, so that its rate is that of the long run."""
+        return self.rotating or self.duration is None or self.longest_period is not None
+
+    @cached_property
+    def extended(self) -> bool:
+        """Whether it has one-way edges, landmarks, a schedule or motions of single agents."""
+        return isinstance(self.motion, CompositeMotion) or not is_papers(self.graph)
 
     @property
     def spin(self) -> Floats:
@@ -88,10 +129,13 @@ class Formation:
     @property
     def period(self) -> float | None:
         """The window in use: one turn of a steady rotation, and None if it does not turn."""
-        if not self.steady:
-            return self.window
-        speed = angular_speed(self.spin)
-        return 2 * math.pi / speed if speed else None
+        return self.turn if self.steady else self.window
+
+    @property
+    def turn(self) -> float | None:
+        """The time in which `rotating` bearings go round, or None if they are still."""
+        assert isinstance(self.motion, SimilarityMotion)
+        return turn_time(self.motion)
 
     @property
     def span(self) -> float:
@@ -99,19 +143,23 @@ class Formation:
         return self.duration or self.period or 0.0
 
     def affords(self, matrices: float, rows: int) -> bool:
-        """Whether so many dense matrices are affordable. Only trajectory files are limited."""
-        return not isinstance(self.motion, PiecewiseMotion) or matrices * rows**3 <= _MOST_WORK
+        """Whether so many dense matrices are affordable. A motion from Python is not limited."""
+        limited = self.extended or isinstance(self.motion, PiecewiseMotion)
+        return not limited or matrices * rows**3 <= _MOST_WORK
 
     def bearings(self, t: float) -> Floats:
         return edge_bearings(self.graph, self.motion.at(t).position)
 
+    def bearings_at(self, times: Floats, edges: Ints | slice = slice(None)) -> Floats:
+        """(k, edges, d). Neighbours that meet have the bearing 0 at that moment."""
+        points = self.graph.vertices(self.motion.at(times).position)
+        tails, heads = self.graph.edges[edges].T
+        offsets = points[:, heads] - points[:, tails]
+        return offsets / lengths(offsets).clip(1e-300)[..., None]
+
     def snapshots(self, count: int) -> Floats:
         """(k, n, d): configurations that represent the motion, up to a similarity."""
-        if self.steady:
+        if self.rotating:
             return self.points[None]
         # Spaced by the golden ratio, so that they do not fall in step with the motion.
         return self.motion.at(np.arange(count) * (math.sqrt(5) - 1) / 2 % 1 * self.span).position
-
-
-def angular_speed(spin: Floats) -> float:
-    return float(np.linalg.norm(spin)) / math.sqrt(2)

@@ -19,7 +19,7 @@ from scipy import linalg
 from bpe_formation.core.units import Floats
 from bpe_formation.errors import InputError
 
-from .formation import angular_speed
+from .timing import angular_speed
 
 
 @dataclass(frozen=True)

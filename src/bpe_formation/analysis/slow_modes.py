@@ -13,9 +13,9 @@ from scipy import sparse
 
 from bpe_formation.core.units import Bools, Floats
 
-from .formation import angular_speed
 from .loop import LinearLoop
 from .spectra import factorise, start_vector
+from .timing import angular_speed
 
 _WORK = 6e5  # entries of LU factors that one probe is budgeted for
 

@@ -11,6 +11,8 @@ from bpe_formation.core.bearings import weighted_laplacian
 from bpe_formation.core.graph import Graph
 from bpe_formation.core.units import Floats
 
+from .graphs import has_landmarks, simplified, undirected
+
 _DENSE = 400  # rows
 
 
@@ -41,8 +43,8 @@ def largest_eigenvalue(matrix: Any, tolerance: float = 1e-5) -> float:
 
 @lru_cache(maxsize=4)
 def laplacian_norm(graph: Graph) -> float:
-    """lambda_max(L)"""
-    return largest_eigenvalue(graph.laplacian())
+    """lambda_max(L), with every edge two-way."""
+    return largest_eigenvalue(undirected(simplified(graph)).laplacian())
 
 
 def connectivity(graph: Graph) -> float:
@@ -53,13 +55,16 @@ def connectivity(graph: Graph) -> float:
 def weakest_mode(graph: Graph, blocks: Floats) -> tuple[float, Floats]:
     """The largest mu with H^T diag(blocks) H >= mu L, and the (n, k) displacement that meets it."""
     k = blocks.shape[1]
-    # Pinning the first agent removes the translations.
-    weighted, plain = weighted_laplacian(graph, blocks)[k:, k:], graph.laplacian(k)[k:, k:]
+    # Pinning the first agent removes the translations, which landmarks do by themselves.
+    pinned = 0 if has_landmarks(graph) else k
+    weighted = weighted_laplacian(graph, blocks)[pinned:, pinned:]
+    plain = graph.laplacian(k)[pinned:, pinned:]
 
     def quotient(x: Floats) -> tuple[float, Floats]:
         # Edge by edge, which keeps the digits that an ill-conditioned L loses.
-        mode = np.vstack([np.zeros(k), x.reshape(-1, k)])
-        w = mode[graph.edges[:, 1]] - mode[graph.edges[:, 0]]
+        mode = np.concatenate([np.zeros(pinned), x]).reshape(-1, k)
+        moves = np.vstack([mode, np.zeros((len(graph.landmarks), k))])
+        w = moves[graph.edges[:, 1]] - moves[graph.edges[:, 0]]
         return max(float(np.einsum("ei,eij,ej", w, blocks, w) / np.sum(w * w)), 0.0), mode
 
     if plain.shape[0] <= _DENSE:
