@@ -84,7 +84,7 @@ $(VENV)/.ready: setup.py scripts/make-venv.sh
 	@touch $@
 
 $(VENV)/.ready-test: $(VENV)/.ready
-	$(VENV)/bin/python -m pip install --quiet --editable '.[test,page,bags,rotorpy,browser,opencv]' pytest-xdist
+	$(VENV)/bin/python -m pip install --quiet --editable '.[test,page,bags,rotorpy,browser,opencv,notebook]' pytest-xdist
 	@touch $@
 
 .venv-lint/.ready: setup.py

@@ -61,6 +61,8 @@ setup(
         "ros": [f"{wheel}; {HAS_WHEELS}" for wheel in ROS_WHEELS],
         "page": ["plotly>=5"],
         "bags": ["rosbags>=0.11"],
+        "tables": ["pandas>=1.3"],
+        "notebook": ["pandas>=1.3", "ipykernel>=6", "nbclient>=0.7"],  # to run the example
         "browser": ["playwright>=1.40"],  # to test the page
         "opencv": ["opencv-python-headless>=4.5"],  # to test the lenses
         # RotorPy raises NumPy beyond what Humble's transforms3d 0.3.1 can be imported with.

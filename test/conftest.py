@@ -19,6 +19,8 @@ EXTRAS = {
     "record/test_bags.py": ("rosbags", "plotly"),
     "ros/lockstep/test_recording.py": ("rosbags", "rclpy"),
     "flight/sensing/test_against_opencv.py": ("cv2",),
+    "test_notebook.py": ("pandas", "ipykernel", "nbclient"),
+    "sim/test_tables.py": ("pandas",),
     "sim/test_airframe.py": ("rotorpy",),
     "ros/nodes/test_busy_simulators.py": ("rotorpy", "rclpy"),
     "ros/deployed/test_jammed_radio.py": ("rclpy",),

@@ -12,11 +12,11 @@ import pytest
 from support.helpers import ROOT
 
 import bpe_formation
-from bpe_formation import analysis
+from bpe_formation import analysis, plot
 
 MANIFEST = ElementTree.parse(ROOT / "package.xml")
 # These have no rosdep key, or come with matplotlib.
-EXTRAS = {"plotly", "rosbags", "rotorpy", "mpl_toolkits", "PIL"}
+EXTRAS = {"pandas", "plotly", "rosbags", "rotorpy", "mpl_toolkits", "PIL"}
 # A vendor's messages come with its driver, and are imported only when that is used.
 EXTRAS |= {"apriltag_msgs", "crazyflie_interfaces", "mavros_msgs"}
 
@@ -58,9 +58,10 @@ def test_the_examples_in_the_docs_run(page):
 def test_every_public_name_is_documented():
     page = (ROOT / "docs" / "api.md").read_text()
     listed = re.findall(r"^::: .*\.(\w+)$", page, re.M)
-    assert sorted(listed) == sorted([*bpe_formation.__all__, *analysis.__all__])
+    assert sorted(listed) == sorted([*bpe_formation.__all__, *analysis.__all__, *plot.__all__])
     page = (ROOT / "docs" / "library.md").read_text()
     assert [name for name in bpe_formation.__all__ if f"`{name}" not in page] == []
+    assert [name for name in plot.__all__ if f"`plot.{name}" not in page] == []
     page = (ROOT / "docs" / "theory.md").read_text()
     assert [name for name in analysis.__all__ if f"`{name}" not in page] == []
 
@@ -75,7 +76,7 @@ def test_no_two_classes_share_a_name():
     assert [name for name, count in names.items() if count > 1] == []
 
 
-@pytest.mark.parametrize("module", [bpe_formation, analysis])
+@pytest.mark.parametrize("module", [bpe_formation, analysis, plot])
 def test_every_public_function_describes_its_arguments(module):
     for name in module.__all__:
         if inspect.isfunction(function := getattr(module, name)):

@@ -1,6 +1,7 @@
 """Bearing-only formation control under persistence of excitation.
 
-The names in `__all__`, here and in `analysis`, are the public library. The rest is internal.
+The names in `__all__`, here, in `analysis` and in `plot`, are the public library.
+The rest is internal.
 """
 
 from importlib import import_module
@@ -10,6 +11,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from . import analysis as analysis
+    from . import plot as plot
     from .core.bearings import bearing_laplacian, edge_bearings, projector
     from .core.custom_law import Knowledge, Law
     from .core.graph import Graph
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from .scenario.load import load_scenario, make_scenario
     from .scenario.model import Scenario
     from .sim.loop import simulate
+    from .sim.sweep.table import sweep
 
 __all__ = [
     "FunctionMotion",
@@ -44,6 +47,7 @@ __all__ = [
     "read_run",
     "simulate",
     "single_integrator_law",
+    "sweep",
     "to_yaml",
 ]
 
@@ -61,12 +65,13 @@ _HOMES = (
     "scenario.dump",
     "record.run",
     "sim.loop",
+    "sim.sweep.table",
 )
 
 
 def __getattr__(name: str) -> Any:
-    if name == "analysis":
-        return import_module(f"{__name__}.analysis")
+    if name in ("analysis", "plot"):
+        return import_module(f"{__name__}.{name}")
     if name in __all__:
         for home in _HOMES:
             module = import_module(f"{__name__}.{home}")
@@ -76,4 +81,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "analysis", "__version__"]
+    return [*__all__, "analysis", "plot", "__version__"]

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import paper
-from support.helpers import triangle
+from support.helpers import DOUBLE, triangle
 
 from bpe_formation import FunctionMotion, InputError, SimilarityMotion, make_scenario, simulate
 
@@ -52,13 +52,39 @@ def test_a_swarm_flies_a_users_function():
         assert "motion from Python" in file.readline()
 
 
+@pytest.mark.parametrize("form", [np.array, tuple, np.ndarray.tolist])
+@pytest.mark.parametrize("n", [2, 3])
+def test_positions_alone_get_their_derivatives_with_no_call_before_zero(form, n):
+    def positions(t):
+        assert t >= 0
+        return form(orbits(t)[0][:n])
+
+    times = [0, 0.001, 0.005, 0.011, 0.3, 1023.999]
+    exact = np.stack([orbits(t) for t in times], axis=1)[:, :, :n]
+    np.testing.assert_allclose(FunctionMotion(positions).at(times), exact, rtol=0, atol=1e-7)
+    triple = FunctionMotion(lambda t: form(np.array(orbits(t))[:, :n]))
+    np.testing.assert_array_equal(triple.at(times), exact)
+
+
+def test_positions_alone_are_flown_as_with_their_derivatives():
+    data = triangle(**DOUBLE, rate_hz=20)
+    alone, whole = (
+        simulate(data, motion=FunctionMotion(f)) for f in (lambda t: orbits(t)[0], orbits)
+    )
+    np.testing.assert_allclose(alone.positions, whole.positions, rtol=0, atol=1e-8)
+
+
 @pytest.mark.parametrize(
     ("function", "message"),
     [
         (lambda t: (orbits(t)[0], -orbits(t)[1], -orbits(t)[2]), "velocity is not the derivative"),
         (lambda t: (*orbits(t)[:2], 0 * orbits(t)[2]), "acceleration is not the derivative"),
         (lambda t: None, "must return"),
-        (lambda t: orbits(t)[0], r"must return \(position, velocity, acceleration\)"),
+        (lambda t: orbits(t)[:2], r"must return \(position, velocity, acceleration\)"),
+        (lambda t: orbits(t)[0].ravel(), "position alone, each shaped"),
+        (lambda t: [[0, 0, 0], [1, 0], [t, 1, 1]], "position alone, each shaped"),
+        (lambda t: orbits(t)[0] if t < 1 else orbits(t), r"shape \(3, 3\) at every time"),
+        (lambda t: orbits(t)[0] * (np.nan if t > 1.5 else 1), "NaN or infinity at t = "),
         (lambda t: np.array(orbits(t)) * (np.nan if t > 1.5 else 1), "NaN or infinity at t = "),
         (lambda t: np.array(orbits(t))[:, :2], r"shaped \(2, 3\).*need \(3, 3\)"),
     ],

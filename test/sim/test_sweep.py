@@ -2,18 +2,21 @@
 
 import csv
 import os
+import shutil
 import signal
 import subprocess
 from pathlib import Path
 
 import pytest
-from support.helpers import CLI, DOUBLE, everything, triangle, wait_until, with_cameras, write
+from support.helpers import CLI, DOUBLE, ROOT, everything, triangle, wait_until, with_cameras, write
+from support.switching import switching
 
 from bpe_formation import make_scenario, simulate
 from bpe_formation.cli.main import main
 from bpe_formation.sim.sweep.batch import fly_seeds
-from bpe_formation.sim.sweep.folder import SweepFolder
+from bpe_formation.sim.sweep.folder import SweepFolder, read_sweep
 from bpe_formation.sim.sweep.plan import Plan
+from bpe_formation.viz.report.heat_map import heat_map_figure
 from bpe_formation.viz.report.output import drawing, encoded
 from bpe_formation.viz.report.sweeps import sweep_figure
 
@@ -34,7 +37,10 @@ def flown_as_alone(data, count):
     results = sorted(fly_seeds(make_scenario(data), range(count)))
     assert [result.seed for result in results] == list(range(count))
     for result in results:
-        summary = simulate({**data, "seed": result.seed}).summary
+        run = simulate({**data, "seed": result.seed})
+        summary, last_fifth = run.summary, run.t >= 0.8 * run.t[-1] - 1e-9
+        steady = run.shape_error[last_fifth].mean() if result.outcome == "completed" else None
+        assert result.steady_error == pytest.approx(steady, rel=1e-10)
         keys = (*FIGURES, "outcome", "reason")
         assert [getattr(result, key) for key in keys] == [summary[key] for key in keys]
         assert result.closest_pair.split() == summary["closest_pair"]
@@ -49,8 +55,9 @@ def flown_as_alone(data, count):
         everything(duration=4.4, rate_hz=10),
         everything(**DOUBLE, duration=1),
         with_cameras(**RANDOM, duration=1),
+        switching(),
     ],
-    ids=["everything", "double", "cameras"],
+    ids=["everything", "double", "cameras", "switching"],
 )
 def test_seeds_that_fly_together_end_exactly_as_alone(data):
     assert len({result.shape_error for result in flown_as_alone(data, 3)}) == 3
@@ -88,7 +95,8 @@ def test_the_table_is_simulates_for_any_workers_and_after_a_crash(capsys):
         keys = {"gains": {"kp": row["Gains.KP"]}, "seed": row["seed"], "simulation": world}
         summary = simulate({**NOISY, **keys}).summary
         assert [float(row[key]) for key in FIGURES] == [summary[key] for key in FIGURES]
-    assert Path("one/sweep.png").read_bytes().startswith(b"\x89PNG")
+    for name in ("sweep", "heatmap"):
+        assert Path(f"one/{name}.png").read_bytes().startswith(b"\x89PNG")
 
     whole, journal = Path("one/sweep.csv").read_bytes(), Path("one/sweep.jsonl")
     lines = journal.read_text().splitlines(keepends=True)
@@ -142,6 +150,33 @@ def test_a_folder_takes_more_seeds_and_no_other_sweep(capsys):
         assert not folder.results and not folder.table.exists()
 
 
+@pytest.mark.long
+def test_report_draws_a_sweep_of_two_keys_as_a_heat_map(capsys):
+    begun(write(switching()), ["schedule.dwell=1,0.5", "landmarks.post=[4,3],[-2,0],[0,-3]"], 1)
+    assert main(["report", "out", "--format", "pdf", "--title", "Mine"]) == 0
+    assert {path.name for path in Path("out").glob("*.pdf")} == {"sweep.pdf", "heatmap.pdf"}
+    axes = heat_map_figure(read_sweep(Path("out"))).axes[0]
+    columns, rows = (
+        [t.get_text() for t in axis.get_ticklabels()] for axis in (axes.xaxis, axes.yaxis)
+    )
+    cells = {(columns[x], rows[y]): t.get_text() for t in axes.texts for x, y in [t.get_position()]}
+    assert cells == {
+        (row["schedule.dwell"], row["landmarks.post"]): f"{float(row['steady_error']):.3g}"
+        for row in table("out")
+    }
+    assert main(["report", "out", "--gif"]) == 2 and "holds a sweep" in capsys.readouterr().err
+
+    journal = Path("out/sweep.jsonl")
+    journal.write_text("".join(journal.read_text().splitlines(keepends=True)[:3]))
+    assert main(["report", "out", "--format", "pdf"]) == 0
+    assert "unfinished" in capsys.readouterr().out
+
+
+def test_report_draws_a_released_sweep():
+    shutil.copytree(ROOT / "test/data/release_0_1_0/sweep", "old")
+    assert main(["report", "old", "--format", "pdf"]) == 0 and Path("old/sweep.pdf").exists()
+
+
 def test_a_sweep_refuses_a_runs_folder(capsys):
     simulate(NOISY, out="run")
     assert main(["sweep", "run", "--out", "run", "--overwrite"]) == 2
@@ -156,10 +191,10 @@ def test_a_users_text_stays_text():
             Path(folder, f"a{k}.csv").write_text(f"t,x,y,z\n0,{k},0,1\n1,{k},1,1\n2,{k},2,1\n")
     data = {**NOISY, "agents": None, "motion": {"files": folders[0]}, "duration": 0.1}
     varied = ["simulation.sensor.yaw_error_deg=-1", "motion.files=" + ",".join(folders)]
-    plan, folder = begun(write(data, r"$\bad$.yaml"), varied, 1)
+    _, folder = begun(write(data, r"$\bad$.yaml"), varied, 1)
     assert [list(row.values())[:2] for row in table("out")] == [["-1", "'=1+1"], ["-1", folders[1]]]
     with drawing():
-        figure = sweep_figure(plan, folder.rows())
+        figure = sweep_figure(folder.flown())
         encoded(figure, folder.plot)
     legend = [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
     assert legend == [" =1+1", r" _\$\bad\$"]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import yaml
 from support.helpers import ROOT, ring, shipped, triangle
+from support.switching import switching
 
 from bpe_formation import make_scenario
 from bpe_formation.core.health import STATE_NAMES
@@ -165,3 +166,26 @@ def test_the_shipped_configuration_follows_the_namespace():
     manager = yaml.safe_load((ROOT / "config" / "swarm.rviz").read_text())["Visualization Manager"]
     shown = [display for display in manager["Displays"] if display["Enabled"]]
     assert [display["Topic"]["Value"] for display in shown if "Topic" in display] == ["markers"]
+
+
+def test_landmarks_directions_and_the_schedules_phase_are_drawn():
+    display, points = Display(switching()), np.array([[0, 0, 0], [1, 0, 0], [0, 1.5, 0]])
+    (a1, a2, a3), post = points.tolist(), [4, 3, 0]
+    # The swarm is held, so the phase is that of the motion's time and not of the stamps.
+    for tau, on, off in [(0.5, [a2, a1], [a3, a2, a3, post]), (1.5, [a3, a2, a3, post], [a2, a1])]:
+        shapes = display.show(0, points[:, :2], TimeScaling(origin=tau))
+        assert shapes["exciting_edges"].points.tolist() == on
+        assert shapes["off_edges"].points.tolist() == off
+    barbs = shapes["arrows"].points.reshape(4, 2, 2, 3)
+    forward, edges = np.diff(barbs, axis=2).sum(axis=0)[:, 0], np.subtract([a2, post], a3)
+    assert np.allclose(np.cross(forward, edges), 0) and ((forward * edges).sum(axis=1) > 0).all()
+    assert shapes["landmarks"].points.tolist() == [post] and shapes["landmark_names"].text == "post"
+    assert np.allclose(shapes["ghost"].points[0], 0)  # pinned, so not moved to the centroid
+    display.monitor.drop_reference("none")
+    assert len(display.shapes(0)["off_edges"].points) == 6
+
+
+def test_agents_that_see_nobody_are_drawn_at_the_usual_size():
+    one_way = triangle(directed=True, edges=[["a1", "a2"], ["a1", "a3"]])
+    sizes = [Display(data).shapes(0)["agents"].size for data in (one_way, triangle(edges="star"))]
+    assert sizes[0] == sizes[1]

@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 from support.helpers import shipped
 from support.reports import amend
+from support.switching import switching
 
 from bpe_formation import make_scenario, simulate
 from bpe_formation.viz.report.flight import Flight
@@ -93,3 +94,25 @@ def test_a_planar_run_plays_to_its_end_and_text_stays_text(visit):
     tab.click("#play")
     tab.wait_for_function("() => document.getElementById('time').value === '20'")
     np.testing.assert_allclose(shown(tab, "xy"), run.positions[-1], atol=1e-5)
+
+
+@pytest.mark.long
+def test_landmarks_directions_and_the_schedules_phase_are_shown(visit):
+    run, tab = simulate(switching(), out="run"), visit("run")
+
+    def points(name):
+        trace = tab.evaluate(AGENTS.replace("agents", name))
+        return np.array(
+            [point for point in zip(trace["x"], trace["y"], strict=True) if None not in point]
+        )
+
+    tab.locator("#time").fill("25")  # 1.5 s of the motion
+    (a1, a2, a3), post = run.positions[25], [4, 3]
+    np.testing.assert_allclose(points("edges"), [a3, a2, a3, post], atol=1e-5)
+    np.testing.assert_allclose(points("edges that are off"), [a2, a1], atol=1e-5)
+    left, tip, right = points("arrows to what is seen")[3:]
+    forward = 2 * tip - left - right
+    np.testing.assert_allclose(
+        forward / np.hypot(*forward), (post - a3) / np.hypot(*(post - a3)), atol=1e-5
+    )
+    assert points("landmarks").tolist() == [post] and "post" in tab.inner_text("#stage")

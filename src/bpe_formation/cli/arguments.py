@@ -1,7 +1,9 @@
 """The command line."""
 
 import argparse
+import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from bpe_formation import __version__, options
@@ -82,7 +84,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     check.add_argument("--overwrite", action="store_true", help="replace a FILE of another origin")
 
-    _add_report(command("report", "draw a run or a rosbag2 recording: figures and a 3-D replay"))
+    _add_report(
+        command("report", "draw a run, a sweep or a rosbag2 recording: figures and a 3-D replay")
+    )
 
     _add_rewrite(command("tune", "write the scenario with the gains that converge fastest"))
 
@@ -164,7 +168,8 @@ def _add_scenario(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "scenario",
         metavar="SCENARIO",
-        help="a YAML file, a run's folder, or one of: cube, cube_realistic, lab, pyramid, square",
+        help="a YAML file, a run's folder, or one of: cube, cube_realistic, lab, "
+        "leader_follower, pyramid, square",
     )
 
 
@@ -199,6 +204,7 @@ def _add_sweep(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--workers", type=_COUNT, metavar="K", help="processes (default: all cores)"
     )
+    _add_format(parser)
     _add_out_folder(
         parser,
         "the sweep's folder, in which it resumes (default: a new one in runs/)",
@@ -208,10 +214,24 @@ def _add_sweep(parser: argparse.ArgumentParser) -> None:
 
 def _add_report(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "source", type=_PATH, metavar="DIR", help="a run's folder, or a recording's folder or file"
+        "source",
+        type=_PATH,
+        metavar="DIR",
+        help="a run's or a sweep's folder, or a recording's folder or file",
+    )
+    _add_format(parser)
+    parser.add_argument("--title", metavar="TEXT", help="default: the folder's name")
+    parser.add_argument(
+        "--view",
+        type=_checked(_numbers),
+        metavar="ELEVATION,AZIMUTH",
+        help="where a swarm in space is seen from, in degrees, such as 30,-60",
     )
     parser.add_argument(
-        "--format", type=str.lower, choices=_FORMATS, default="png", help="of the figures"
+        "--times",
+        type=_checked(_numbers),
+        metavar="A,B,...",
+        help="of the snapshots, in seconds (default: the start, the end and two between)",
     )
     parser.add_argument("--gif", action="store_true", help="also write an animation")
     _add_out_folder(
@@ -231,6 +251,12 @@ def _add_report(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_format(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--format", type=str.lower, choices=_FORMATS, default="png", help="of the figures"
+    )
+
+
 def _add_out_file(parser: argparse.ArgumentParser, text: str, required: bool = False) -> None:
     parser.add_argument("--out", type=_PATH, required=required, metavar="FILE", help=text)
     parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
@@ -243,6 +269,13 @@ def _add_out_folder(
 ) -> None:
     parser.add_argument("--out", type=_PATH, metavar="DIR", help=text)
     parser.add_argument("--overwrite", action="store_true", help=overwrite_text)
+
+
+def _numbers(text: str) -> list[float]:
+    with suppress(ValueError):
+        if all(map(math.isfinite, numbers := [float(part) for part in text.split(",")])):
+            return numbers
+    raise InputError(f"got {text!r}. Give plain numbers with commas between, such as 10,17.5.")
 
 
 def _picture(text: str) -> Path:

@@ -1,8 +1,9 @@
-"""Desired motions p*(t) with their exact first two derivatives."""
+"""Desired motions p*(t) with their first two derivatives."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
+from functools import cache
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -12,6 +13,9 @@ from bpe_formation.errors import InputError
 
 from .smooth import smooth_step
 from .units import Floats
+
+# Of finite differences. Rounding then costs 1e-10 of a position, and a turn at 10 rad/s as much.
+_STEP, _POINTS = 2.0**-8, 7
 
 
 class Kinematics(NamedTuple):
@@ -127,42 +131,70 @@ class SimilarityMotion:
 
 
 class FunctionMotion:
-    """A motion from `function(t) -> (position, velocity, acceleration)`, each (n, d), t >= 0.
+    """A motion from a function of the time, t >= 0.
 
-    A wrong derivative would show only as a formation that never settles, so the function is
-    compared with its own finite differences at a few times.
+    The function gives the positions, (n, d), whose derivatives are then found by finite
+    differences. Or it gives (position, velocity, acceleration), each (n, d). A wrong derivative
+    would show only as a formation that never settles, so those are checked at a few times.
 
     Args:
-        function: Takes the time in s, and gives m, m/s and m/s^2.
+        function: Takes the time in s, and gives m, or m, m/s and m/s^2.
     """
 
-    def __init__(self, function: Callable[[float], tuple[ArrayLike, ArrayLike, ArrayLike]]) -> None:
+    def __init__(
+        self, function: Callable[[float], ArrayLike | tuple[ArrayLike, ArrayLike, ArrayLike]]
+    ) -> None:
+        if not callable(function):
+            raise InputError(f"FunctionMotion takes a function of the time; got {function!r:.80}.")
         self.corners = np.empty(0)
         self._function = function
+        self._shape: tuple[int, ...] = ()
         self._shape = self._call(0.0).shape
-        for t in (0.137, 0.719):
-            self._check_derivatives(t)
+        self._has_derivatives = len(self._shape) == 3
+        if self._has_derivatives:
+            for t in (0.137, 0.719):
+                self._check_derivatives(t)
 
     def at(self, t: ArrayLike) -> Kinematics:
         """The desired state at one time in seconds, or at each of an array of times."""
         times = np.asarray(t, dtype=float)
-        states = [self._call(float(time)) for time in times.ravel()]
-        if any(state.shape != self._shape for state in states):
-            raise InputError(f"The motion function must return {self._shape[1:]} at every time.")
-        return Kinematics(*np.stack(states, axis=1).reshape(3, *times.shape, *self._shape[1:]))
+        state = self._call if self._has_derivatives else self._differentiated
+        states = [state(float(time)) for time in times.ravel()]
+        return Kinematics(*np.stack(states, axis=1).reshape(3, *times.shape, *self._shape[-2:]))
+
+    def _position(self, t: float) -> Floats:
+        return self._call(t)[0] if self._has_derivatives else self._call(t)
 
     def _call(self, t: float) -> Floats:
+        """(n, d) or (3, n, d). The number of axes tells them apart, also when n is 3."""
         result = self._function(t)
-        parts = [np.asarray(part, dtype=float) for part in result] if np.iterable(result) else []
-        if len(parts) != 3 or any(p.ndim != 2 or p.shape != parts[0].shape for p in parts):
+        parts = []
+        with suppress(TypeError, ValueError):
+            parts = [np.asarray(part, dtype=float) for part in result]  # type: ignore[union-attr]
+        shapes = [part.shape for part in parts]
+        if len(set(shapes)) != 1 or not (
+            len(shapes[0]) == 1 or (len(shapes[0]), len(parts)) == (2, 3)
+        ):
             raise InputError(
-                "The motion function must return (position, velocity, acceleration), each "
-                f"shaped (n, d); it gave {[part.shape for part in parts]}."
+                "The motion function must return (position, velocity, acceleration), or the "
+                f"position alone, each shaped (n, d); it gave {shapes or result!r:.200}."
             )
         state = np.stack(parts)
+        if self._shape and state.shape != self._shape:
+            raise InputError(
+                f"The motion function must return the shape {self._shape} at every time; at "
+                f"t = {t:g} s it gave {state.shape}."
+            )
         if not np.isfinite(state).all():
             raise InputError(f"The motion function gave NaN or infinity at t = {t:g} s.")
         return state
+
+    def _differentiated(self, t: float) -> Floats:
+        """By central differences, which lean forward where they would reach before t = 0."""
+        before = int(min(max(t // _STEP, 0), _POINTS // 2))
+        samples = np.array([self._call(t + (k - before) * _STEP) for k in range(_POINTS)])
+        derivatives = np.tensordot(_difference_weights(before), samples - samples[before], 1)
+        return np.concatenate([samples[before][None], derivatives])
 
     def _check_derivatives(self, t: float) -> None:
         h = 1e-5
@@ -178,9 +210,19 @@ class FunctionMotion:
                 )
 
 
+@cache
+def _difference_weights(before: int) -> Floats:
+    """(2, points): for the first and second derivative, when so many points come before t."""
+    taylor = np.linalg.inv(np.vander(np.arange(_POINTS, dtype=float) - before, increasing=True))
+    return taylor[1:3] * [[1 / _STEP], [2 / _STEP**2]]
+
+
 def position_at(motion: Motion, t: float) -> Floats:
     """`motion.at(t).position`, without the derivatives where that is cheaper."""
-    return motion._position(t) if type(motion) is SimilarityMotion else motion.at(t).position
+    # A subclass may move otherwise.
+    if type(motion) is SimilarityMotion or type(motion) is FunctionMotion:
+        return motion._position(t)
+    return motion.at(t).position
 
 
 def _numbers(name: str, value: ArrayLike) -> Floats:

@@ -21,6 +21,9 @@ from .units import NEVER, SECOND, Floats
 class Observer:
     """Estimates a whole formation's positions, as the attribute `estimate`, (n, d) in m.
 
+    A landmark's position is known, so bearings to it pin the estimate to the world. Along a
+    one-way edge, only the estimate of the agent that sees is corrected, as on a drone.
+
     Args:
         graph: Who sees whom.
         first_guess: (n, d) positions in m. Any will do if the formation is BPE.
@@ -35,7 +38,11 @@ class Observer:
             )
         if not (0 < gain < math.inf and np.isfinite(self.estimate).all()):
             raise InputError("The gain must be above 0, and it and first_guess finite.")
-        self._incidence = graph.incidence()
+        if len(graph.landmarks) and (d := graph.landmarks.shape[1]) != self.estimate.shape[1]:
+            raise InputError(
+                f"The landmarks have {d} coordinates, and first_guess {self.estimate.shape[1]}."
+            )
+        self._graph, self._to_agents = graph, graph.feedback().T.tocsr()
         self._gain = gain
         self._stiffness = 2 * np.bincount(graph.edges.ravel()).max(initial=0)
 
@@ -51,8 +58,8 @@ class Observer:
             The new estimate, (n, d) in m.
         """
         g, v = np.asarray(bearings, dtype=float), np.asarray(velocities, dtype=float)
-        h, estimate = self._incidence, self.estimate
-        if g.shape != (h.shape[0], estimate.shape[1]) or v.shape != estimate.shape:
+        graph, estimate = self._graph, self.estimate
+        if g.shape != (graph.m, estimate.shape[1]) or v.shape != estimate.shape:
             raise InputError(
                 f"Give a bearing an edge and a velocity an agent; got {g.shape} and {v.shape}."
             )
@@ -64,7 +71,7 @@ class Observer:
         # In parts that are stable whatever the gain.
         parts = max(math.ceil(self._gain * dt * self._stiffness), 1)
         for _ in range(parts):
-            correction = h.T @ (bearing_correction(g, h @ estimate) * seen)
+            correction = self._to_agents @ (bearing_correction(g, graph.offsets(estimate)) * seen)
             estimate = estimate - self._gain * dt / parts * correction
         self.estimate = estimate + dt * v
         return self.estimate

@@ -15,6 +15,7 @@ from .messages import put
 
 _TYPES = {
     PrimitiveKind.SPHERES: Marker.SPHERE_LIST,
+    PrimitiveKind.CUBES: Marker.CUBE_LIST,
     PrimitiveKind.LINES: Marker.LINE_LIST,
     PrimitiveKind.TRIANGLES: Marker.TRIANGLE_LIST,
     PrimitiveKind.TEXT: Marker.TEXT_VIEW_FACING,

@@ -58,7 +58,8 @@ class VisualizerNode:
         scenario, parameters = node.scenario, node.declare(VisualizerParameters)
         self._node = node
         self._monitor = SwarmMonitor(scenario, parameters.trail)
-        self._scene = Scene(scenario, math.ceil(min(parameters.names, len(scenario.names))))
+        labels = min(parameters.names, len(scenario.vertex_names))
+        self._scene = Scene(scenario, math.ceil(labels))
         self._writer = MarkerWriter()
         self._prefix = f"{node.get_namespace()}/".lstrip("/")
         self._stamps: dict[str, int] = {}  # of each frame's last transform

@@ -1,5 +1,6 @@
 """Flying a batch of seeds together, to the results that each would have alone."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -7,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bpe_formation.core.motion import Motion
 from bpe_formation.core.units import Ints
 from bpe_formation.flight.factory import make_coordinator
 from bpe_formation.record.metrics import rms_errors
@@ -37,6 +39,12 @@ class Result(NamedTuple):
     held_at: float | None
     hold_reason: str
     reason: str
+    steady_error: float | None = None  # the mean over the last fifth, of a run that got to its end
+
+    @property
+    def completed(self) -> bool:
+        """Whether it flew to the end, and was not held."""
+        return self.outcome == Outcome.COMPLETED and self.held_at is None
 
 
 def batch_size(scenario: Scenario) -> int:
@@ -48,13 +56,17 @@ def batch_size(scenario: Scenario) -> int:
 
 
 def fly_seeds(
-    scenario: Scenario, seeds: Sequence[int], advance: Callable[[float], None] = lambda _: None
+    scenario: Scenario,
+    seeds: Sequence[int],
+    advance: Callable[[float], None] = lambda _: None,
+    *,
+    motion: Motion | None = None,
 ) -> Iterator[Result]:
     """In no set order. `advance` is told of each step, as a share of one run times the runs."""
     waiting = [list(seeds)]
     while waiting:
         group = waiting.pop()
-        flight = _Flight(scenario, group)
+        flight = _Flight(scenario, group, scenario.motion if motion is None else motion)
         while not flight.finished:
             flight.step()
             advance(len(group) / (scenario.steps + 1))
@@ -68,17 +80,17 @@ def fly_seeds(
 class _Flight:
     """A batch in flight, and in a recorder's place its copies' results."""
 
-    def __init__(self, scenario: Scenario, seeds: list[int]) -> None:
+    def __init__(self, scenario: Scenario, seeds: list[int], motion: Motion) -> None:
         self.results: list[Result] = []
         self.parted: list[list[int]] = []  # groups of seeds that must be flown again
         self._scenario, self._seeds = scenario, seeds
         self._termination = TerminationCheck(scenario, len(seeds))
         self._running = self._termination.running
         self._hold: tuple[float | None, str] = None, ""
+        self._steady_from = math.ceil(scenario.steps * 4 / 5)  # a step
+        self._steady_sums = np.zeros(len(seeds))
         self._coordinator = make_coordinator(scenario, lockstep=True)
-        self._loop = Simulation(
-            SeedBatch.of(scenario, seeds), scenario.motion, self, self._coordinator
-        )
+        self._loop = Simulation(SeedBatch.of(scenario, seeds), motion, self, self._coordinator)
         self._start = self._loop.world.vehicles.position.copy()
 
     @property
@@ -121,6 +133,11 @@ class _Flight:
 
     def add(self, frame: Frame) -> None:
         self._frame = frame
+        if self._loop.world.step >= self._steady_from:
+            # Each copy's sums run along its own contiguous row, so they are the same in any batch.
+            error = np.subtract(frame.position.T, frame.desired.T, order="C")
+            axes = error.reshape(len(error), len(self._seeds), -1)
+            self._steady_sums += np.sqrt(sum(axis.var(axis=1) for axis in axes))
         for copy, verdict in self._termination.judge(frame).items():
             self._conclude(copy, *verdict)
 
@@ -133,6 +150,9 @@ class _Flight:
         names, frame = self._scenario.names, self._frame
         own = slice(copy * len(names), (copy + 1) * len(names))
         closest = self._termination.spacing.closest(copy)
+        steps, steady = self._loop.world.step, None
+        if outcome in (Outcome.COMPLETED, Outcome.LAW_FAILED):
+            steady = float(self._steady_sums[copy]) / (steps + 1 - self._steady_from)
         result = Result(
             self._seeds[copy],
             outcome.value,
@@ -140,8 +160,9 @@ class _Flight:
             closest.distance,
             f"{names[closest.first]} {names[closest.second]}",
             frame.t,
-            self._loop.world.step,
+            steps,
             *self._hold,
             reason,
+            steady,
         )
         self.results.append(result)

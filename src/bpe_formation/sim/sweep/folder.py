@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import json
+import math
 import os
 import re
 from collections.abc import Iterator
@@ -21,12 +22,14 @@ from bpe_formation.scenario.trajectories.archive import zipped
 from bpe_formation.writing import FolderClaim, write_file, writing
 
 from .batch import Result
-from .plan import Plan
+from .plan import MOST_CASES, Plan
+from .results import SweepResults
 
 FORMAT_VERSION = 1
+JOURNAL = "sweep.jsonl"
 
 _HEADER = re.compile(r'{"version": \d+, "package_version": ')
-_TYPES = (int, str, float, float, float, str, float, int, float | None, str, str)
+_TYPES = (int, str, float, float, float, str, float, int, float | None, str, str, float | None)
 _OTHERS = {
     "version": "format",
     "package_version": "release of bpe_formation",
@@ -50,7 +53,7 @@ class SweepFolder:
             "vary": [[axis.key, list(axis.values)] for axis in plan.axes],
             "scenarios": plan.digest,
         }
-        self._journal = self.path / "sweep.jsonl"
+        self._journal = self.path / JOURNAL
         self._claim = FolderClaim(self.path)
         try:
             self._refuse_foreign()
@@ -77,6 +80,13 @@ class SweepFolder:
             for seed in self._plan.seeds:
                 if result := self.results.get((case, seed)):
                     yield case, result
+
+    def flown(self) -> SweepResults:
+        plan = self._plan
+        cases: list[list[Result]] = [[] for _ in plan.cases]
+        for case, result in self.rows():
+            cases[case].append(result)
+        return SweepResults(plan.scenario.name, {a.key: list(a.values) for a in plan.axes}, cases)
 
     def write_table(self) -> None:
         text = io.StringIO()
@@ -122,37 +132,66 @@ class SweepFolder:
         *lines, cut = data.split(b"\n")
         if not lines:
             return False
-        header = self._parsed(lines[0], 1, dict)
+        header = _parsed(self._journal, lines[0], 1, dict)
         for key, what in _OTHERS.items():
             if header.get(key) != self._header[key]:
                 raise self._refusal(f"a sweep with another {what}")
         seeds = set(self._plan.seeds)
-        for number, line in enumerate(lines[1:], 2):
-            case, *cells = self._parsed(line, number, list) or [None]
-            sound = len(cells) == len(_TYPES) and all(map(isinstance, cells, _TYPES))
-            if not (sound and case in range(len(self._plan.cases))):
-                raise self._damage(number)
-            if (result := Result(*cells)).seed not in seeds:
+        for case, result in _runs(self._journal, lines, len(self._plan.cases)):
+            if result.seed not in seeds:
                 raise self._refusal(f"runs with the seed {result.seed}, which this sweep has not")
             self.results[case, result.seed] = result
         with writing(self._journal):
             os.truncate(self._journal, len(data) - len(cut))
         return bool(self.results)
 
-    def _parsed(self, line: bytes, number: int, kind: type) -> Any:
-        with suppress(ValueError, RecursionError):
-            if isinstance(data := json.loads(line), kind):
-                return data
-        raise self._damage(number)
-
     def _refusal(self, what: str) -> InputError:
         return InputError(
             f"{self.path} holds {what}. Choose another folder, or replace it with --overwrite."
         )
 
-    def _damage(self, line: int) -> InputError:
-        mend = "Delete that line, and its run is flown again" if line > 1 else "Use another folder"
-        return InputError(f"{self._journal}:{line}: damaged. {mend}.")
+
+def read_sweep(path: Path) -> SweepResults:
+    """The runs that a sweep's folder holds, whether the sweep is complete or not."""
+    journal = path / JOURNAL
+    lines = journal.read_bytes().split(b"\n")[:-1]
+    header = _parsed(journal, lines[0], 1, dict) if lines else {}
+    if len(lines) < 2:
+        raise InputError(f"{path} holds no run to draw: its sweep has not finished any.")
+    if header.get("version") != FORMAT_VERSION:
+        raise InputError(f"{journal}: this release reads sweeps of format {FORMAT_VERSION} only.")
+    try:
+        vary = {str(key): [str(label) for label in labels] for key, labels in header["vary"]}
+    except (KeyError, TypeError, ValueError):
+        raise _damage(journal, 1) from None
+    if (count := math.prod(map(len, vary.values()))) > MOST_CASES:
+        raise _damage(journal, 1)
+    cases: list[dict[int, Result]] = [{} for _ in range(count)]
+    for case, result in _runs(journal, lines, count):
+        cases[case][result.seed] = result
+    return SweepResults(path.resolve().name, vary, [list(case.values()) for case in cases])
+
+
+def _runs(journal: Path, lines: list[bytes], cases: int) -> Iterator[tuple[int, Result]]:
+    for number, line in enumerate(lines[1:], 2):
+        case, *cells = _parsed(journal, line, number, list) or [None]
+        # Release 0.1.0 wrote no steady error, which is the last.
+        sound = len(_TYPES) - len(cells) in (0, 1) and all(map(isinstance, cells, _TYPES))
+        if not (sound and isinstance(case, int) and 0 <= case < cases):
+            raise _damage(journal, number)
+        yield case, Result(*cells)
+
+
+def _parsed(journal: Path, line: bytes, number: int, kind: type) -> Any:
+    with suppress(ValueError, RecursionError):
+        if isinstance(data := json.loads(line), kind):
+            return data
+    raise _damage(journal, number)
+
+
+def _damage(journal: Path, line: int) -> InputError:
+    mend = "Delete that line, and its run is flown again" if line > 1 else "Use another folder"
+    return InputError(f"{journal}:{line}: damaged. {mend}.")
 
 
 def _lines(entries: list[Any]) -> bytes:

@@ -6,16 +6,17 @@ import hashlib
 import json
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
 from pathlib import Path
+from typing import Any
 
 from bpe_formation.errors import InputError
-from bpe_formation.scenario.document import Value, decode, from_yaml
-from bpe_formation.scenario.dump import to_data
+from bpe_formation.scenario.document import Value, decode, from_python, from_yaml
+from bpe_formation.scenario.dump import to_data, to_yaml
 from bpe_formation.scenario.fields import Field, keyword
-from bpe_formation.scenario.load import find_scenario, read_document
+from bpe_formation.scenario.load import Source, find_scenario, read_document
 from bpe_formation.scenario.model import Scenario
 from bpe_formation.scenario.schema import read_scenario
 
@@ -24,6 +25,7 @@ from .batch import batch_size
 
 MOST_CASES, MOST_RUNS = 10_000, 1_000_000
 _LAST_SEED = 2**64 - 1
+_KEY = re.compile(r"[\w-]+(\.[\w-]+)*", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -32,14 +34,15 @@ class Axis:
 
     key: str
     values: dict[str, Value]
+    option: str  # what messages call it
 
     @classmethod
     def parse(cls, text: str) -> Axis:
         """From KEY=A,B,…, where the values are YAML."""
         key, _, rest = decode(text.encode(errors="replace")).partition("=")
-        key, rest = re.sub(r"\s*\[(\d+)\]", r".\1", key.strip()), rest.strip()
+        key, rest = _dotted(key), rest.strip()
         source = f"--vary {text[:80]!r}"
-        if not (rest.isprintable() and re.fullmatch(r"[\w-]+(\.[\w-]+)*", key, re.ASCII) and rest):
+        if not (rest.isprintable() and _KEY.fullmatch(key) and rest):
             raise InputError(f"{source}: write KEY=A,B,..., such as gains.kp=0.5,1,2.")
         values: dict[str, Value] = {}
         for item in Field(from_yaml(f"[{rest}]", source), source).items("values, such as 1,2"):
@@ -53,7 +56,22 @@ class Axis:
             values[label] = _unplaced(item.value)
         if not values:
             raise InputError(f"{source}: it gives no value.")
-        return cls(key, values)
+        return cls(key, values, f"--vary {key}")
+
+    @classmethod
+    def of(cls, key: str, given: Sequence[Any], option: str) -> Axis:
+        """From Python's values."""
+        if not (isinstance(key, str) and _KEY.fullmatch(key := _dotted(key))):
+            raise InputError(f"{option}: a key is a path with dots, such as 'gains.kp'.")
+        values: dict[str, Value] = {}
+        for item in given:
+            value = from_python("null" if item is None else item, option)
+            if (label := _written(value)) in values:
+                raise InputError(f"{option}: {label[:70]} is there twice.")
+            values[label] = value
+        if not values:
+            raise InputError(f"{option}: it gives no value.")
+        return cls(key, values, option)
 
 
 @dataclass(frozen=True)
@@ -62,20 +80,27 @@ class Case:
 
     labels: tuple[str, ...]
     document: Field
-    path: Path
+    name: str
+    folder: Path  # that the scenario's own paths count from
 
     def read(self) -> Scenario:
-        return read_scenario(self.document, self.path.stem, self.path.parent)
+        return read_scenario(self.document, self.name, self.folder)
 
 
 class Plan:
     """Every case is checked here, so that a bad value is found before anything is flown."""
 
-    def __init__(self, source: str, varied: Sequence[str], seeds: int | None) -> None:
-        path = find_scenario(source)
-        root = read_document(path)
-        self.scenario = Case((), root, path).read()
-        axes = [Axis.parse(text) for text in varied]
+    def __init__(
+        self,
+        source: Source,
+        varied: Sequence[str | Axis],
+        seeds: int | None,
+        prepare: Callable[[Scenario], Scenario] = lambda scenario: scenario,
+    ) -> None:
+        """`prepare` is what the caller will do to each scenario before flying it."""
+        base = _unvaried(source)
+        self.scenario = base.read()
+        axes = [axis if isinstance(axis, Axis) else Axis.parse(axis) for axis in varied]
         _check_apart(axes, self.scenario.names)
         listed = next((axis for axis in axes if keyword(axis.key) == "seed"), None)
         self.axes = [axis for axis in axes if axis is not listed]
@@ -88,25 +113,40 @@ class Plan:
                 f"are {MOST_RUNS:,} and {MOST_CASES:,}. Take fewer seeds or values."
             )
         labels = product(*(axis.values for axis in self.axes))
-        self.cases = [self._case(root, path, own) for own in labels]
+        self.cases = [self._case(base, own) for own in labels]
         self.batch_sizes = []
         digest = hashlib.sha256()
         for case in self.cases:
-            scenario = case.read() if self.axes else self.scenario
+            scenario = prepare(case.read() if self.axes else self.scenario)
             require_installed(scenario)
             self.batch_sizes.append(batch_size(scenario))
             digest.update(_content(scenario).encode())
         self.digest = digest.hexdigest()[:16]  # of all that the results depend on but the seed
 
-    def _case(self, root: Field, path: Path, labels: tuple[str, ...]) -> Case:
+    def _case(self, base: Case, labels: tuple[str, ...]) -> Case:
+        root = base.document
         value, settings = root.value, []
         for axis, label in zip(self.axes, labels, strict=True):
             parts = axis.key.split(".")
             exact = _case_sensitive(parts, self.scenario.names)
-            value = _changed(value, parts, axis.values[label], exact, axis.key)
+            value = _changed(value, parts, axis.values[label], exact, axis.option)
             settings.append(f"{axis.key}={label[:70]}")
         source = f"with {', '.join(settings)}, {root.source}" if settings else root.source
-        return Case(labels, Field(value, source), path)
+        return Case(labels, Field(value, source), base.name, base.folder)
+
+
+def _unvaried(source: Source) -> Case:
+    if isinstance(source, Scenario):
+        document = _unplaced(from_yaml(to_yaml(source), source.name))
+        return Case((), Field(document, source.name), source.name, Path())
+    if isinstance(source, Mapping):
+        return Case((), Field(from_python(source, "scenario"), "scenario"), "scenario", Path())
+    path = find_scenario(source)
+    return Case((), read_document(path), path.stem, path.parent)
+
+
+def _dotted(key: str) -> str:
+    return re.sub(r"\s*\[(\d+)\]", r".\1", key.strip())
 
 
 def _case_sensitive(parts: Sequence[str], names: Collection[str]) -> Collection[str]:
@@ -123,7 +163,7 @@ def _check_apart(axes: Sequence[Axis], names: Collection[str]) -> None:
     for first, second in combinations(sorted(axes, key=lambda axis: len(axis.key)), 2):
         if path(second).startswith(path(first)):
             raise InputError(
-                f"--vary {first.key} and --vary {second.key} set the same key. Keep one of them."
+                f"{first.option} and {second.option} set the same key. Keep one of them."
             )
 
 
@@ -133,13 +173,15 @@ def _seeds(first: int, count: int | None, listed: Axis | None) -> Sequence[int]:
             raise InputError(f"{count} seeds from {first} pass the last one. Lower `seed`.")
         return range(first, first + (count or 1))
     if count:
-        raise InputError("--seeds and --vary seed both choose the seeds. Keep one of them.")
-    seeds = (Field(value, "--vary seed").integer(0, _LAST_SEED) for value in listed.values.values())
+        raise InputError(
+            f"{listed.option} and the number of seeds both choose the seeds. Keep one of them."
+        )
+    seeds = (Field(value, listed.option).integer(0, _LAST_SEED) for value in listed.values.values())
     return list(dict.fromkeys(seeds))
 
 
 def _changed(
-    node: Value, parts: Sequence[str], value: Value, exact: Collection[str], key: str
+    node: Value, parts: Sequence[str], value: Value, exact: Collection[str], option: str
 ) -> Value:
     """A copy with `value` at the path. The original stays, since YAML's aliases share it."""
     if not parts:
@@ -148,18 +190,18 @@ def _changed(
     if isinstance(content, list):
         if not (part.isdecimal() and len(part) < 9 and int(part) < len(content)):
             raise InputError(
-                f"--vary {key}: {part!r} is no place in a list of {len(content)}. Count from 0."
+                f"{option}: {part!r} is no place in a list of {len(content)}. Count from 0."
             )
         items = list(content)
-        items[int(part)] = _changed(items[int(part)], parts[1:], value, exact, key)
+        items[int(part)] = _changed(items[int(part)], parts[1:], value, exact, option)
         return Value(items, node.line)
     if isinstance(content, str):
-        if part.isdecimal() or not Field(node, key).is_empty:
-            raise InputError(f"--vary {key}: the scenario has no part {part!r} there.")
+        if part.isdecimal() or not Field(node, option).is_empty:
+            raise InputError(f"{option}: the scenario has no part {part!r} there.")
         content = {}
     if part not in content and part not in exact:
         part = next((own for own in content if keyword(own) == keyword(part)), part)
-    inner = _changed(content.get(part, Value("")), parts[1:], value, exact, key)
+    inner = _changed(content.get(part, Value("")), parts[1:], value, exact, option)
     return Value({**content, part: inner}, node.line)
 
 

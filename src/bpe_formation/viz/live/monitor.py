@@ -40,12 +40,13 @@ class Snapshot:
     stamp: int
     position: Floats  # the last known
     conditions: list[str]  # an agent's state, or why it is not known
-    ghost: Floats  # the desired positions, moved by the centroid's error
+    ghost: Floats  # the desired positions, moved by the centroid's error unless landmarks pin them
     shape_error: float | None
     trails: Floats  # (k, n, d), oldest first
     flown: float | None  # s since the start
     phase: str
     remarks: list[str]
+    tau: float | None = None  # the motion's own time, in s
 
 
 class SwarmMonitor:
@@ -54,6 +55,7 @@ class SwarmMonitor:
     def __init__(self, scenario: Scenario, trail: float) -> None:
         n = len(scenario.names)
         self._motion = scenario.motion
+        self._pinned = scenario.graph.to_landmark.any()
         self._position = np.full(scenario.points.shape, np.nan)
         self._stamps = np.zeros(n, dtype=np.int64)
         self._stamp = 0
@@ -99,7 +101,7 @@ class SwarmMonitor:
 
     def snapshot(self, now: float) -> Snapshot:
         fresh, reference = self._fresh(), self._reference
-        ghost, error, flown = np.full_like(self._position, np.nan), None, None
+        ghost, error, flown, tau = np.full_like(self._position, np.nan), None, None, None
         remarks = textwrap.wrap(reference.cause, 40, max_lines=3) if reference else []
         if self._pose_time is None:
             remarks.append("no poses yet")
@@ -112,9 +114,10 @@ class SwarmMonitor:
         else:
             stamp = reference.stamp if self._pose_time is None else self._stamp
             ghost = self._desired(reference.scaling, np.where(fresh, self._stamps, stamp))
+            tau = reference.scaling.tau(stamp)
             if fresh.sum() > 1:
                 error = float(shape_error(self._position[fresh], ghost[fresh]))
-            if fresh.any():
+            if fresh.any() and not self._pinned:
                 ghost += (self._position - ghost)[fresh].mean(axis=0)
             if 0 <= reference.began <= stamp:
                 flown = (stamp - reference.began) / SECOND
@@ -134,6 +137,7 @@ class SwarmMonitor:
             flown=flown,
             phase=reference.phase if reference else "",
             remarks=remarks,
+            tau=tau,
         )
 
     def _fresh(self) -> Bools:

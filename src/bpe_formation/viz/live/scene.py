@@ -1,7 +1,7 @@
 """From a snapshot to drawing primitives. Their number is fixed, and some may be empty."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
@@ -14,6 +14,7 @@ from bpe_formation.errors import listed
 from bpe_formation.scenario.model import Scenario
 from bpe_formation.scenario.scenery import Gap
 
+from ..arrowheads import arrowheads
 from .monitor import NO_POSE, NO_STATUS, Snapshot
 from .view import SceneLayout
 
@@ -32,11 +33,13 @@ COLOURS: dict[str, Colour] = {
 _EXCITING, _UNEXCITED = (0.95, 0.2, 0.2, 1.0), (0.25, 0.45, 1.0, 1.0)
 _GHOST, _TRAIL = (1.0, 1.0, 1.0, 0.3), (0.55, 0.85, 0.65, 0.45)
 _RIM, _WALL, _TEXT = (0.9, 0.8, 0.6, 1.0), (0.9, 0.8, 0.6, 0.25), (1.0, 1.0, 1.0, 1.0)
+_OFF = (0.6, 0.6, 0.6, 0.45)
 _MOST_EDGES = 2000
 
 
 class PrimitiveKind(Enum):
     SPHERES = auto()
+    CUBES = auto()
     LINES = auto()  # two points each
     TRIANGLES = auto()  # three points each
     TEXT = auto()  # at one point
@@ -55,7 +58,7 @@ class Primitive:
 
 
 class Scene:
-    """`labels` is how many agents are named at most."""
+    """`labels` is how many agents are named at most, and how many landmarks."""
 
     def __init__(self, scenario: Scenario, labels: int) -> None:
         graph = scenario.graph
@@ -64,26 +67,65 @@ class Scene:
         exciting = edge_pe_levels(Formation(graph, scenario.motion)) > 0
         drawn = np.linspace(0, graph.m - 1, min(graph.m, _MOST_EDGES)).round().astype(int)
         self._edges, self._exciting = graph.edges[drawn], exciting[drawn]
+        self._graph, self._drawn = graph, drawn
         self._left_out = f"{len(drawn)} of {graph.m} edges drawn" if len(drawn) < graph.m else ""
         self._layout = SceneLayout(scenario)
         self._scenery = _gap(scenario.gap, self._layout.body) if scenario.gap else []
+        self._scenery += self._landmarks(scenario, labels)
 
     def shapes(self, snapshot: Snapshot) -> list[Primitive]:
         position, ghost = in_space(snapshot.position), in_space(snapshot.ghost)
         trails, body = in_space(snapshot.trails), self._layout.body
         known = _finite(position)
         colours = [COLOURS[snapshot.conditions[k]] for k in np.flatnonzero(known)]
-        ends = position[self._edges]
+        ends, ghost_ends = (
+            in_space(self._graph.vertices(points))[self._edges]
+            for points in (snapshot.position, snapshot.ghost)
+        )
+        on = self._edges_on(snapshot.tau)
         return [
             Primitive("agents", PrimitiveKind.SPHERES, position[known], body, _TEXT, colours),
-            _lines("exciting_edges", ends[self._exciting], 0.14 * body, _EXCITING),
-            _lines("other_edges", ends[~self._exciting], 0.14 * body, _UNEXCITED),
+            _lines("exciting_edges", ends[on & self._exciting], 0.14 * body, _EXCITING),
+            _lines("other_edges", ends[on & ~self._exciting], 0.14 * body, _UNEXCITED),
+            *self._edge_marks(ends, on),
             Primitive("ghost", PrimitiveKind.SPHERES, ghost[_finite(ghost)], 1.4 * body, _GHOST),
-            _lines("ghost_edges", ghost[self._edges], 0.07 * body, _GHOST),
+            _lines("ghost_edges", ghost_ends[on], 0.07 * body, _GHOST),
             _lines("trails", np.stack([trails[:-1], trails[1:]], axis=2), 0.07 * body, _TRAIL),
             *self._scenery,
             self._caption(snapshot, ghost if _finite(ghost).any() else position[known]),
             *self._name_tags(snapshot, position),
+        ]
+
+    def _edges_on(self, tau: float | None) -> Bools:
+        """Without the motion's time, only the edges of every phase are known to be on."""
+        if not (schedule := self._graph.schedule):
+            return np.ones(len(self._edges), dtype=bool)
+        on = schedule.on.all(axis=0) if tau is None else schedule.on[schedule.phase(tau)]
+        return np.asarray(on)[self._drawn]
+
+    def _edge_marks(self, ends: Floats, on: Bools) -> list[Primitive]:
+        """The layers that only a schedule or a one-way edge needs."""
+        marks, body, one_way = [], self._layout.body, self._graph.one_way[self._drawn]
+        if self._graph.schedule:
+            marks.append(_lines("off_edges", ends[~on], 0.05 * body, _OFF))
+        if one_way.any():
+            for number, (kind, colour) in enumerate(
+                [(self._exciting, _EXCITING), (~self._exciting, _UNEXCITED)]
+            ):
+                heads = arrowheads(ends[on & one_way & kind], 1.2 * body)
+                marks.append(replace(_lines("arrows", heads, 0.14 * body, colour), number=number))
+        return marks
+
+    def _landmarks(self, scenario: Scenario, labels: int) -> list[Primitive]:
+        if not scenario.landmarks:
+            return []
+        points, layout = in_space(scenario.graph.landmarks), self._layout
+        size = max(layout.body, 0.7 * layout.letter)
+        above = points + 0.65 * (layout.body + size) * layout.up
+        named = enumerate(scenario.landmarks[:labels])
+        return [
+            Primitive("landmarks", PrimitiveKind.CUBES, points, layout.body, _RIM),
+            *(_text("landmark_names", above[k : k + 1], size, name, k) for k, name in named),
         ]
 
     def _name_tags(self, snapshot: Snapshot, position: Floats) -> list[Primitive]:

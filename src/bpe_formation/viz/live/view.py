@@ -16,20 +16,23 @@ _MARGIN = 1.1
 
 
 class SceneLayout:
-    """Sizes that suit a scenario, and a ball around its start, flight, gap and caption."""
+    """Sizes that suit a scenario, and a ball around its start, flight, scenery and caption."""
 
     def __init__(self, scenario: Scenario) -> None:
         # Spaced by the golden ratio, so that they do not fall in step with a rotation.
         fractions = np.append(np.arange(200) * (math.sqrt(5) - 1) / 2 % 1, 1)
         path, velocity, _ = scenario.motion.at(fractions * scenario.duration)
-        first, arcs = path[0], scenario.graph.arcs
-        parts = [*path, scenario.start_state(first, velocity[0])[0]]
+        first, graph = path[0], scenario.graph
+        parts = [*path, scenario.start_state(first, velocity[0])[0], graph.vertices(first)]
         points = in_space(np.vstack([*parts, scenario.gap.corners] if scenario.gap else parts))
 
-        nearest = np.full(len(first), np.inf)
-        np.minimum.at(nearest, arcs[:, 0], lengths(np.subtract(*first[arcs.T])))
+        # At both ends of each edge, since an agent may be seen and see nobody.
+        nearest = np.full(graph.n + len(graph.landmarks), np.inf)
+        np.minimum.at(nearest, graph.edges.ravel(), lengths(graph.offsets(first)).repeat(2))
+        nearest = nearest[: graph.n]
         extent = float(lengths(first - first.mean(axis=0)).max())
-        self.body = max(0.1 * float(np.median(nearest)), 0.03 * extent)
+        # No agent is farther than twice the extent from another, but a landmark may be.
+        self.body = max(0.1 * min(float(np.median(nearest)), 2 * extent), 0.03 * extent)
         self.letter = min(0.07 * _ball(points)[1], 0.25 * extent)
         self.up = np.eye(3)[scenario.dimension - 1]  # on the screen
         self.headroom = 1.1 * extent + 2 * self.body  # from the centroid to the caption

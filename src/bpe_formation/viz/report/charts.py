@@ -35,9 +35,8 @@ class Chart:
 
 def charts_of(flight: Flight) -> list[Chart]:
     charts = [shape_error(flight), smallest_distance(flight)] if flight.located else []
-    if (angles := flight.run.bearing_errors) is not None:
-        lines = _per_agent(flight, np.degrees(angles))
-        charts.append(Chart("Largest bearing error of each agent", "degrees", lines))
+    if flight.run.bearing_errors is not None:
+        charts.append(bearing_errors(flight))
     return [*charts, commands(flight), states(flight)]
 
 
@@ -86,6 +85,15 @@ def smallest_distance(flight: Flight) -> Chart:
         if limit:
             lines.append(Line(label, t[[0, -1]], np.full(2, limit), colour, dashed=True))
     return Chart("Smallest distance", "m", lines)
+
+
+def bearing_errors(flight: Flight) -> Chart:
+    assert flight.run.bearing_errors is not None
+    lines = _per_agent(flight, np.degrees(flight.run.bearing_errors))
+    graph = flight.run.scenario.graph
+    if graph.n <= NAMED_UP_TO:
+        lines = [line for k, line in enumerate(lines) if graph.neighbours(k)]
+    return Chart("Largest bearing error of each agent", "degrees", lines)
 
 
 def commands(flight: Flight) -> Chart:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,10 +12,11 @@ import numpy as np
 from bpe_formation import analysis
 from bpe_formation.analysis.verdict import FULL_UP_TO
 from bpe_formation.core.bearings import lengths
-from bpe_formation.core.units import Floats
+from bpe_formation.core.units import Bools, Floats
 from bpe_formation.errors import InputError
 from bpe_formation.record.folder import RunFolder
 from bpe_formation.record.metrics import closest_pair
+from bpe_formation.record.motion_time import motion_time
 from bpe_formation.record.run import Run, read_run
 from bpe_formation.record.summary import Outcome
 
@@ -31,17 +33,28 @@ class Flight:
 
     run: Run
     name: str
-    own_motion: bool = False
     jumped_at: float | None = None
+    view: tuple[float, float] | None = None  # elevation and azimuth, in degrees
+    times: Sequence[float] | None = None  # of the snapshots
 
     @classmethod
     def open(cls, path: Path) -> Flight:
         run, folder = read_run(path), RunFolder(path)
         validate_summary(run.summary, folder.summary)
+        whole = path.resolve()
+        # Every recording that the launch file makes is named bag.
+        name = f"{whole.parent.name}/{whole.name}" if whole.name == "bag-run" else whole.name
+        flight = cls.of(run, name, str(path))
+        if np.isnan(flight.run.desired).all():
+            raise InputError(f"{folder.trace}: damaged trace: no desired position is known.")
+        return flight
+
+    @classmethod
+    def of(cls, run: Run, name: str, source: str = "This run") -> Flight:
         if not len(run.t):
             reason = run.summary.get("reason")
             raise InputError(
-                f"{path} holds no step to draw: the run has not begun, or ended before its first "
+                f"{source} holds no step to draw: the run has not begun, or ended before its first "
                 f"step{f' ({reason})' if reason else ''}."
             )
         # A ROS clock can pause or jump back. Where times repeat, the later steps stand.
@@ -61,12 +74,7 @@ class Flight:
             states=run.states[new],
             bearing_errors=None if run.bearing_errors is None else known(run.bearing_errors),
         )
-        if np.isnan(run.desired).all():
-            raise InputError(f"{folder.trace}: damaged trace: no desired position is known.")
-        path = path.resolve()
-        # Every recording that the launch file makes is named bag.
-        name = f"{path.parent.name}/{path.name}" if path.name == "bag-run" else path.name
-        return cls(run, name, folder.has_own_motion, jumps[0] if len(jumps) else None)
+        return cls(run, name, jumps[0] if len(jumps) else None)
 
     @cached_property
     def located(self) -> bool:
@@ -82,9 +90,30 @@ class Flight:
     def predicted_rate(self) -> float | None:
         """`decay_rate`, from `check` itself so that the two cannot disagree."""
         scenario = self.run.scenario
-        if self.own_motion or scenario.points.size > FULL_UP_TO:
+        if self.run.own_motion or scenario.law or scenario.points.size > FULL_UP_TO:
             return None
         return analysis.check(scenario)["decay_rate"]
+
+    @cached_property
+    def phases(self) -> list[int | None]:
+        """The schedule's phase at each step, where there is one and it is known."""
+        if not (schedule := self.run.scenario.graph.schedule):
+            return [None] * len(self.run.t)
+        return [schedule.phase(tau) if tau >= 0 else None for tau in motion_time(self.run).tolist()]
+
+    def edges_on(self, step: int) -> Bools | None:
+        schedule, phase = self.run.scenario.graph.schedule, self.phases[step]
+        return None if schedule is None or phase is None else schedule.on[phase]
+
+    def edge_key(self, steps: Sequence[int]) -> list[str]:
+        """A note on how the edges at these steps are drawn, unless all are plain."""
+        graph, known = self.run.scenario.graph, {self.phases[step] is not None for step in steps}
+        parts = ["An arrow points from an agent to what it sees."] if graph.one_way.any() else []
+        if graph.schedule and True in known:
+            parts.append("Dotted edges are off at that time.")
+        if graph.schedule and False in known:
+            parts.append("Dash-dotted edges switch, and the trace does not tell if they are on.")
+        return [" ".join(parts)] if parts else []
 
     @cached_property
     def smallest_distance(self) -> Floats:

@@ -58,7 +58,8 @@ def _frames(flight: Flight, steps: Ints) -> Iterator[Image.Image]:
     run, p = flight.run, flight.shown
     figure = Figure(figsize=(5.6, 3.4), dpi=100)
     canvas = FigureCanvasAgg(figure)
-    plot = SwarmPlot(figure, (0.12, 0.13, 0.78, 0.78), run.scenario, bounds(p, run.scenario))
+    box = bounds(p, run.scenario)
+    plot = SwarmPlot(figure, (0.12, 0.13, 0.78, 0.78), run.scenario, box, flight.view)
     caption = figure.text(0.02, 0.95, "", family="monospace")
     canvas.draw()
     background, errors = canvas.copy_from_bbox(figure.bbox), run.shape_error
@@ -66,7 +67,7 @@ def _frames(flight: Flight, steps: Ints) -> Iterator[Image.Image]:
         marked = ~np.isin(run.states[step], CALM_STATES) & np.isfinite(p[step]).all(axis=1)
         artists = [
             *plot.lines(p[None, : step + 1, 0], BLUE, 0.9),
-            *plot.edges(p[step], INK if flight.located else GREY),
+            *plot.edges(p[step], INK if flight.located else GREY, flight.edges_on(step)),
             *plot.agents(p[step], hollow=not flight.located),
             *plot.rings(p[step, marked], [STATE_COLOURS[s] for s in run.states[step, marked]]),
         ]

@@ -55,14 +55,14 @@ def encoded(figure: Figure, path: Path) -> bytes:
 
 def refuse_foreign(paths: Iterable[Path]) -> None:
     for path in paths:
-        if os.path.lexists(path) and not _is_ours(path):
+        if os.path.lexists(path) and not is_ours(path):
             raise InputError(
                 f"{path} exists, and bpe_formation did not draw it. Move it, write elsewhere, or "
                 "pass --overwrite."
             )
 
 
-def _is_ours(path: Path) -> bool:
+def is_ours(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:

@@ -1,5 +1,5 @@
-// Draws what page.py put in #data. Plotly reads tags in its labels, so it is given only agents'
-// names, which are identifiers, and this package's own words.
+// Draws what page.py put in #data. Plotly reads tags in its labels, so it is given only the names
+// of agents and landmarks, which are identifiers, and this package's own words.
 "use strict";
 (() => {
   const $ = (id) => document.getElementById(id);
@@ -15,8 +15,29 @@
   const columns = (points) => Object.fromEntries(keys.map((key, a) =>
     [key, points.map((p) => (p && Number.isFinite(p[a]) ? p[a] : null))]));
   const point = (array, step, k) => keys.map((_, a) => array[(step * n + k) * d + a] + run.box[0][a]);
-  const edges = (array, step) =>
-    run.edges.flatMap(([i, j]) => [point(array, step, i), point(array, step, j), null]);
+  const vertex = (array, step, k) => (k < n ? point(array, step, k) : run.landmarks.points[k - n]);
+  const allEdges = [...run.edges.keys()];
+  const edges = (array, step, chosen = allEdges) =>
+    chosen.flatMap((e) => [...run.edges[e].map((k) => vertex(array, step, k)), null]);
+
+  // As arrowheads.py draws them. In space there are four barbs, which show from any side.
+  function arrowhead(from, to) {
+    const { size, along, longest, spread } = run.arrow;
+    const offset = to.map((x, a) => x - from[a]), length = Math.hypot(...offset);
+    if (!(length > 0)) return [];
+    const unit = (v) => v.map((x) => x / Math.hypot(...v)), forward = unit(offset);
+    const cross = (u, v) => u.map((_, a) => u[(a + 1) % 3] * v[(a + 2) % 3] - u[(a + 2) % 3] * v[(a + 1) % 3]);
+    const side = d === 2 ? [-forward[1], forward[0]] : unit(cross(forward, Math.abs(forward[2]) < 0.9 ? [0, 0, 1] : [1, 0, 0]));
+    const tip = from.map((x, a) => x + along * offset[a]), reach = Math.min(longest * length, size);
+    const barb = (across, way) => tip.map((x, a) => x - reach * (forward[a] + way * across[a]));
+    return (d === 2 ? [side] : [side, cross(forward, side)]).flatMap((across) => [barb(across, spread), tip, barb(across, -spread), null]);
+  }
+  const arrows = (step, chosen) => chosen.filter((e) => run.oneWay[e])
+    .flatMap((e) => arrowhead(...run.edges[e].map((k) => vertex(positions, step, k))));
+
+  // Where the schedule's phase is not known, only an edge of every phase is sure to be on.
+  const alwaysOn = allEdges.map((e) => !run.schedule || run.schedule.every((phase) => phase[e]));
+  const phaseAt = (step) => run.schedule?.[run.phases[step]];
   const stateOf = (step, k) => run.stateNames[states[step * n + k]];
   const troubled = (step) => everyone.filter((k) => !run.calm.includes(stateOf(step, k)));
 
@@ -39,11 +60,21 @@
     const trace = (name, points, style) =>
       ({ name, type: d === 3 ? "scatter3d" : "scatter", mode: "lines", hoverinfo: "skip", ...columns(points), ...style });
     const past = Array.from({ length: step + 1 }, (_, s) => point(positions, s, 0));
-    const marked = troubled(step);
+    const marked = troubled(step), phase = phaseAt(step), isOn = phase ?? alwaysOn;
+    const on = allEdges.filter((e) => isOn[e]), rest = allEdges.filter((e) => !isOn[e]);
+    const { names, points, colour } = run.landmarks;
     return [
       trace("desired shape", edges(ghost, step), { line: { color: "#aaa", width: width / 2 }, visible: run.located }),
       trace(`path of ${run.names[0]}`, past, { line: { color: run.colours[0], width: 1.5 * (d - 1) } }),
-      trace("edges", edges(positions, step), { line: { color: "#222", width } }),
+      trace("edges", edges(positions, step, on), { line: { color: "#222", width } }),
+      ...(run.schedule ? [trace(phase ? "edges that are off" : "edges that switch", edges(positions, step, rest), {
+        line: { color: phase ? "#999" : "#222", width, dash: phase ? "dot" : "dashdot" },
+      })] : []),
+      ...(run.oneWay.includes(1) ? [trace("arrows to what is seen", arrows(step, phase ? on : allEdges), { line: { color: "#222", width } })] : []),
+      ...(names.length ? [trace("landmarks", points, {
+        mode: names.length <= 20 ? "markers+text" : "markers", text: names, textposition: "top center",
+        hoverinfo: `text+${keys.join("+")}`, marker: { color: colour, size, symbol: "square" },
+      })] : []),
       trace(run.located ? "agents" : "desired positions", everyone.map((k) => point(positions, step, k)), {
         mode: n <= 20 ? "markers+text" : "markers", text: run.names, textposition: "top center",
         hoverinfo: `text+${keys.join("+")}`, hovertext: everyone.map((k) => `${run.names[k]}: ${stateOf(step, k)}`),

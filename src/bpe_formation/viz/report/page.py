@@ -13,13 +13,14 @@ import numpy as np
 from bpe_formation.core.health import STATE_NAMES
 from bpe_formation.core.units import Floats, Ints
 
+from .. import arrowheads
 from . import charts
 from .charts import Chart
 from .flight import Flight
 from .movie import even_steps
 from .output import SIGNATURE, printable
-from .palette import CALM_STATES, STATE_COLOURS, WALL, agent_colours
-from .swarm_plot import bounds, drawn_edges, view, wall
+from .palette import CALM_STATES, LANDMARK, STATE_COLOURS, WALL, agent_colours
+from .swarm_plot import arrow_size, bounds, default_view, drawn_edges, landmarks, wall
 
 _MOST_FRAMES = 1501
 _MOST_POINTS = 200_000  # agents times frames: 7 MB of the page
@@ -58,8 +59,10 @@ def _replay(flight: Flight) -> dict[str, Any]:
     n = len(scenario.names)
     steps = even_steps(len(run.t), min(_MOST_FRAMES, max(_MOST_POINTS // n, 2)))
     p, ghost = flight.shown[steps], run.desired[steps, :, :3]
-    # The law leaves the formation's place free, so the ghost follows the centroid.
-    ghost = ghost + np.nan_to_num((p - ghost).mean(axis=1, keepdims=True))
+    graph, some = scenario.graph, drawn_edges(scenario)
+    # Only landmarks tie the formation to a place. Without them, the ghost follows the centroid.
+    if not graph.to_landmark.any():
+        ghost = ghost + np.nan_to_num((p - ghost).mean(axis=1, keepdims=True))
     box = bounds(np.array([p, ghost]), scenario)
     states = np.zeros((len(steps), n))
     for number, name in enumerate(STATE_NAMES):
@@ -68,10 +71,24 @@ def _replay(flight: Flight) -> dict[str, Any]:
         "names": scenario.names,
         "colours": agent_colours(n),
         "axes": ["x0", "x1", "x2"] if scenario.dimension > 3 else list("xyz"[: p.shape[2]]),
-        "edges": scenario.graph.edges[drawn_edges(scenario)].tolist(),
+        "edges": graph.edges[some].tolist(),
+        "oneWay": graph.one_way[some].astype(int).tolist(),
+        "arrow": {
+            "size": arrow_size(box),
+            "along": arrowheads.ALONG,
+            "longest": arrowheads.LONGEST,
+            "spread": arrowheads.SPREAD,
+        },
+        "landmarks": {
+            "names": scenario.landmarks,
+            "points": landmarks(scenario).tolist(),
+            "colour": LANDMARK,
+        },
+        "schedule": graph.schedule and graph.schedule.on[:, some].astype(int).tolist(),
+        "phases": [flight.phases[step] for step in steps] if graph.schedule else [],
         "located": flight.located,
         "box": box.tolist(),
-        "view": np.radians(view(scenario)).tolist(),
+        "view": np.radians(flight.view or default_view(scenario)).tolist(),
         "wall": {"parts": wall(scenario).tolist(), "colour": WALL},
         "t": run.t[steps].tolist(),
         # From the box's corner, or single precision would blur a swarm far from the origin.

@@ -16,6 +16,7 @@ from .swarm_plot import Rectangle
 
 _WIDTH = 7.2  # inches, a page of two columns
 _LINE = 0.15  # inches for a line of notes
+_TITLE_LINE = 0.18
 
 
 class Sheet:
@@ -23,11 +24,15 @@ class Sheet:
 
     def __init__(self, title: str, notes: Sequence[str], height: float) -> None:
         lines = [line for note in notes for line in textwrap.wrap(printable(note), 115)]
-        self._height = height + 0.35 + _LINE * len(lines)
+        heading = textwrap.wrap(printable(title, 200), 72)
+        self._height = height + 0.17 + _TITLE_LINE * len(heading) + _LINE * len(lines)
         self.figure = Figure(figsize=(_WIDTH, self._height))
-        self.text(0.15, self._height - 0.22, printable(title, 64), weight="bold", size=10)
+        top = self._height - 0.22
+        for k, line in enumerate(heading):
+            self.text(0.15, top - _TITLE_LINE * k, line, weight="bold", size=10)
+        top -= _TITLE_LINE * len(heading)
         for k, line in enumerate(lines):
-            self.text(0.15, self._height - 0.4 - _LINE * k, line, size=8, color="#555555")
+            self.text(0.15, top - _LINE * k, line, size=8, color="#555555")
 
     def text(self, x: float, y: float, text: str, **style: Any) -> None:
         self.figure.text(x / _WIDTH, y / self._height, literal(text), **style)
@@ -40,16 +45,27 @@ def draw_chart(
     sheet: Sheet, place: Rectangle, chart: Chart, *, timed: bool = True, legend_beside: bool = False
 ) -> Any:
     axes: Any = sheet.figure.add_axes(sheet.place(*place))
+    axes.set_title(chart.title, loc="left")
+    plot_chart(axes, chart, timed=timed, legend_beside=legend_beside)
+    return axes
+
+
+def plot_chart(axes: Any, chart: Chart, *, timed: bool = True, legend_beside: bool = False) -> None:
     axes.set(ylabel=chart.unit, yscale="log" if chart.log else "linear")
     axes.set_xlabel("t (s)" if timed else "")
-    axes.set_title(chart.title, loc="left")
     axes.margins(x=0)
-    width = min(50 * place[3] / len(chart.rows), 9) if chart.rows else 1.2
+    width = min(50 * axes.bbox.height / axes.figure.dpi / len(chart.rows), 9) if chart.rows else 1.2
     handles, labels = [], [line.label for line in chart.lines]
     for line in chart.lines:
         style = ("--" if line.dashed else "-") + ("o" if len(line.t) == 1 else "")
         handles += axes.plot(
-            line.t, line.y, style, color=line.colour, linewidth=width, solid_capstyle="butt"
+            line.t,
+            line.y,
+            style,
+            color=line.colour,
+            linewidth=width,
+            solid_capstyle="butt",
+            label=line.label,
         )
     if chart.shaded:
         bands = [[(a, 0), (b, 0), (b, 1), (a, 1)] for a, b in chart.shaded]
@@ -65,7 +81,8 @@ def draw_chart(
         axes.grid(True)
         low, high = axes.get_ylim()
         if not chart.log:
-            axes.set_ylim(0, 1.03 * high)
+            # From the data, which on a user's axes may be that of several runs.
+            axes.set_ylim(0, max(1.08 * axes.dataLim.y1, 0) or high)
         elif 5 < high / low < 100:
             # matplotlib would label one tick, or so many that they overlap.
             axes.yaxis.set_minor_locator(LogLocator(subs=[3]))
@@ -78,4 +95,3 @@ def draw_chart(
         axes.legend(handles, labels, frameon=False, ncol=columns, labelspacing=0.3, **beside)
     else:
         axes.legend(handles, labels, loc="best", edgecolor="none")
-    return axes

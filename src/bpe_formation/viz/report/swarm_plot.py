@@ -1,36 +1,52 @@
 """Drawing a swarm on matplotlib's axes, in the plane or in space."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 from mpl_toolkits.mplot3d.proj3d import proj_transform
 
-from bpe_formation.core.units import Floats
+from bpe_formation.core.bearings import lengths
+from bpe_formation.core.units import Bools, Floats
+from bpe_formation.errors import InputError
 from bpe_formation.scenario.model import Scenario
 
-from .palette import INK, NAMED_UP_TO, WALL, agent_colours
+from ..arrowheads import arrowheads
+from .palette import INK, LANDMARK, NAMED_UP_TO, WALL, agent_colours
 
 Rectangle = tuple[float, float, float, float]  # left, bottom, width, height
+View = tuple[float, float]  # elevation and azimuth, in degrees
 
 _MOST_EDGES = 6000  # beyond it they merge into one patch, and are slow to draw
 _FRAME = 1.3  # the wall around a gap, over the gap's size
 
 
 def bounds(points: Floats, scenario: Scenario) -> Floats:
-    """(2, d): the corners of a box around the known points and the gap, never flat."""
+    """(2, d): the corners of a box around the known points, landmarks and gap, never flat."""
     points = points.reshape(-1, points.shape[-1])
-    points = np.vstack([points[np.isfinite(points).all(axis=1)], *wall(scenario)])
+    points = np.vstack(
+        [points[np.isfinite(points).all(axis=1)], *wall(scenario), landmarks(scenario)]
+    )
     if not len(points):
         points = scenario.points[:, :3]
     low, high = points.min(axis=0), points.max(axis=0)
     longest = max((high - low).max(), 1e-6 * np.abs(points).max(), 1e-9)
     half = np.maximum(high - low, 0.2 * longest) / 2 + 0.03 * longest
     return (low + high) / 2 + np.array([-half, half])
+
+
+def landmarks(scenario: Scenario) -> Floats:
+    """(l, 2 or 3)"""
+    return scenario.graph.landmarks.reshape(-1, scenario.dimension)[:, :3]
+
+
+def arrow_size(box: Floats) -> float:
+    return 0.028 * float(lengths(box[1] - box[0]))
 
 
 def wall(scenario: Scenario) -> Floats:
@@ -44,8 +60,21 @@ def wall(scenario: Scenario) -> Floats:
     return np.stack([rim, outer, np.roll(outer, 1, axis=0), np.roll(rim, 1, axis=0)], axis=1)
 
 
-def view(scenario: Scenario) -> tuple[float, float]:
-    """Elevation and azimuth in degrees. A gap is passed from left to right, and seen to be open."""
+def checked_view(view: Any) -> View | None:
+    if view is None:
+        return None
+    with suppress(TypeError, ValueError):
+        elevation, azimuth = map(float, view)
+        if abs(elevation) <= 90 and np.isfinite(azimuth) and not isinstance(view, str):
+            return elevation, azimuth
+    raise InputError(
+        f"The view is {view!r:.80}. Give two angles in degrees: an elevation from -90 to 90, and "
+        "an azimuth."
+    )
+
+
+def default_view(scenario: Scenario) -> View:
+    """A gap is passed from left to right, and seen to be open."""
     if not scenario.gap:
         return 24.0, -55.0
     x, y = scenario.gap.normal[:2]
@@ -60,22 +89,40 @@ class SwarmPlot:
     """Axes at one scale in every direction. Each method returns the artists that it adds."""
 
     def __init__(
-        self, figure: Figure, rectangle: Rectangle, scenario: Scenario, box: Floats
+        self,
+        figure: Any,
+        place: Rectangle | Axes,
+        scenario: Scenario,
+        box: Floats,
+        view: View | None = None,
     ) -> None:
-        """`rectangle` is in shares of the figure."""
+        """`place` is in shares of the figure, or is a user's axes. Flat ones show x and y."""
         n = len(scenario.names)
         self.colours = agent_colours(n)
         self.axes: Any
         self._scenario = scenario
-        self._spatial = box.shape[1] == 3
+        own = isinstance(place, tuple)
+        self._spatial = box.shape[1] == 3 if isinstance(place, tuple) else place.name == "3d"
+        self._d = 3 if self._spatial else 2
+        self.up = self._d - 1  # the coordinate that points up on the page
+        # A user may zoom in. Our own boxes hold everything, and 3-D axes would clip at a square.
+        self._clip = not (own or self._spatial)
+        self._arrow = arrow_size(box)
+        elevation, azimuth = view or default_view(scenario)
+        up, around = np.radians([elevation, azimuth])
+        self._eye = np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
+        self.axes = (
+            figure.add_axes(place, projection="3d" if self._spatial else None) if own else place
+        )
         self._area = float(np.clip(400 / n, 3, 42))
         self._width = float(np.clip(4 / np.sqrt(scenario.graph.m), 0.2, 1.0))
         labels = [f"{a} (m)" for a in ("xyz" if scenario.dimension <= 3 else ("x0", "x1", "x2"))]
         if self._spatial:
             # matplotlib sorts whole artists by depth, which is worse than the order of drawing.
-            self.axes = figure.add_axes(rectangle, projection="3d", computed_zorder=False)
+            self.axes.computed_zorder = False
             self.axes.set(zlim=box[:, 2], zlabel=labels[2], facecolor="none", proj_type="ortho")
-            self.axes.view_init(*view(scenario))
+            self.axes.view_init(elevation, azimuth)
+            self.axes.set_box_aspect(box[1] - box[0])
             self.axes.tick_params(pad=-2, labelsize=8)
             size = box[1] - box[0]
             three_axes = self.axes.xaxis, self.axes.yaxis, self.axes.zaxis
@@ -85,22 +132,26 @@ class SwarmPlot:
                 axis.set_pane_color((0.975, 0.975, 0.975, 1))
                 axis.labelpad = -6 if axis is self.axes.zaxis else -1
         else:
-            self.axes = figure.add_axes(rectangle, aspect="equal")
+            self.axes.set_aspect("equal")
             self.axes.grid(True)
             self.axes.set_axisbelow(True)
         self.axes.set(xlim=box[:, 0], ylim=box[:, 1], xlabel=labels[0], ylabel=labels[1])
-        if self._spatial:
-            self._fit(box, rectangle)
+        if self._spatial and isinstance(place, tuple):
+            self._fit(box, place)
         if scenario.gap and self._spatial:
             panels = Poly3DCollection(wall(scenario), facecolors=WALL, alpha=0.6, linewidths=0)
             self.axes.add_collection3d(panels)
             panels.set(clip_on=False, zorder=2)
         elif scenario.gap:
             self.lines(wall(scenario), WALL, 5)
+        fixed = landmarks(scenario)
+        self._dots(fixed, s=1.2 * self._area, marker="s", color=LANDMARK)
+        if len(fixed) <= 2 * NAMED_UP_TO:
+            for name, point in zip(scenario.landmarks, fixed, strict=True):
+                self.label(point, f"  {name}", fontsize=8, va="bottom", color=LANDMARK)
 
     def _fit(self, box: Floats, rectangle: Rectangle) -> None:
         """Fill the rectangle. 3-D axes are square, and by themselves leave a long box tiny."""
-        self.axes.set_box_aspect(box[1] - box[0])
         corners = np.array(np.meshgrid(*box.T)).reshape(3, -1)
         seen = np.array(proj_transform(*corners, self.axes.get_proj())[:2]).T
         shares = (seen - self.axes.viewLim.p0) / self.axes.viewLim.size
@@ -113,15 +164,36 @@ class SwarmPlot:
         """`paths` is (count, points, d). One is broken where a point is unknown."""
         kind: Any = Line3DCollection if self._spatial else LineCollection
         style.setdefault("zorder", 3)
-        lines = kind(paths, colors=colours, linewidths=width, clip_on=False, **style)
+        lines = kind(
+            paths[..., : self._d], colors=colours, linewidths=width, clip_on=self._clip, **style
+        )
         # Not add_collection3d, whose newer releases would rescale the axes.
         self.axes.add_collection(lines, autolim=False)
         return [lines]
 
-    def edges(self, p: Floats, colours: Any = INK, **style: Any) -> list[Any]:
-        some = drawn_edges(self._scenario)
-        colours = colours if isinstance(colours, str) else colours[some]
-        return self.lines(p[self._scenario.graph.edges[some]], colours, self._width, **style)
+    def edges(
+        self, p: Floats, colours: Any = INK, on: Bools | None = None, **style: Any
+    ) -> list[Any]:
+        """`on` is the schedule's phase. Without it, edges that switch have a style of their own."""
+        graph, some = self._scenario.graph, drawn_edges(self._scenario)
+        ends = np.vstack([p, landmarks(self._scenario)])[graph.edges[some], : self._d]
+        colours = np.broadcast_to(colours, graph.m)[some]
+        other = {**style, "linestyles": "dashdot"}
+        if on is None:
+            always = graph.schedule.on.all(axis=0) if graph.schedule else True
+            on = np.broadcast_to(always, graph.m)
+        else:
+            other.update(linestyles="dotted", alpha=0.45 * style.get("alpha", 1))
+        artists = []
+        for chosen, own in ((on[some], style), (~on[some], other)):
+            if chosen.any():
+                artists += self.lines(ends[chosen], colours[chosen].tolist(), self._width, **own)
+            pointing, solid = chosen & graph.one_way[some], {**own, "linestyles": "solid"}
+            for colour in np.unique(colours[pointing]).tolist():
+                heads = arrowheads(ends[pointing & (colours == colour)], self._arrow, self._eye)
+                if len(heads):
+                    artists += self.lines(heads, colour, 1.2 * self._width, **solid)
+        return artists
 
     def agents(
         self, p: Floats, *, hollow: bool = False, colours: Any = None, **style: Any
@@ -144,7 +216,7 @@ class SwarmPlot:
         if not len(p):
             return []
         flat = {"depthshade": False} if self._spatial else {}
-        return [self.axes.scatter(*p.T, zorder=5, clip_on=False, **flat, **style)]
+        return [self.axes.scatter(*p.T[: self._d], zorder=5, clip_on=self._clip, **flat, **style)]
 
     def arrows(self, p: Floats, moves: Floats, colour: str) -> None:
         flat = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.006 * self._width}
@@ -159,4 +231,4 @@ class SwarmPlot:
 
     def label(self, point: Floats, text: str, **style: Any) -> None:
         if np.isfinite(point).all():
-            self.axes.text(*point, text, zorder=6, **style)
+            self.axes.text(*point[: self._d], text, zorder=6, **style)

@@ -1,7 +1,6 @@
 """A sweep's plot: its results against the first key, or with no key their spread over seeds."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -10,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from bpe_formation.core.units import Floats
-from bpe_formation.record.summary import Outcome
 from bpe_formation.sim.sweep.batch import Result
-from bpe_formation.sim.sweep.plan import Plan
+from bpe_formation.sim.sweep.results import SweepResults
 
 from .charts import FLOOR
+from .heat_map import heat_map_figure
 from .output import literal, printable
 from .palette import BLUE, NAMED_UP_TO, agent_colours
 from .sheet import Sheet
@@ -23,29 +22,25 @@ _TITLES = ("Final shape error", "Smallest distance")
 _TICKS_UP_TO = 12
 
 
-def sweep_figure(plan: Plan, rows: Iterable[tuple[int, Result]]) -> Figure:
-    by_case: dict[int, list[Result]] = defaultdict(list)
-    for case, result in rows:
-        by_case[case].append(result)
-    if not plan.axes:
-        return _over_seeds(plan, by_case[0])
-    return _over_values(plan, [by_case[case] for case in range(len(plan.cases))])
+def sweep_figures(keys: int) -> dict[str, Callable[[SweepResults], Figure]]:
+    """Those of a sweep that varies so many keys, by the stem of each one's file."""
+    return {"sweep": sweep_figure, **({"heatmap": heat_map_figure} if keys == 2 else {})}
+
+
+def sweep_figure(sweep: SweepResults) -> Figure:
+    return _over_values(sweep) if sweep.vary else _over_seeds(sweep.name, sweep.cases[0])
 
 
 def _metrics(results: Sequence[Result]) -> Floats:
-    """(2, k): the shape errors and smallest distances."""
+    """(2, k): the shape errors and smallest distances. With no run, one column of NaN."""
     values = np.array([(max(r.shape_error, FLOOR), r.min_distance) for r in results])
-    return values.reshape(-1, 2).T
+    return values.T if results else np.full((2, 1), np.nan)
 
 
-def _completed(result: Result) -> bool:
-    return result.outcome == Outcome.COMPLETED and result.held_at is None
-
-
-def _over_seeds(plan: Plan, results: Sequence[Result]) -> Figure:
-    failed = sum(not _completed(result) for result in results)
+def _over_seeds(name: str, results: Sequence[Result]) -> Figure:
+    failed = sum(not result.completed for result in results)
     note = f"Runs: {len(results):,}, one a seed. Collided, diverged or held: {failed:,}."
-    sheet = Sheet(plan.scenario.name, [note], 2.9)
+    sheet = Sheet(name, [note], 2.9)
     for k, (title, values) in enumerate(zip(_TITLES, _metrics(results), strict=True)):
         axes: Any = sheet.figure.add_axes(sheet.place(0.75 + 3.4 * k, 0.5, 2.8, 2.1))
         share = 100 * np.arange(1, len(values) + 1) / len(values)
@@ -61,15 +56,16 @@ def _over_seeds(plan: Plan, results: Sequence[Result]) -> Figure:
     return sheet.figure
 
 
-def _over_values(plan: Plan, cases: Sequence[Sequence[Result]]) -> Figure:
-    first, *others = plan.axes
-    labels, count = list(first.values), len(cases) // len(first.values)
-    medians = f"Medians of {len(plan.seeds):,} seeds, with 5% to 95% of them, ended early or not."
-    notes = [medians] if len(plan.seeds) > 1 else []
+def _over_values(sweep: SweepResults) -> Figure:
+    first, *others = sweep.vary
+    labels, cases, seeds = sweep.vary[first], sweep.cases, max(map(len, sweep.cases))
+    count = len(cases) // len(labels)
+    medians = f"Medians of {seeds:,} seeds, with 5% to 95% of them, ended early or not."
+    notes = [medians] if seeds > 1 else []
     if count > 1:
         order = ", from dark to light" if count > NAMED_UP_TO else ""
-        notes.append(f"A colour for each {' and '.join(axis.key for axis in others)}{order}.")
-    sheet = Sheet(plan.scenario.name, notes, 6.1)
+        notes.append(f"A colour for each {' and '.join(others)}{order}.")
+    sheet = Sheet(sweep.name, notes, 6.1)
     width = 4.6 if 1 < count <= NAMED_UP_TO else 6.1
     panels: list[Any] = [
         sheet.figure.add_axes(sheet.place(0.85, bottom, width, height))
@@ -87,7 +83,7 @@ def _over_values(plan: Plan, cases: Sequence[Sequence[Result]]) -> Figure:
         for axes, (low, middle, high) in zip(panels, spread.T, strict=False):
             axes.vlines(at, low, high, color=colour, alpha=0.35, linewidth=3)
             axes.plot(at, middle, **style)
-        failed = [100 * np.mean([not _completed(r) for r in results]) for results in own]
+        failed = [100 * np.mean([not r.completed for r in results] or np.nan) for results in own]
         handles += panels[2].plot(at, failed, clip_on=False, **style)
     titles = (*_TITLES, "Collided, diverged or held")
     for axes, title, unit in zip(panels, titles, ("m", "m", "% of runs"), strict=True):
@@ -101,10 +97,10 @@ def _over_values(plan: Plan, cases: Sequence[Sequence[Result]]) -> Figure:
         panels[0].set_yscale("log")
     for axes in panels[int(wide) : 2]:
         axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
-    panels[2].set(ylim=(0, 100), xlabel=literal(printable(first.key, 80)))
+    panels[2].set(ylim=(0, 100), xlabel=literal(printable(first, 80)))
     if 1 < count <= NAMED_UP_TO:
         # A label that begins with an underscore would be left out.
-        names = [" " + literal(printable(", ".join(c.labels[1:]), 22)) for c in plan.cases[:count]]
+        names = [" " + literal(printable(", ".join(own[1:]), 22)) for own in sweep.labels[:count]]
         panels[0].legend(handles, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return sheet.figure
 
