@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
+from support.helpers import shipped
 
-from bpe_formation import load_scenario
+from bpe_formation import load_scenario, make_scenario
 from bpe_formation.deploy.preflight.judge import judge
 from bpe_formation.deploy.preflight.survey import (
     End,
@@ -68,6 +69,29 @@ def test_a_sound_swarm_passes_with_noise_outliers_loss_and_a_rough_hover():
         if topic != "status":
             samples[:] = [s for s in samples if random.random() > 0.2]
     assert said(survey) == {}
+
+
+def test_an_edge_that_is_off_may_be_silent_and_a_landmark_is_checked():
+    edges = [["a1", "a2"], ["a2", "a3"], ["a3", "a4"], ["a1", "post"]]
+    keys = {"directed": True, "edges": edges, "landmarks": {"post": [0, 0, 1]}}
+    scenario = make_scenario(
+        shipped("lab", **keys, schedule={"dwell": 1, "phases": [edges[1:], edges]})
+    )
+    survey, expected = hovering(), scenario_hash(scenario)
+    survey.agents = {n: replace(s, scenario_hash=expected) for n, s in survey.agents.items()}
+    survey.topics["/s/a1/bearings/post"] = Topic([End("/source", VECTOR)])
+    del survey.samples["a1/bearings/a2"]
+
+    def problems(tau, bearing):
+        survey.reference = ReferenceReport("held", expected, tau)
+        survey.samples["a1/bearings/post"] = stream(bearing)
+        return [str(problem) for problem in judge(scenario, survey, Tolerances(3, 60))]
+
+    assert problems(0.5, [-1.5, 0, -0.5]) == []
+    (silent,) = problems(1.5, [-1.5, 0, -0.5])
+    assert silent.startswith("silent topic: /s/a1/bearings/a2")
+    (off,) = problems(0.5, [-1.5, 0, 0])
+    assert "a1: it sees post up to 18.4 degrees off" in off and "`landmarks`" in off
 
 
 def test_an_absent_drone_is_named_once():

@@ -4,11 +4,13 @@ import numpy as np
 
 from bpe_formation.core.bearings import lengths
 from bpe_formation.core.cameras import EDGE
+from bpe_formation.core.graph import Graph
 from bpe_formation.core.measurements import BearingMeasurement
 from bpe_formation.core.rows import ALL, pick
-from bpe_formation.core.units import Floats, nanoseconds
+from bpe_formation.core.units import Bools, Floats, nanoseconds
 from bpe_formation.scenario.agents import fields_of_view
 from bpe_formation.scenario.model import Scenario
+from bpe_formation.scenario.simulation import Fault
 
 from .channels import Channel, sensor_kinds
 from .faults import FalseReadings
@@ -20,8 +22,8 @@ class Sensors:
     """Every effect draws for every arc at every step, so no sensor changes another's draws."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._observer, self._neighbour = observer, neighbour = scenario.graph.arcs.T.copy()
-        self._graph = scenario.graph
+        self._observer, self._neighbour = scenario.graph.arcs.T.copy()
+        self._graph, observer = scenario.graph, self._observer
         sensors, kind = sensor_kinds(scenario)
         self._channels: list[Channel[BearingMeasurement]] = [
             Channel(sensor, np.flatnonzero(kind[observer] == k)) for k, sensor in enumerate(sensors)
@@ -33,9 +35,8 @@ class Sensors:
         self._lossy = any(sensor.dropout for sensor in sensors)
         self._outliers = np.array([sensor.outliers for sensor in sensors])[kind[observer]]
         self._random = RandomStreams(scenario, "outliers") if self._outliers.any() else None
-        # A blind agent loses every arc that it looks along, and a lost edge both of its own.
         self._faults = [
-            (f, np.isin(observer, f.agents) & (np.isin(neighbour, f.agents) | (f.kind == "blind")))
+            (f, _lost_arcs(scenario.graph, f))
             for f in scenario.faults
             if f.kind in ("blind", "edge_lost")
         ]
@@ -78,3 +79,12 @@ class Sensors:
     def deliver(self, now: int) -> list[BearingMeasurement]:
         """The measurements whose latency has passed."""
         return [measurement for channel in self._channels for measurement in channel.arrived(now)]
+
+
+def _lost_arcs(graph: Graph, fault: Fault) -> Bools:
+    """A blind agent loses every arc that it looks along, and a two-way edge is lost both ways."""
+    if fault.kind == "blind":
+        return np.isin(graph.arcs[:, 0], fault.agents)
+    key = graph.n + len(graph.landmarks), 1
+    named = np.isin(graph.arcs @ key, np.reshape(fault.agents, (-1, 2)) @ key)
+    return np.isin(graph.arc_edges, graph.arc_edges[named])

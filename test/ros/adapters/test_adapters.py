@@ -95,6 +95,34 @@ def test_a_vehicle_that_brakes_slowly_is_told_of_things_further_away(rig):
     assert_allclose(from_cloud(clouds[0], 3)[0], [[1, 0, 0]])
 
 
+def to_post(position):
+    """a1 sees a2, and a landmark that is named as the rig's third body."""
+    agents, edges = {"a1": [1, 0, 0], "a2": [0, 1, 0]}, [["a1", "a2"], ["a1", "a3"]]
+    keys = {"agents": agents, "edges": edges, "landmarks": {"a3": position}, "start": {}}
+    return triangle(**keys, control={"cameras": CAMERAS[:1], **AVOIDING})
+
+
+def test_a_landmark_is_seen_as_any_neighbour_and_is_no_obstacle(rig):
+    rig.start(to_post([5, 5, 5]), input="pose")
+    clouds = rig.collect(PointCloud2, "nearby")
+    rig.attitudes(T0, T0 + 100 * MS)
+    stamps = [T0 + 20 * MS, T0 + 60 * MS]
+    for t in stamps:
+        for name in OFFSETS:
+            rig.send(f"camera0/poses/{name}", pose(t, optical(in_camera(name, t))))
+    rig.expect("a3", *stamps)
+    rig.until(lambda: clouds)
+    assert len(from_cloud(clouds[0], 3)[1]) == 1
+
+
+def test_a_landmark_is_where_the_scenario_puts_it_until_it_is_captured(rig):
+    rig.start(to_post(OFFSETS["a3"].tolist()), input="mocap")
+    rig.send("/red/vrpn_mocap/a1/pose", pose(T0, [0, 0, 0]))
+    rig.send("/red/vrpn_mocap/a3/pose", pose(T0, OFFSETS["a3"] + 1))
+    rig.send("/red/vrpn_mocap/a1/pose", pose(T0 + 50 * MS, [1, 1, 1]))
+    rig.expect("a3", T0, T0 + 50 * MS)
+
+
 def test_one_of_two_cameras_does_not_say_what_is_nearby(rig):
     rig.start(triangle(control={"cameras": CAMERAS, **AVOIDING}), input="pose")
     assert "/red/a1/nearby" not in [output.topic_name for output in rig.adapter.publishers]

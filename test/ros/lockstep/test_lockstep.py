@@ -9,6 +9,7 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from rcl_interfaces.srv import DescribeParameters, ListParameters
+from support.general_graphs import anchored
 from support.helpers import (
     DOUBLE,
     everything,
@@ -45,6 +46,13 @@ LIED_TO["simulation"]["faults"] = [
     {"kind": "frozen", "agent": "a4", "input": "bearings", "from": 3.5},
     {"kind": "dead", "agent": "a4", "from": 6},
 ]
+# a3 has no input at all. The hold shifts the schedule against the clock.
+ANCHORED = anchored(duration=6, rate_hz=25, control={"bearing_timeout": 0.3})
+ANCHORED["edges"] = ANCHORED["edges"][:3]
+ANCHORED["schedule"]["phases"] = [ANCHORED["edges"][:2], ANCHORED["edges"][2:]]
+ANCHORED["motion"] |= {"ramp": 1.5, "agents": {"a3": {"velocity": [0, 0, -0.1]}}}
+ANCHORED["overrides"] = {"a2": {"control": {"cameras": [{"fov_deg": 120}]}}}
+ANCHORED["simulation"] = {"faults": [{"kind": "reference_silent", "from": 1}]}
 
 
 def assert_same_as_simulated(folder, scenario):
@@ -67,6 +75,7 @@ def assert_same_as_simulated(folder, scenario):
         (triangle(duration=8, rate_hz=1, gains={"kp": 0.3}), ["--agents-per-process", "3"]),
         (with_cameras(duration=3, **DOUBLE, simulation=TURNED), ["--agents-per-process", "2"]),
         (LIED_TO, ["--agents-per-process", "2"]),
+        (ANCHORED, ["--agents-per-process", "2"]),
         (ring(40, duration=0.5), ["--agents-per-process", "20"]),
     ],
     ids=[
@@ -78,6 +87,7 @@ def assert_same_as_simulated(folder, scenario):
         "1 Hz",
         "cameras",
         "lying sensors",
+        "one-way edges in turn, and a landmark",
         "forty",
     ],
 )
