@@ -1,7 +1,7 @@
 """Bearing-only formation control under persistence of excitation.
 
-The names in `__all__`, here, in `analysis` and in `plot`, are the public library.
-The rest is internal.
+The names in `__all__`, here, in `analysis` and in `plot`, are the public library. The rest is
+internal.
 """
 
 from importlib import import_module

@@ -110,7 +110,7 @@ def test_landmarks_directions_and_the_schedules_phase_are_shown(visit):
     (a1, a2, a3), post = run.positions[25], [4, 3]
     np.testing.assert_allclose(points("edges"), [a3, a2, a3, post], atol=1e-5)
     np.testing.assert_allclose(points("edges that are off"), [a2, a1], atol=1e-5)
-    left, tip, right = points("arrows to what is seen")[3:]
+    left, tip, right = points("arrows")[3:]
     forward = 2 * tip - left - right
     np.testing.assert_allclose(
         forward / np.hypot(*forward), (post - a3) / np.hypot(*(post - a3)), atol=1e-5

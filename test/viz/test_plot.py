@@ -62,6 +62,13 @@ def test_snapshots_take_their_times_and_view(run):
     assert (ax.elev, ax.azim) == (50, 10)
 
 
+@pytest.mark.parametrize("velocity", [[9, 0], [0, 9]])
+def test_the_labels_of_snapshots_in_one_plot_stay_apart(velocity):
+    ax = plot.snapshots(simulate(ring(4, motion={"velocity": velocity}, duration=3)), ax=axes())
+    places = np.array([text.get_position() for text in ax.texts])
+    np.testing.assert_allclose(np.diff(places, axis=0), [velocity] * 3, atol=1)
+
+
 def test_a_path_stays_inside_its_axes_between_the_snapshots():
     # After each whole turn the swarm is back where it began, far from the middle of its circle.
     motion = {"rotation": {"angular_speed": np.pi}, "center": [9, 0]}

@@ -13,6 +13,7 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from support.helpers import ring, summary_of, triangle, write
 from support.processes import seconds
+from support.switching import switching
 from visualization_msgs.msg import Marker, MarkerArray
 
 from bpe_formation import make_scenario, read_run
@@ -146,6 +147,31 @@ def test_poses_alone_are_drawn_in_the_plane_while_simulated_time_stands(bench, p
     program.process.terminate()
     assert program.wait() == 0, program.output
     assert refused.wait() == 2 and "rate_hz is inf" in refused.output
+
+
+@pytest.mark.long
+def test_landmarks_arrows_and_the_schedules_phases_are_drawn(bench, probe):
+    scenario = make_scenario({**switching(), "duration": 6000})
+    swarm = Swarm(scenario, SwarmOptions("lab", speed=2, agents_per_process=3, visualizer=True), {})
+    swarm.release()
+    pictures = probe.collect(MarkerArray, "/lab/markers", AS_RVIZ)
+    for process in swarm.processes:
+        bench.start(*command_line(process))
+
+    def phase(number):
+        """The first has one of the three edges on, and the second two."""
+        on = (p for p in pictures if len(points(p, "agents")) == 3 and "t = " in caption([p]))
+        return next((p for p in on if len(points(p, "exciting_edges")) == 2 * number), None)
+
+    probe.until(lambda: phase(1) and phase(2))
+    for count in (1, 2):
+        picture = phase(count)
+        assert len(points(picture, "off_edges")) == 2 * (3 - count)
+        assert len(points(picture, "arrows")) == 8 * count
+        assert [m.type for m in layer(picture, "landmarks")] == [Marker.CUBE_LIST]
+        assert points(picture, "landmarks").tolist() == [[4, 3, 0]]
+        assert [m.text for m in layer(picture, "landmark_names")] == ["post"]
+    assert points(phase(2), "exciting_edges")[-1].tolist() == [4, 3, 0]
 
 
 def test_a_run_outlives_its_visualizer(capsys):

@@ -82,13 +82,14 @@ def draw_snapshots(plot: SwarmPlot, flight: Flight, steps: list[int]) -> None:
     """All in one plot."""
     p, side_by_side = flight.shown, travels(flight, steps)
     plot.lines(p[None, :, 0], BLUE, 0.8)
+    # Labels go above the swarm, or to its right if it travels up or down the page.
+    climbs = np.abs((p[steps[-1]] - p[steps[0]]).mean(axis=0)[: plot.up + 1]).argmax() == plot.up
+    side, (ha, va) = (0, ("left", "center")) if climbs else (plot.up, ("center", "bottom"))
     for step in steps:
         if side_by_side:
-            top = p[step].mean(axis=0)
-            top[plot.up] = np.nanmax(p[..., plot.up])
-            plot.label(
-                top, time_label(flight, step), ha="center", va="bottom", size=8, bbox=_LABEL_BOX
-            )
+            place = p[step].mean(axis=0)
+            place[side] = np.nanmax(p[..., side])
+            plot.label(place, time_label(flight, step), ha=ha, va=va, size=8, bbox=_LABEL_BOX)
         else:
             plot.label(p[step, 0], f"  {time_label(flight, step)}", fontsize=8, va="bottom")
         # Snapshots may overlap, so those on the way are faint unless they were asked for.

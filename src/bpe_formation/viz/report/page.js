@@ -70,7 +70,7 @@
       ...(run.schedule ? [trace(phase ? "edges that are off" : "edges that switch", edges(positions, step, rest), {
         line: { color: phase ? "#999" : "#222", width, dash: phase ? "dot" : "dashdot" },
       })] : []),
-      ...(run.oneWay.includes(1) ? [trace("arrows to what is seen", arrows(step, phase ? on : allEdges), { line: { color: "#222", width } })] : []),
+      ...(run.oneWay.includes(1) ? [trace("arrows", arrows(step, phase ? on : allEdges), { line: { color: "#222", width } })] : []),
       ...(names.length ? [trace("landmarks", points, {
         mode: names.length <= 20 ? "markers+text" : "markers", text: names, textposition: "top center",
         hoverinfo: `text+${keys.join("+")}`, marker: { color: colour, size, symbol: "square" },

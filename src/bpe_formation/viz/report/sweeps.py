@@ -79,9 +79,10 @@ def _over_values(sweep: SweepResults) -> Figure:
         # Values that are not numbers have no order, so they are set side by side and not joined.
         at = x[order_x] + (0.5 * (k + 0.5) / count - 0.25 if numbers is None else 0)
         style = {"color": colour, "marker": "o", "ms": 3, "lw": 0 if numbers is None else 1.2}
+        flown = np.array([bool(results) for results in own])
         spread = np.array([np.percentile(_metrics(r), [5, 50, 95], axis=1) for r in own])
         for axes, (low, middle, high) in zip(panels, spread.T, strict=False):
-            axes.vlines(at, low, high, color=colour, alpha=0.35, linewidth=3)
+            axes.vlines(at[flown], low[flown], high[flown], color=colour, alpha=0.35, linewidth=3)
             axes.plot(at, middle, **style)
         failed = [100 * np.mean([not r.completed for r in results] or np.nan) for results in own]
         handles += panels[2].plot(at, failed, clip_on=False, **style)
