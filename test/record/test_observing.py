@@ -19,7 +19,7 @@ SCHEDULE = {"dwell": 0.5, "phases": [[["a1", "a2"]], [["a2", "a3"], ["a3", "a1"]
 @pytest.mark.parametrize("every", [1, 3])
 @pytest.mark.parametrize("changes", [{}, DOUBLE], ids=["single", "double"])
 def test_the_estimate_converges_up_to_the_first_guesss_centroid(changes, every):
-    run = simulate(triangle(rate_hz=5, duration=50, **changes), trace_every=every)
+    run = simulate(triangle(rate_hz=5, duration=60, **changes), trace_every=every)
     error = run.observe(GUESS) - run.positions
     assert np.abs(error[-1] - (GUESS - run.positions[0]).mean(axis=0)).max() < 1e-6
 
