@@ -18,13 +18,13 @@ from .bounds import least_kd
 from .formation import Formation
 from .loop import LinearLoop, shape_basis
 from .rates import steady_rate
-from .visibility import edge_visibility, has_cameras
+from .visibility import has_cameras, visibility
 
 Edge = tuple[int, int]
 
 _HOT, _COLD = 0.15, 0.002  # the share of its rate that a step may lose, at first and at last
 # Cameras are tried at few moments of a turn, and so with a margin in rad.
-_PHASES, _VIEW_MARGIN, _TRIALS_WITH_CAMERAS = 12, 0.05, 2500
+PHASES, VIEW_MARGIN, _TRIALS_WITH_CAMERAS = 12, 0.05, 2500
 
 
 @dataclass(frozen=True)
@@ -59,16 +59,20 @@ class Search:
         self._helmert = shape_basis(self._n, 1)
         self._cameras = has_cameras(scenario)
 
-    def run(self, progress: Callable[[float], None]) -> Candidate:
+    def _trials(self) -> int:
         # About the same time at any size: the cost of a rate grows steeply with the states.
         states = self._loop.order * self._n * self._d
         trials = int(min(1.5e8 / states**2.2, 40_000, 600 * self._n**2))
-        trials = min(trials, _TRIALS_WITH_CAMERAS) if self._cameras else trials
+        return min(trials, _TRIALS_WITH_CAMERAS) if self._cameras else trials
+
+    def run(self, progress: Callable[[float], None]) -> Candidate:
+        trials = self._trials()
         rounds = min(max(trials // (500 * self._n), 1), 10)
         steps = trials // rounds
         found = []
         for restart in range(rounds):
-            current = best = self._first(use_own=restart == 0)
+            options = map(self._rated, self._options(use_own=restart == 0))
+            current = best = max(options, key=lambda c: c.rate)
             for step in range(steps):
                 temperature = _HOT * (_COLD / _HOT) ** (step / steps) * min(8 / self._n, 1)
                 if trial := self._neighbour(current):
@@ -81,8 +85,20 @@ class Search:
             found.append(best)
         return max(found, key=lambda c: c.rate)
 
-    def _first(self, use_own: bool) -> Candidate:
-        """The best of a few random designs, and of the scenario's own if it fits the budget."""
+    def scenario_of(self, candidate: Candidate) -> Scenario:
+        graph = Graph(self._n, sorted(candidate.edges))
+        return replace(self._rotated(candidate), graph=graph, edge_pattern=None)
+
+    def _rotated(self, candidate: Candidate) -> Scenario:
+        spec, rotation = self._scenario.motion_spec, candidate.rotation(self._d)
+        rotation["angular_speed"] = math.copysign(candidate.speed, spec.angular_speed)
+        return replace(self._scenario, motion_spec=replace(spec, **rotation))
+
+    def own_edges(self) -> frozenset[Edge]:
+        return frozenset((min(e), max(e)) for e in self._scenario.graph.edges.tolist())
+
+    def _options(self, use_own: bool) -> list[Candidate]:
+        """To start from: a few random designs, and the scenario's own if it fits the budget."""
         options = [
             Candidate(edges, self._axis(np.zeros(3), 1), self._plane(), self._budget.angular_speed)
             for edges in (self._random_edges(attempt) for attempt in range(20))
@@ -90,13 +106,17 @@ class Search:
         if self._cameras and self._d == 3:
             # Vehicles can follow only a turn about the vertical.
             options += [replace(option, axis=(0.0, 0.0, 1.0)) for option in options]
-        own = frozenset((min(e), max(e)) for e in self._scenario.graph.edges.tolist())
+        own = self.own_edges()
         if use_own and self.fits(own):
             spec = self._scenario.motion_spec
             options += [replace(option, edges=own) for option in options[:5]]
             if spec.angular_speed and (spec.axis or self._d != 3):
                 options.append(Candidate(own, spec.axis, spec.plane, abs(spec.angular_speed)))
-        return max(map(self._rated, options), key=lambda c: c.rate)
+        return options
+
+    def _joined(self) -> tuple[list[int], list[int], int]:
+        """Before any edge is chosen: each agent's connected part and degree, and the edges used."""
+        return list(range(self._n)), [0] * self._n, 0
 
     def _random_edges(self, attempt: int) -> frozenset[Edge]:
         """A spanning tree within the degree limit; on odd attempts, filled to the budget."""
@@ -105,11 +125,12 @@ class Search:
             # When that fails, serve first the agents that have the fewest pairs to choose from.
             keys = [min(choices[i], choices[j]) * (retry % 2) for i, j in self._pairs]
             order = np.argsort(np.add(keys, 2 * self._random.random(len(keys))))
-            part, degree = np.arange(self._n), [0] * self._n
+            parts, degree, used = self._joined()
+            part, most = np.array(parts), budget.edges - used
             edges: set[Edge] = set()
             for joining in (True, False)[: 1 + attempt % 2]:
                 for i, j in (self._pairs[k] for k in order):
-                    fits = max(degree[i], degree[j]) < budget.degree and len(edges) < budget.edges
+                    fits = max(degree[i], degree[j]) < budget.degree and len(edges) < most
                     if fits and (i, j) not in edges and (part[i] != part[j] or not joining):
                         edges.add((i, j))
                         degree[i], degree[j] = degree[i] + 1, degree[j] + 1
@@ -131,13 +152,16 @@ class Search:
         first, second = self._random.permutation(self._d)[:2].tolist()
         return (first, second) if self._d > 3 else None
 
+    def _turned(self, old: Candidate, kind: float, spread: float) -> Candidate:
+        if kind < 0.3 and self._d > 2:
+            return replace(old, axis=self._axis(old.axis, spread), plane=self._plane())
+        return replace(old, speed=old.speed * math.exp(spread * self._random.normal()))
+
     def _neighbour(self, old: Candidate) -> Candidate | None:
         random, kind = self._random, self._random.random()
         spread = 10 ** random.uniform(-2, 0)
-        if kind < 0.3 and self._d > 2:
-            return replace(old, axis=self._axis(old.axis, spread), plane=self._plane())
         if kind < 0.4:
-            return replace(old, speed=old.speed * math.exp(spread * random.normal()))
+            return self._turned(old, kind, spread)
         edges, listing = set(old.edges), sorted(old.edges)
         if kind > 0.92:
             # Two edges swap ends, which works even when every agent is at its limit.
@@ -165,13 +189,17 @@ class Search:
             and len(Graph(self._n, pairs).components()) == 1
         )
 
-    def _rated(self, candidate: Candidate) -> Candidate:
-        """The candidate with its rate, and its speed limited. A broken constraint rates below 0."""
-        budget, loop, points = self._budget, self._loop, self._scenario.points
-        turn = quarter_turn(self._d, candidate.axis, candidate.plane)
+    def _limited(self, candidate: Candidate) -> Candidate:
+        """With no more speed than the budget allows about its axis."""
+        budget, turn = self._budget, quarter_turn(self._d, candidate.axis, candidate.plane)
         arm = max(float(lengths(budget.arms @ turn).max()), 1e-300)
         speed = min(candidate.speed, budget.angular_speed, budget.linear_speed / arm)
-        candidate = replace(candidate, speed=speed)
+        return replace(candidate, speed=speed)
+
+    def _rated(self, candidate: Candidate) -> Candidate:
+        """The candidate with its rate, and its speed limited. A broken constraint rates below 0."""
+        candidate, loop, points = self._limited(candidate), self._loop, self._scenario.points
+        spin = candidate.speed * quarter_turn(self._d, candidate.axis, candidate.plane)
         tails, heads = np.array(sorted(candidate.edges)).T
         # Dense, since at this size building sparse matrices costs more than the eigenvalues do.
         h = self._helmert[heads] - self._helmert[tails]
@@ -183,10 +211,10 @@ class Search:
             return replace(candidate, rate=-unseen)
         blocks = projector(points[heads] - points[tails])
         across = (blocks[:, :, None] * h[:, None, :, None]).reshape(len(h) * self._d, -1)
-        return replace(candidate, rate=steady_rate(loop, across.T @ across, speed * turn))
+        return replace(candidate, rate=steady_rate(loop, across.T @ across, spin))
 
     def _unseen_share(self, candidate: Candidate) -> float:
         """How much of its edges' time the cameras miss."""
         motion = SimilarityMotion(self._scenario.points, **candidate.rotation(self._d))
         formation = Formation(Graph(self._n, sorted(candidate.edges)), motion)
-        return float(np.mean(1 - edge_visibility(self._scenario, formation, _PHASES, _VIEW_MARGIN)))
+        return float(np.mean(1 - visibility(self._scenario, formation, PHASES, VIEW_MARGIN).shares))

@@ -10,6 +10,7 @@ from bpe_formation.core.graph import Graph
 from .envelope import edge_lengths
 from .excitation import bpe_level
 from .formation import Formation
+from .graphs import is_papers, simplified
 from .spectra import connectivity, laplacian_norm
 
 
@@ -20,6 +21,8 @@ def least_kd(kp: float, norm: float) -> float:
 
 def gains_ok(graph: Graph, kp: float, kd: float | None = None) -> bool:
     """kp > 0 and, for the double integrator, kd > kp lambda_max(L) / 4 + 1, as the proof needs.
+
+    L has every edge two-way. With one-way edges, the condition proves nothing.
 
     Args:
         graph: Who sees whom.
@@ -39,11 +42,14 @@ def safe_radius(formation: Formation, kd: float | None = None) -> float:
     """Theorems 3 and 4: a start whose stacked errors have a smaller norm keeps neighbours apart.
 
     The norm is of errors in m, and in m/s. It holds for a BPE formation with `gains_ok`.
+    With one-way edges nothing is proved, and it is 0.
 
     Args:
         formation: The graph and its desired motion.
         kd: The double integrator's damping, in 1/s. None selects the single integrator.
     """
+    if simplified(formation.graph).directed:
+        return 0.0
     half_edge = edge_lengths(formation)[0] / 2
     if kd is None:
         return half_edge
@@ -63,8 +69,9 @@ def guaranteed_rate(formation: Formation, kp: float, kd: float | None = None) ->
 
 
 def proved_rate(formation: Formation, mu: float, kp: float, kd: float | None) -> float:
+    formation = formation.simplified
     graph, window = formation.graph, formation.period
-    if not (window and mu and gains_ok(graph, kp, kd)):
+    if not (window and mu and is_papers(graph) and gains_ok(graph, kp, kd)):
         return 0.0
     shortest, longest = edge_lengths(formation)
     norm, mu = laplacian_norm(graph), mu * connectivity(graph)

@@ -10,6 +10,7 @@ from bpe_formation.scenario.model import Scenario
 
 from .envelope import closest_approach, peaks
 from .formation import Formation
+from .graphs import has_landmarks, simplified
 
 
 def cautions(scenario: Scenario, motion: Motion) -> list[str]:
@@ -50,5 +51,5 @@ def _against_world(scenario: Scenario, agents: list[int]) -> Iterator[str]:
     if any(not control.compensate_lag for control in slow):
         yield "vehicles lag and control.compensate_lag is not set: the shape will bend."
     pushed = any(any(v.wind or ()) or any(v.velocity_bias or ()) for _, _, v in kits)
-    if pushed and not scenario.leaders:
+    if pushed and not (scenario.leaders or has_landmarks(simplified(scenario.graph))):
         yield "there is wind or a velocity bias and no leader: the swarm may drift without bound."

@@ -17,6 +17,8 @@ from bpe_formation.flight.reference.coordinator import BRAKE, HORIZON
 from bpe_formation.scenario.agents import position_weights
 from bpe_formation.scenario.model import Scenario
 
+from .graphs import phases
+
 _STEP = 0.025  # s
 _ONSET_SPACING = 0.1  # s of motion, if the swarm is small enough
 _SEARCHED = 3000  # onsets times agents
@@ -49,7 +51,8 @@ def closest_pass(scenario: Scenario, motion: Motion, span: float) -> DeadPass:
     worst = np.argsort(nearest.round(9), axis=None, kind="stable")
     onset, dead = np.divmod(worst[: max(_ROLLED_OUT // scenario.graph.m, 1)], n)
     desired = paths[onset].swapaxes(0, 1)
-    passes = np.minimum(_passes(desired, dead), _passes(_flown(scenario, desired, dead), dead))
+    flown = _flown(scenario, desired, times[onset].T, dead)
+    passes = np.minimum(_passes(desired, dead), _passes(flown, dead))
     case, passing = divmod(int(passes.round(9).argmin()), n)
     names = scenario.names[dead[case]], scenario.names[passing]
     return DeadPass(float(passes[case, passing]), *names, float(onsets[onset[case]]))
@@ -75,20 +78,24 @@ def _motion_after_death(scenario: Scenario) -> Floats:
     return TimeScaling(brake=brake, rest=brake + BRAKE).pace(times)[0]
 
 
-def _flown(scenario: Scenario, desired: Floats, dead: Ints) -> Floats:
-    """`desired` is (steps, cases, n, d), and `dead` has each case's agent."""
-    (observer, neighbour), (_, count, n, d) = scenario.graph.arcs.T, desired.shape
+def _flown(scenario: Scenario, desired: Floats, times: Floats, dead: Ints) -> Floats:
+    """`desired` is (steps, cases, n, d) at `times`, and `dead` has each case's agent."""
+    graph = scenario.graph
+    (observer, neighbour), (_, count, n, d) = graph.arcs.T, desired.shape
+    on = phases(graph)[:, graph.arc_edges]
+    dwells = (times // (graph.schedule.dwell if graph.schedule else np.inf)).astype(int)
     kp, kd, weights = scenario.gains.kp, scenario.kd, position_weights(scenario)
     cases, flown = np.arange(count), desired.copy()
     error, drift = np.zeros((2, count, n, d))
     owners = (observer + n * cases[:, None]).ravel()
-    for position, wanted in zip(flown, desired, strict=True):
+    for position, wanted, phase in zip(flown, desired, dwells % len(on), strict=True):
         position += error
         position[cases, dead] = desired[0, cases, dead]
         seen, offsets = (
-            (p[:, neighbour] - p[:, observer]).reshape(-1, d) for p in (position, wanted)
+            (p[:, neighbour] - p[:, observer]).reshape(-1, d)
+            for p in map(graph.vertices, (position, wanted))
         )
-        terms = bearing_correction(unit(seen), offsets).T
+        terms = bearing_correction(unit(seen), offsets).T * on[phase].ravel()
         sums = np.column_stack([np.bincount(owners, term, count * n) for term in terms])
         pull = -kp * (sums.reshape(count, n, d) + weights * error)
         drift = pull if kd is None else (drift + _STEP * pull) / (1 + _STEP * kd)

@@ -3,25 +3,28 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from bpe_formation.core.bearings import lengths
 from bpe_formation.core.graph import Graph
+from bpe_formation.core.units import Floats
 from bpe_formation.errors import Impossible, InputError, cli_command
-from bpe_formation.scenario.agents import start_lengths
-from bpe_formation.scenario.load import Source, as_scenario
+from bpe_formation.scenario.load import Source
 from bpe_formation.scenario.model import MotionSpec, Scenario
 
 from .annealing import Budget, Search
 from .bounds import gains_ok
-from .envelope import edge_lengths, peaks
+from .envelope import lowest, peaks
 from .excitation import bpe_level
+from .extended_search import ExtendedSearch
 from .formation import Formation
 from .loop import LinearLoop
-from .rates import Rates
-from .tuning import refuse_other_law
-from .visibility import edge_visibility, has_cameras
+from .rates import GROWTH, Rates
+from .subject import formation_of, with_its_motion
+from .tuning import refuse_other_law, scenario_rates, sees_every_error
+from .visibility import has_cameras, visibility
 
 MAX_STATES = 300
 _DEFAULT_ANGULAR_SPEED = 1.0
@@ -41,6 +44,9 @@ def design(
 
     The search is seeded and may miss the best. Raises `Impossible` if it finds none.
 
+    It chooses one-way edges if the scenario is directed, or if the cameras allow no two-way ones.
+    It keeps the landmarks' edges, every edge of a schedule, and a motion with `agents`.
+
     Args:
         scenario: A `Scenario`, a dictionary with the file's keys, a path or a shipped name.
         max_edges: Edges in all. By default as many as it has.
@@ -50,13 +56,19 @@ def design(
         max_angular_speed: In rad/s. By default its own, unless `max_speed` is given.
         progress: Is called with the share of the search that is done, from 0 to 1.
     """
-    scenario = as_scenario(scenario)
+    scenario = with_its_motion(scenario, "design")
     refuse_other_law(scenario, "design")
     if scenario.motion_spec.files:
         raise InputError(
             f"{scenario.name}: motion.files: design chooses a rotation, and the files fix the "
             f"motion. `{cli_command('init', '--from')}` proposes edges for them, and "
             f"`{cli_command('tune')}` the gains."
+        )
+    if scenario.graph.schedule and scenario.motion_spec.agents:
+        raise InputError(
+            f"{scenario.name}: design chooses edges and a rotation, but schedule fixes the edges "
+            f"and motion.agents the motion. Remove one, or let `{cli_command('tune')}` choose "
+            "the gains."
         )
     if not scenario.gains.kp:
         raise Impossible("kp is 0, so no design converges. Raise it.")
@@ -71,17 +83,16 @@ def design(
             f"{scenario.name}: agents: {n} is more than design's limit of {most} for this "
             "dimension and dynamics. Design a part, and grow it with add_agent."
         )
-    if not (spec.angular_speed or spec.center) and spec.scale == MotionSpec.scale:
+    if not (spec.angular_speed or spec.center or spec.agents) and spec.scale == MotionSpec.scale:
         spec = replace(spec, center=tuple(scenario.points.mean(axis=0).tolist()))
     if max_angular_speed is None and max_speed is None:
         max_angular_speed = abs(spec.angular_speed) or _DEFAULT_ANGULAR_SPEED
 
-    own = Formation(scenario.graph, scenario.motion, duration=scenario.duration)
-    scale = edge_lengths(own)[1] / start_lengths(scenario).max()  # the largest that is flown
-    distance = scale * lengths(scenario.points[:, None] - scenario.points)
+    distance, scale = _farthest(scenario)
     in_range = distance <= (max_range or math.inf) * (1 + 1e-9)
+    apart = lengths(scenario.points[:, None] - scenario.points)
     budget = Budget(
-        allowed=in_range & (distance > 1e-9 * distance.max()),
+        allowed=in_range & (apart > 1e-9 * apart.max()),
         edges=max_edges or scenario.graph.m,
         degree=max_degree or n,
         # A radian a period at most, or the controller would see little of the turn.
@@ -90,44 +101,100 @@ def design(
         arms=scenario.points - (spec.center or 0.0),
     )
     _check_feasible(scenario, budget, max_range)
-    search = Search(scenario, loop, budget)
-    best = search.run(progress)
-    # The search adds speeds up, and so can rule out a scenario whose real peak is within bounds.
-    if (
-        search.fits(frozenset(map(tuple, scenario.graph.edges.tolist())))
-        and abs(spec.angular_speed) <= budget.angular_speed
-        and peaks(scenario.motion, scenario.duration, spec.ramp)[0] <= (max_speed or math.inf)
-        and gains_ok(scenario.graph, loop.kp, loop.kd)
-        and edge_visibility(scenario, own).min() == 1
-        and Rates(own)(loop) > max(best.rate, 0)
-    ):
-        return scenario
+    if spec.agents:
+        _check_kept_motion(scenario, max_speed, max_angular_speed if limits[-1] else None)
+    graph, centred = scenario.graph, replace(scenario, motion_spec=spec)
 
-    rotation = best.rotation(scenario.dimension)
-    rotation["angular_speed"] = math.copysign(rotation["angular_speed"], spec.angular_speed)
-    result = replace(
-        scenario,
-        graph=Graph(n, sorted(best.edges)),
-        edge_pattern=None,
-        motion_spec=replace(spec, **rotation),
-    )
-    found = Formation(result.graph, result.motion)
-    if has_cameras(scenario) and edge_visibility(scenario, found).min() < 1:
+    def searched(one_way: bool) -> Scenario:
+        search = Search(centred, loop, budget)
+        if one_way or graph.schedule or scenario.landmarks or spec.agents:
+            search = ExtendedSearch(centred, loop, budget, one_way=one_way)
+        fits = search.fits(search.own_edges())
+        if graph.schedule and not fits:
+            raise Impossible(
+                "design keeps the edges of a schedule, and they are not within this budget. "
+                "Widen it, or remove schedule."
+            )
+        best = search.run(progress)
+        # The search adds speeds up, and so can rule out a scenario whose real peak is allowed.
+        if (
+            fits
+            and (spec.agents or abs(spec.angular_speed) <= budget.angular_speed)
+            and peaks(scenario.motion, scenario.duration, spec.ramp)[0] <= (max_speed or math.inf)
+            and _rate(scenario, search, loop) > max(best.rate, 0)
+        ):
+            return scenario
+        result = search.scenario_of(best)
+        if not _in_view(result):
+            raise Impossible(
+                "no design within this budget was found whose edges the cameras always see. Widen "
+                "fov_deg, add a camera, or raise max_yaw_rate."
+            )
+        if best.rate <= 0 or not _rate(result, search, loop):
+            condition = "is stable" if one_way else "meets the gain condition"
+            raise Impossible(
+                f"no design within this budget was found that converges and {condition}. "
+                "Lower kp, raise kd or rate_hz, or widen the budget."
+            )
+        return result
+
+    try:
+        return searched(graph.directed)
+    except Impossible:
+        if graph.directed or graph.schedule or not has_cameras(scenario):
+            raise
+    return searched(one_way=True)
+
+
+def _in_view(scenario: Scenario) -> bool:
+    """With a schedule no edge is all the time, and the rate counts what is."""
+    shares = visibility(scenario, formation_of(scenario)).shares
+    return bool(scenario.graph.schedule) or shares.min() == 1
+
+
+def _rate(scenario: Scenario, search: Search, loop: LinearLoop) -> float:
+    """Found in full, or 0 for a scenario that is no design."""
+    extended = isinstance(search, ExtendedSearch)
+    rates = scenario_rates(scenario) if extended else Rates(formation_of(scenario))
+    allowed = rates.one_way or gains_ok(rates.formation.graph, loop.kp, loop.kd)
+    if not (allowed and _in_view(scenario) and (extended or bpe_level(rates.formation))):
+        return 0.0
+    if extended and not (sees_every_error(rates) and rates.can_find(loop)):
+        return 0.0
+    rate = rates(loop)
+    return rate if rate > (GROWTH if extended else 0.0) else 0.0
+
+
+def _farthest(scenario: Scenario) -> tuple[Floats, float]:
+    """(n, n): how far apart the agents ever are. And the largest scale that is flown."""
+    from scipy.spatial.distance import pdist, squareform  # slow to import
+
+    motion, points, duration = scenario.motion, scenario.points, scenario.duration
+    if scenario.motion_spec.agents:
+        times = np.linspace(0, duration, min(math.ceil(duration / 0.05), 2000) + 1)
+        return squareform(reduce(np.maximum, map(pdist, motion.at(times).position))), 1.0
+    flown = Formation(Graph(len(points), [(0, 1)]), motion, duration=duration)
+    size = -lowest(flown, lambda p: -float(pdist(p).max()))[0]
+    scale = size / float(pdist(points).max() or 1.0) or 1.0
+    return scale * squareform(pdist(points)), scale
+
+
+def _check_kept_motion(
+    scenario: Scenario, max_speed: float | None, max_angular_speed: float | None
+) -> None:
+    spec = scenario.motion_spec
+    speed = peaks(scenario.motion, scenario.duration, spec.ramp)[0]
+    angular = max(abs(spec.of(k).angular_speed) for k in range(scenario.graph.n))
+    if speed > (max_speed or math.inf) or angular > (max_angular_speed or math.inf):
         raise Impossible(
-            "no design within this budget was found whose edges the cameras always see. Widen "
-            "fov_deg, add a camera, or raise max_yaw_rate."
+            f"design keeps a motion with motion.agents, and this one reaches {speed:.3g} m/s and "
+            f"{angular:.3g} rad/s. Slow it, or allow more speed."
         )
-    if best.rate <= 0 or not bpe_level(found):
-        raise Impossible(
-            "no design within this budget was found that converges and meets the gain condition. "
-            "Lower kp, raise kd or rate_hz, or widen the budget."
-        )
-    return result
 
 
 def _speed_left(scenario: Scenario, spec: MotionSpec, max_speed: float | None) -> float:
     """What travel and scaling leave for the rotation."""
-    if max_speed is None:
+    if max_speed is None or spec.agents:
         return math.inf
     still = replace(scenario, motion_spec=replace(spec, angular_speed=0.0, velocity=None)).motion
     used = peaks(still, scenario.duration, spec.ramp)[0] + float(np.linalg.norm(spec.velocity or 0))
@@ -140,12 +207,19 @@ def _speed_left(scenario: Scenario, spec: MotionSpec, max_speed: float | None) -
 
 
 def _check_feasible(scenario: Scenario, budget: Budget, max_range: float | None) -> None:
-    n = scenario.graph.n
-    if budget.edges < n - 1:
-        raise Impossible(f"{n} agents need at least {n - 1} edges, and {budget.edges} are allowed.")
-    if budget.degree < min(2, n - 1):
+    graph, n = scenario.graph, scenario.graph.n
+    kept = graph.subgraph(graph.to_landmark)
+    if budget.edges < (least := kept.m + len(kept.components()) - 1):
+        raise Impossible(f"{n} agents need at least {least} edges, and {budget.edges} are allowed.")
+    if budget.degree < min(2, n - 1) and not kept.m:
         raise Impossible(f"{n} agents cannot be connected with one edge each. Allow two.")
-    parts = sorted(Graph(n, np.argwhere(budget.allowed)).components(), key=len)
+    if np.bincount(kept.edges[:, 0]).max(initial=0) > budget.degree:
+        raise Impossible(
+            f"design keeps the edges to landmarks, and an agent has more than {budget.degree} of "
+            "them. Allow more edges an agent."
+        )
+    pairs = np.vstack([np.argwhere(budget.allowed), kept.edges])
+    parts = sorted(Graph(n, pairs, landmarks=graph.landmarks).components(), key=len)
     if len(parts) > 1:
         raise Impossible(
             f"a range of {max_range:g} m does not connect {scenario.names[parts[0][0]]} to "

@@ -6,32 +6,42 @@ from collections.abc import Callable
 import numpy as np
 
 from bpe_formation.core.bearings import lengths
+from bpe_formation.core.graph import Graph
 from bpe_formation.core.motion import Motion, SimilarityMotion
 from bpe_formation.core.time_scaling import TimeScaling
 from bpe_formation.core.units import SECOND, Floats, nanoseconds
 from bpe_formation.record.metrics import Approach, closest_pair
 
 from .formation import Formation
+from .graphs import has_landmarks
 from .timing import angular_speed
 
 _CHUNK = 500_000  # agent-times evaluated at once
 
 
-def lowest(formation: Formation, measure: Callable[[Floats], float]) -> tuple[float, float]:
-    """The least value of a measure of the positions over the motion, and its time."""
+def lowest(
+    formation: Formation, measure: Callable[[Floats], float], most: int = 20_000
+) -> tuple[float, float]:
+    """The least value of a measure of the positions, and its time, from at `most` so many times."""
     motion, span = formation.motion, formation.span
 
     def at(t: float) -> float:
         return measure(motion.at(t).position)
 
-    if isinstance(motion, SimilarityMotion):
+    if isinstance(motion, SimilarityMotion) and not has_landmarks(formation.graph):
         # Lengths follow the scale, which is monotonic between its corners.
         end = formation.duration or max(motion.corners[-1], 0.0)
         return min((at(t), t) for t in {0.0, end, *np.clip(motion.corners, 0, end).tolist()})
     from scipy.optimize import minimize_scalar  # slow to import, and a flight does not need it
 
-    times = np.linspace(0, span, min(max(math.ceil(span / 0.02), 200), 20_000) + 1).tolist()
-    value, t = min((at(t), t) for t in times)
+    if not span:
+        return at(0.0), 0.0
+    if formation.extended:
+        most = min(most, max(_CHUNK // (100 + formation.graph.m), 50))
+    times = np.linspace(0, span, min(max(math.ceil(span / 0.02), 200), most) + 1).tolist()
+    chunks = np.array_split(times, math.ceil(len(times) * formation.graph.n / _CHUNK))
+    shapes = (p for chunk in chunks if len(chunk) for p in motion.at(chunk).position)
+    value, t = min(zip(map(measure, shapes), times, strict=True))
     bounds = max(t - times[1], 0.0), min(t + times[1], span)
     found = minimize_scalar(at, bounds=bounds, method="bounded", options={"xatol": 1e-9})
     return min((value, t), (float(found.fun), float(found.x)))
@@ -39,14 +49,17 @@ def lowest(formation: Formation, measure: Callable[[Floats], float]) -> tuple[fl
 
 def edge_lengths(formation: Formation) -> tuple[float, float]:
     """The shortest and the longest desired edge."""
-    tails, heads = formation.graph.edges.T
-    shortest, _ = lowest(formation, lambda p: float(lengths(p[heads] - p[tails]).min()))
-    longest, _ = lowest(formation, lambda p: -float(lengths(p[heads] - p[tails]).max()))
+    offsets = formation.graph.offsets
+    shortest, _ = lowest(formation, lambda p: float(lengths(offsets(p)).min()))
+    longest, _ = lowest(formation, lambda p: -float(lengths(offsets(p)).max()))
     return shortest, -longest
 
 
 def closest_approach(formation: Formation) -> tuple[Approach, float]:
     """The closest that any two desired positions come, neighbours or not, and its time."""
+    if has_landmarks(formation.graph):
+        # Only the motion matters, and without landmarks a similarity needs no search.
+        formation = formation.with_graph(Graph(formation.graph.n, [(0, 1)]))
     _, t = lowest(formation, lambda p: closest_pair(p).distance)
     return closest_pair(formation.motion.at(t).position), t
 

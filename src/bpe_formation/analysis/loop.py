@@ -60,13 +60,13 @@ class LinearLoop:
         return np.kron(a, back) + np.kron(np.eye(self.order), drift), np.kron(b, back)
 
     def dense(self, laplacian: Floats, spin: Floats) -> Floats:
-        """The matrix for all agents, from a dense L_B, which may be a reduced one."""
+        """The matrix for all agents, from a dense L_B, which may be a reduced one or a stack."""
         a, b = self.blocks(spin)
-        (s, d), n = b.shape, len(laplacian) // len(spin)
-        matrix = np.zeros((n, s, n, s))
-        matrix[np.arange(n), :, np.arange(n)] = a
-        matrix[..., :d] += (b @ laplacian.reshape(n, d, n * d)).reshape(n, s, n, d)
-        return matrix.reshape(n * s, n * s)
+        (s, d), n, stack = b.shape, laplacian.shape[-1] // len(spin), laplacian.shape[:-2]
+        matrix = np.zeros((*stack, n, s, n, s))
+        matrix[..., np.arange(n), :, np.arange(n), :] = a
+        matrix[..., :d] += (b @ laplacian.reshape(*stack, n, d, n * d)).reshape(*stack, n, s, n, d)
+        return matrix.reshape(*stack, n * s, n * s)
 
     def rates(self, eigenvalues: Any) -> Floats:
         """How fast each mode decays, in 1/s."""
@@ -94,13 +94,19 @@ class LinearLoop:
             return self.kp * stiffness / 2
         return max(self.kd / 2, self.kp * stiffness / (2 * self.kd)) if self.kd else math.inf
 
+    def crossover(self, stiffness: float) -> float:
+        """The frequency in rad/s at which that mode's loop gain is 1."""
+        gain = self.kp * stiffness
+        if self.kd is None:
+            return gain
+        return gain * math.sqrt(2 / (self.kd**2 + math.hypot(self.kd**2, 2 * gain)))
+
     def delay_margin(self, stiffness: float) -> float:
         """How old a correction may be before that mode grows, if nothing turned."""
-        gain = self.kp * stiffness
-        if not gain or self.kd is None:
-            return math.pi / 2 / gain if gain else math.inf
-        crossover = gain * math.sqrt(2 / (self.kd**2 + math.hypot(self.kd**2, 2 * gain)))
-        return math.atan2(self.kd, crossover) / crossover
+        if not self.kp * stiffness:
+            return math.inf
+        crossover = self.crossover(stiffness)
+        return (math.pi / 2 if self.kd is None else math.atan2(self.kd, crossover)) / crossover
 
 
 def shape_basis(n: int, d: int) -> Floats:

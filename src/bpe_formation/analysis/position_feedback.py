@@ -9,33 +9,30 @@ import numpy as np
 from scipy import linalg, sparse
 
 from bpe_formation.core.bearings import weighted_laplacian
+from bpe_formation.core.graph import Graph
 from bpe_formation.core.units import Bools, Floats
 
 from .excitation import mean_projectors
 from .formation import Formation
+from .graphs import has_landmarks
 
 _ROUNDING = 1e-11
 
 
-def free_axes(weights: Floats) -> Bools:
+def free_axes(graph: Graph, weights: Floats) -> Bools:
     """The axes along which the swarm can still drift as a whole."""
-    return weights.sum(axis=0) == 0
+    return (weights.sum(axis=0) == 0) & (not has_landmarks(graph))
 
 
 def with_feedback(laplacian: Any, weights: Floats) -> Any:
     return sparse.csr_matrix(laplacian + sparse.diags(weights.ravel()))
 
 
-def without_drift(laplacian: Any, weights: Floats, stiffness: float) -> Floats:
-    """L_B + W, dense. The free translations get `stiffness`, so that they are not the slowest."""
+def least_stiffness(laplacian: Any, weights: Floats, free: Bools, cap: float) -> float:
+    """The least eigenvalue of a symmetric L_B + W beyond the `free` translations, up to `cap`."""
     n = len(weights)
-    drift = np.kron(np.full((n, n), stiffness / n), np.diag(free_axes(weights)))
-    return with_feedback(laplacian, weights).toarray() + drift
-
-
-def least_stiffness(laplacian: Any, weights: Floats, cap: float) -> float:
-    """The least eigenvalue of L_B + W beyond the free translations, up to `cap`."""
-    matrix = without_drift(laplacian, weights, cap)
+    drift = np.kron(np.full((n, n), cap / n), np.diag(free))
+    matrix = with_feedback(laplacian, weights).toarray() + drift
     least = float(linalg.eigvalsh(matrix, subset_by_index=(0, 0))[0])
     return least if least > _ROUNDING else 0.0
 
@@ -49,4 +46,5 @@ def turns_with(formation: Formation, weights: Floats) -> bool:
 def pins_shape(formation: Formation, weights: Floats) -> bool:
     """Whether there is position feedback, and with it every error but a free drift is seen."""
     means = (weighted_laplacian(formation.graph, blocks) for blocks in mean_projectors(formation))
-    return bool(weights.any()) and all(least_stiffness(mean, weights, 1.0) for mean in means)
+    free = free_axes(formation.graph, weights)
+    return bool(weights.any()) and all(least_stiffness(mean, weights, free, 1.0) for mean in means)

@@ -9,30 +9,35 @@ from .bounds import least_kd
 from .cautions import cautions
 from .excitation import WEAK, bpe_level, edge_pe_levels
 from .formation import Formation
+from .graphs import has_landmarks
 from .loop import LinearLoop
+from .one_way import unseen_move, unstable_cycle
 from .position_feedback import pins_shape
-from .rates import Rates
+from .rates import GROWTH, Rates
+from .subject import formation_of
 from .theorems import pe_edges_span
-from .visibility import edge_visibility
+from .visibility import visibility
 
 _SMALL = 150  # states
+_LITTLE_WORK = 2e9  # in the unit of `Rates.work`
 
 
 def warnings_for(scenario: Scenario) -> list[str]:
-    formation = Formation(scenario.graph, scenario.motion)
+    formation = formation_of(scenario)
     if scenario.law:
         return [
             *filter(None, [_unseen(formation, scenario)]),
             *cautions(scenario, scenario.motion),
         ]
-    weights, weakness = position_weights(scenario), _excitation(formation, scenario)
-    if weakness and weights.size <= _SMALL and pins_shape(formation, weights):
-        weakness = ""
-    found = [
-        weakness,
-        _unseen(formation, scenario),
-        _stability(Rates(formation, 0.05, weights), scenario),
-    ]
+    weights = position_weights(scenario)
+    rates = Rates(formation, 0.05, weights)
+    if rates.one_way:
+        weakness = _one_way_weakness(rates, scenario)
+    else:
+        weakness = _excitation(formation, scenario)
+        if weakness and weights.size <= _SMALL and pins_shape(formation.simplified, weights):
+            weakness = ""
+    found = [weakness, _unseen(formation, scenario), _stability(rates, scenario)]
     texts = [f"{text} `{cli_command('check')}` says more." for text in found if text]
     return texts + cautions(scenario, scenario.motion)
 
@@ -51,7 +56,23 @@ def sensor_delay(scenario: Scenario) -> float:
     return max(ages)
 
 
+def _one_way_weakness(rates: Rates, scenario: Scenario) -> str:
+    if groups := rates.independent_groups:
+        names = listed((scenario.names[k] for group in groups for k in group), 4)
+        return f"the shape cannot converge: no edge leads from {names} to the rest of the swarm."
+    if rates.formation.points.size <= _SMALL and unseen_move(rates) is not None:
+        return "the shape cannot converge: the one-way edges leave some error unseen."
+    return ""
+
+
 def _excitation(formation: Formation, scenario: Scenario) -> str:
+    if formation.period is None and has_landmarks(formation.graph):
+        unseen = formation.points.size <= _SMALL and not bpe_level(formation)
+        return (
+            "the formation is not BPE: it does not turn, and its landmarks do not fix it."
+            if unseen
+            else ""
+        )
     if formation.period is None:
         return "the formation is not BPE: it does not turn, so its scale will not be corrected."
     small = formation.points.size <= _SMALL
@@ -59,7 +80,8 @@ def _excitation(formation: Formation, scenario: Scenario) -> str:
         return f"the formation is only weakly BPE (mu = {mu:.2g})." if mu < WEAK else ""
     if not formation.steady:
         # For files, which edges are PE does not settle it, and mu is costly for a large swarm.
-        return "the formation is not BPE: its files leave some error unseen." if small else ""
+        cause = "files leave" if scenario.motion_spec.files else "motion and edges leave"
+        return f"the formation is not BPE: its {cause} some error unseen." if small else ""
     if not small and pe_edges_span(formation):
         return ""
     # Up to three dimensions, a steady rotation is BPE exactly when its PE edges span the graph.
@@ -69,7 +91,7 @@ def _excitation(formation: Formation, scenario: Scenario) -> str:
 
 
 def _unseen(formation: Formation, scenario: Scenario) -> str:
-    pairs = _listed_edges(scenario, edge_visibility(scenario, formation) < 1)
+    pairs = _listed_edges(scenario, visibility(scenario, formation).shares < 1)
     return f"the cameras lose sight of the edges {pairs}." if pairs else ""
 
 
@@ -83,13 +105,31 @@ def _stability(rates: Rates, scenario: Scenario) -> str:
     if kp == 0:
         return "kp is 0, so no error is corrected."
     small = rates.states(loop) <= _SMALL and rates.can_find(loop)
+    if rates.formation.extended:
+        small = rates.work(loop, searching=True) <= _LITTLE_WORK
     # Over files that are flown once, a mean rate can be negative from a transient alone.
-    small = small and rates.formation.duration is None
-    if (rates(loop) if small else loop.static_rate(rates.stiffness)) < -1e-9:
+    small = small and rates.formation.lasts
+    if (
+        rates(loop, searching=rates.formation.extended)
+        if small
+        else loop.static_rate(rates.stiffness)
+    ) < -GROWTH:
+        continuous = LinearLoop(kp, kd)
+        cyclic = (
+            small
+            and rates.one_way
+            and rates.can_search(continuous)
+            and rates(continuous, searching=True) < -GROWTH
+        )
+        if cyclic and (cycle := unstable_cycle(rates, continuous)):
+            names = listed((scenario.names[k] for k in cycle), 6)
+            return f"the cycle of one-way edges through {names} is unstable with these gains."
         return f"the gains are unstable at {scenario.rate_hz:g} Hz."
     delay = sensor_delay(scenario)
-    if delay and delay + loop.dt / 2 > loop.delay_margin(rates.bearing_stiffness):
+    if delay and delay + loop.dt / 2 > rates.delay_margin(loop):
         return f"the gains are likely unstable with bearings that are {delay:.2g} s old."
+    if rates.one_way:
+        return ""
     # lambda_max(L) is at least lambda_max(L_B).
     if not small and kd is not None and kd <= least_kd(kp, rates.stiffness):
         return "the gains break the paper's condition, and may be unstable."

@@ -12,18 +12,26 @@ from bpe_formation.errors import InputError
 from .envelope import lowest
 from .excitation import ZERO, bpe_level
 from .formation import Formation
+from .graphs import simplified, undirected
 
 _SEARCH_UP_TO = 300  # rows of L_B; beyond that a few moments stand for the motion
 
 
 def bearing_spectrum(graph: Graph, positions: ArrayLike) -> Floats:
     """The eigenvalues of L_B in rising order, with rounding errors set to zero."""
-    values = linalg.eigvalsh(bearing_laplacian(graph, positions).toarray())
+    values = linalg.eigvalsh(bearing_laplacian(undirected(simplified(graph)), positions).toarray())
     return np.where(values > ZERO * values[-1], values, 0.0)
 
 
+def trivial_motions(graph: Graph, d: int) -> int:
+    """How many motions no bearing can see: translation and scale, less what landmarks fix."""
+    seen = simplified(graph).edges[:, 1]
+    places = {tuple(point) for point in graph.landmarks[seen[seen >= graph.n] - graph.n].tolist()}
+    return (d + 1, 1, 0)[min(len(places), 2)]
+
+
 def bearing_rank(graph: Graph, positions: ArrayLike) -> int:
-    """The rank of L_B.
+    """The rank of L_B, with every edge two-way and on.
 
     Args:
         graph: Who sees whom.
@@ -35,24 +43,29 @@ def bearing_rank(graph: Graph, positions: ArrayLike) -> int:
 def is_ibr(graph: Graph, positions: ArrayLike) -> bool:
     """Infinitesimal bearing rigidity: the bearings fix all but translation and scale.
 
+    Every edge counts as two-way and on. One landmark must also fix the translation, and two the
+    scale.
+
     Args:
         graph: Who sees whom.
         positions: (n, d), in m.
     """
     rank = bearing_rank(graph, positions)
     n, d = np.shape(positions)
-    return rank == d * n - d - 1
+    return rank == d * n - trivial_motions(graph, d)
 
 
 def rigidity_margin(formation: Formation) -> tuple[float, int]:
     """The least eigenvalue that L_B ever has beyond translation and scale, and its rank at 0."""
-    graph, index = formation.graph, formation.d + 1
+    graph, index = formation.graph, trivial_motions(formation.graph, formation.d)
     first = bearing_spectrum(graph, formation.points)
     margins = [first[index]]
     rows = formation.points.size
+    most = 200 if formation.extended else 20_000
     searchable = rows <= _SEARCH_UP_TO and formation.affords(50 * formation.span, rows)
-    if searchable and not formation.steady:
-        margins.append(lowest(formation, lambda p: float(bearing_spectrum(graph, p)[index]))[0])
+    if searchable and not formation.rotating:
+        least = lowest(formation, lambda p: float(bearing_spectrum(graph, p)[index]), most)
+        margins.append(least[0])
     else:
         margins += [bearing_spectrum(graph, p)[index] for p in formation.snapshots(5)[1:]]
     return float(min(margins)), int(np.count_nonzero(first))

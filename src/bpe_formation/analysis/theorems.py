@@ -11,6 +11,7 @@ from bpe_formation.core.units import Floats, Ints
 
 from .excitation import bpe_level, edge_pe_levels
 from .formation import Formation
+from .graphs import has_landmarks, is_papers
 from .rigidity import is_similarity, rigidity_margin
 
 _ALL_REMOVALS_UP_TO = 40  # agents; beyond that, only those with the fewest edges are tried
@@ -29,7 +30,7 @@ class _PartialMotion:
 
 
 def theorem_cases(formation: Formation, *, ibr: bool | None = None) -> list[str]:
-    """The cases whose premise holds.
+    """The cases whose premise holds. None does with one-way edges, landmarks or a schedule.
 
     - "tree": Theorem 2(1), BPE if and only if every bearing is PE.
     - "rigid": Theorem 2(2), IBR throughout, so BPE if one bearing is PE.
@@ -41,6 +42,9 @@ def theorem_cases(formation: Formation, *, ibr: bool | None = None) -> list[str]
         formation: The graph and its desired motion.
         ibr: Whether it is IBR, if that is known. It saves finding the rank.
     """
+    if not is_papers(formation.graph):
+        return []
+    formation = formation.simplified
     graph = formation.graph
     if len(graph.components()) > 1:
         return []
@@ -57,7 +61,8 @@ def theorem_cases(formation: Formation, *, ibr: bool | None = None) -> list[str]
 
 def pe_edges_span(formation: Formation) -> bool:
     graph = formation.graph
-    return len(Graph(graph.n, graph.edges[edge_pe_levels(formation) > 0]).components()) == 1
+    excited = graph.subgraph(edge_pe_levels(formation) > 0)
+    return len(excited.components()) == 1 and has_landmarks(excited) == has_landmarks(graph)
 
 
 def _has_added_agent(formation: Formation) -> bool:
@@ -65,7 +70,8 @@ def _has_added_agent(formation: Formation) -> bool:
     if graph.n < 3 or formation.period is None:
         return False
     by_degree = np.argsort(np.bincount(graph.edges.ravel()), kind="stable")
-    for agent in by_degree[: None if graph.n <= _ALL_REMOVALS_UP_TO else 3]:
+    few = graph.n > (_ALL_REMOVALS_UP_TO // 4 if formation.extended else _ALL_REMOVALS_UP_TO)
+    for agent in by_degree[: 3 if few else None]:
         edges = graph.edges[(graph.edges != agent).all(axis=1)]
         if len(edges) and _is_bpe(_without(formation, agent, edges)):
             return True

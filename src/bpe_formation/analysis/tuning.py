@@ -9,17 +9,21 @@ import numpy as np
 from bpe_formation.core.laws import Gains
 from bpe_formation.errors import Impossible, InputError, cli_command
 from bpe_formation.scenario.agents import position_weights
-from bpe_formation.scenario.load import Source, as_scenario
+from bpe_formation.scenario.load import Source
 from bpe_formation.scenario.model import Scenario
 
 from .excitation import bpe_level
 from .formation import Formation
 from .loop import LinearLoop
+from .one_way import unseen_move
 from .position_feedback import pins_shape
 from .rates import SEARCH_EXACT_UP_TO, Rates
 from .spectra import laplacian_norm
+from .subject import formation_of, with_its_motion
+from .visibility import visibility
 
 _NEARLY_BEST = 0.95
+_LITTLE_WORK = 1e8  # in the unit of `Rates.work`
 
 
 def _rounded_down(x: float, digits: int = 4) -> float:
@@ -47,6 +51,8 @@ def fastest_kp(rates: Rates, kd: float | None, dt: float) -> tuple[float, float]
     formation = rates.formation
     if kd is None:
         top = 2 / (dt * rates.stiffness)
+    elif rates.one_way and 0 < kd * dt < 2:
+        top = 2 * kd / (dt * rates.stiffness)
     elif kd > 1 and kd * dt < 2:
         top = min(4 * (kd - 1) / laplacian_norm(formation.graph), 2 * kd / (dt * rates.stiffness))
     else:
@@ -55,11 +61,27 @@ def fastest_kp(rates: Rates, kd: float | None, dt: float) -> tuple[float, float]
     matched = 2 * math.pi / (formation.period or 1.0) * (kd or 1.0) / rates.stiffness
     top *= 0.999
     cheap = formation.steady and rates.states(LinearLoop(0, kd)) <= SEARCH_EXACT_UP_TO
-    grid = np.geomspace(min(matched, top) / (8 if cheap else 2), top, 24 if cheap else 5).tolist()
+    if formation.extended and (rates.one_way or not formation.steady):
+        cheap = rates.work(LinearLoop(0, kd, dt), searching=True) <= _LITTLE_WORK
+    low, count = min(matched, top) / (8 if cheap else 2), 24 if cheap else 5
+    if rates.one_way:
+        # A cycle may be stable only at a gain that is low beside the rotation.
+        low, count = min(matched, top, kd**2 / rates.stiffness if kd else top) / 32, max(count, 12)
     rate, kp = _maximise(
-        lambda kp: rates(LinearLoop(kp, kd, dt), searching=True), grid, 25 if cheap else 6
+        lambda kp: rates(LinearLoop(kp, kd, dt), searching=True),
+        np.geomspace(low, top, count).tolist(),
+        25 if cheap else 6,
     )
+    if formation.longest_period and rates.can_find(loop := LinearLoop(kp, kd, dt)):
+        rate = rates(loop)  # the search follows a shorter run
     return (rate, _rounded_down(kp)) if rate > 0 else None
+
+
+def sees_every_error(rates: Rates) -> bool:
+    """Convergence needs this. With one-way edges it is not enough."""
+    if rates.one_way:
+        return not rates.independent_groups and unseen_move(rates) is None
+    return bool(bpe_level(rates.formation)) or pins_shape(rates.formation, rates.weights)
 
 
 def best_kp(formation: Formation, kd: float | None = None, *, rate_hz: float) -> float | None:
@@ -71,7 +93,8 @@ def best_kp(formation: Formation, kd: float | None = None, *, rate_hz: float) ->
         rate_hz: The control rate, in Hz.
     """
     dt = LinearLoop.of(0, kd, rate_hz).dt
-    found = fastest_kp(Rates(formation), kd, dt) if bpe_level(formation) else None
+    rates = Rates(formation)
+    found = fastest_kp(rates, kd, dt) if sees_every_error(rates) else None
     return found and found[1]
 
 
@@ -83,6 +106,15 @@ def refuse_other_law(scenario: Scenario, command: str) -> None:
         )
 
 
+def scenario_rates(scenario: Scenario) -> Rates:
+    """Of every edge, unless cameras make some one-way or cut a schedule's phases short."""
+    formation = formation_of(scenario)
+    seen = visibility(scenario, formation).graph
+    if seen.m and (seen.directed or formation.extended):
+        formation = formation.with_graph(seen)
+    return Rates(formation, weights=position_weights(scenario))
+
+
 def tune(scenario: Source) -> Scenario:
     """The scenario with the fastest gains. Raises `Impossible` if there are none.
 
@@ -91,20 +123,37 @@ def tune(scenario: Source) -> Scenario:
     Args:
         scenario: A `Scenario`, a dictionary with the file's keys, a path or a shipped name.
     """
-    scenario = as_scenario(scenario)
+    scenario = with_its_motion(scenario, "tune")
     refuse_other_law(scenario, "tune")
-    formation = Formation(scenario.graph, scenario.motion)
-    weights = position_weights(scenario)
-    if not (bpe_level(formation) or pins_shape(formation, weights)):
+    rates, dt = scenario_rates(scenario), 1 / scenario.rate_hz
+    formation = rates.formation
+    if not sees_every_error(rates):
         design = f", and `{cli_command('design')}` chooses edges and a rotation"
-        raise Impossible(
-            f"{scenario.name} is not BPE, so no gains make it converge. "
-            f"`{cli_command('check')}` says why{design if formation.steady else ''}."
+        problem = (
+            "has one-way edges that leave some error unseen" if rates.one_way else "is not BPE"
         )
-    rates, dt = Rates(formation, weights=weights), 1 / scenario.rate_hz
+        raise Impossible(
+            f"{scenario.name} {problem}, so no gains make it converge. "
+            f"`{cli_command('check')}` says why{'' if scenario.motion_spec.files else design}."
+        )
+    if formation.extended and not rates.can_search(LinearLoop(1.0, scenario.kd, dt)):
+        raise InputError(
+            f"{scenario.name}: its decay rate takes too long to find for tune to try many gains. "
+            f"Tune a part of the swarm, or try values with `{cli_command('sweep')}`."
+        )
     kd = _smallest_good_kd(rates, dt) if scenario.double_integrator else None
     if not (found := fastest_kp(rates, kd, dt)):
-        if formation.duration and scenario.double_integrator and dt < 1:
+        if formation.extended and not formation.lasts and not scenario.motion_spec.files:
+            raise Impossible(
+                f"no gains shrink every error within the {scenario.duration:g} s flight. "
+                "Lengthen it, or add edges."
+            )
+        if rates.one_way and formation.lasts:
+            raise Impossible(
+                f"no gains make these one-way edges stable at {scenario.rate_hz:g} Hz. "
+                f"`{cli_command('check')}` names a cycle that is unstable, if there is one."
+            )
+        if not formation.lasts and scenario.double_integrator and dt < 1:
             raise Impossible(
                 f"no gains shrink every error in the {formation.duration:.3g} s that the files "
                 "last. Loop them, or add edges."

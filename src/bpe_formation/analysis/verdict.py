@@ -1,47 +1,53 @@
 """Everything that can be said of a scenario before it flies."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from bpe_formation.core.composite import CompositeMotion
 from bpe_formation.core.graph import Graph
 from bpe_formation.core.motion import Motion, SimilarityMotion
 from bpe_formation.core.piecewise import PiecewiseMotion
-from bpe_formation.core.units import Bools, Floats, nanoseconds
+from bpe_formation.core.units import Floats
 from bpe_formation.errors import InputError
 from bpe_formation.scenario.agents import position_weights
 from bpe_formation.scenario.load import Source, as_scenario, motion_of
 from bpe_formation.scenario.model import Scenario
 
-from . import bounds, diagnosis, envelope, rigidity
+from . import bounds, diagnosis, envelope, one_way, rigidity
+from .bias import bias_offset
 from .cautions import cautions
 from .dead_agent import closest_pass, dead_agent_cautions
-from .excitation import WEAK, edge_pe_levels, least_excited
+from .excitation import WEAK, bpe_level, edge_pe_levels, least_excited, level_out_of_step
 from .formation import Formation
+from .graphs import has_landmarks, is_papers, simplified, unanswered, undirected
+from .groups import independent_groups
 from .loop import LinearLoop
 from .position_feedback import free_axes, pins_shape, with_feedback
 from .precheck import sensor_delay
-from .rates import EXACT_UP_TO, Rates
+from .rates import GROWTH, Rates
 from .spectra import laplacian_norm, largest_eigenvalue
+from .subject import formation_of, motion_span, with_its_motion
 from .theorems import theorem_cases
 from .tuning import fastest_kp
-from .visibility import edge_visibility
+from .visibility import Visibility, visibility
 
 FULL_UP_TO = 4500  # agents times dimension; beyond it, ranks and rates are left out
 SETTLED = 0.02
-_GROWTH = 1e-9  # 1/s
+_EXTENDED_RANKS_UP_TO = 1500  # likewise, where the rank must be found at many moments
 _RATES = (
     *("decay_rate", "sampled_decay_rate", "settling_time", "rate_up_to_scale"),
-    *("guaranteed_rate", "best_kp", "best_decay_rate"),
+    *("guaranteed_rate", "best_kp", "best_decay_rate", "unstable_cycle", "bias_offset"),
 )
 _RIGIDITY = ("ibr", "rank", "rigidity_margin", "cases")
 _SAFE_SET = ("safe_radius", "start_is_safe")
-# These count only the edges that are always in view. Stability and its margins count every edge.
-_OF_VISIBLE_EDGES = ("converges", "rbr", "drift", *_RIGIDITY, *_RATES, *_SAFE_SET)
-_OF_THE_PAPERS_LAW = ("stable", "least_kd", "least_rate_hz", "delay_margin", *_RATES, *_SAFE_SET)
+_MARGINS = ("stable", "least_kd", "least_rate_hz", "delay_margin")
+# These count only what is in view. Stability and its margins count every two-way edge.
+_OF_VISIBLE_EDGES = ("converges", "rbr", "drift", "mu_out_of_step", *_RIGIDITY, *_RATES, *_SAFE_SET)
+_OF_THE_PAPERS_LAW = (*_MARGINS, *_RATES, *_SAFE_SET)
 
 Fields = dict[str, Any]
 
@@ -62,96 +68,150 @@ def check(
             or the length of trajectory files.
         period: In s, if `motion` repeats. It takes the place of `window`.
     """
-    scenario = as_scenario(scenario)
+    scenario = with_its_motion(scenario, "check") if motion is None else as_scenario(scenario)
     motion = motion_of(scenario, motion)
     if window is not None and period is not None:
         raise InputError("Give a window or a period, not both.")
-    flight = envelope.whole_flight(scenario.duration, scenario.motion_spec.ramp)
-    # In the motion's own time, which trails the clock after a ramp.
-    span = max(flight.tau(nanoseconds(scenario.duration)), 1e-9)
+    span = motion_span(scenario)
     if period is not None:
-        formation = Formation(scenario.graph, motion, period)
-    elif window is None and isinstance(motion, PiecewiseMotion):
-        formation = Formation(scenario.graph, motion)
+        whole = Formation(scenario.graph, motion, period)
+    elif window is None and isinstance(
+        motion, SimilarityMotion | CompositeMotion | PiecewiseMotion
+    ):
+        whole = formation_of(scenario, motion)
     else:
-        if window is None and not isinstance(motion, SimilarityMotion):
-            window = span / 2
-        formation = Formation(scenario.graph, motion, window, span)
-    shares = edge_visibility(scenario, formation)
-    fields = _analysed(scenario, formation, span, advise=bool((shares == 1).all()))
-    if (shares < 1).any():
-        levels = np.array(fields["edge_levels"])
-        fields |= _of_visible_edges(scenario, formation, span, levels, shares == 1)
+        whole = Formation(scenario.graph, motion, span / 2 if window is None else window, span)
+    view, formation = visibility(scenario, whole), whole.simplified
+    in_view = bool((view.shares == 1).all())
+    fields = _analysed(scenario, formation, span, advise=in_view)
+    if not in_view:
+        fields |= _of_visible_edges(scenario, whole, span, view)
+    fields |= _edges(scenario, whole, edge_pe_levels(whole) * view.counted)
+    fields |= _structure(scenario, view.graph)
     if scenario.law:
         fields |= dict.fromkeys(_OF_THE_PAPERS_LAW)
     dead = closest_pass(scenario, motion, span) if scenario.points.size <= FULL_UP_TO else None
     return fields | {
         "dead_agent": dead and dead._asdict(),
         "law": scenario.law and scenario.law.name,
-        "edge_visibility": shares.tolist(),
-        "unseen_edges": scenario.named(scenario.graph.edges[shares < 1]),
+        "edge_visibility": view.shares.tolist(),
+        "unseen_edges": scenario.named(scenario.graph.edges[view.shares < 1]),
         "cautions": cautions(scenario, motion) + dead_agent_cautions(scenario, dead),
     }
 
 
 def _of_visible_edges(
-    scenario: Scenario, formation: Formation, span: float, levels: Floats, seen: Bools
+    scenario: Scenario, whole: Formation, span: float, view: Visibility
 ) -> Fields:
-    """The fields that change when only the edges that are always `seen` count."""
-    graph = Graph(scenario.graph.n, scenario.graph.edges[seen])
-    if len(graph.components()) == 1:
-        found = _analysed(replace(scenario, graph=graph), replace(formation, graph=graph), span)
+    """The fields that change when only the lines of sight that stay in view count."""
+    graph = view.graph
+    keys = [*_OF_VISIBLE_EDGES, "bpe", "weak", "mu"]
+    if graph.m and len(graph.components()) == 1:
+        found = _analysed(scenario, whole.with_graph(graph), span)
+        keys.append("pinned_axes")
+        if graph.directed or simplified(whole.graph).directed:
+            # Whether one-way edges are stable depends on just which of them there are.
+            keys += [*_MARGINS, "gains_ok", "rates_estimated"]
     else:
         found = {"mu": 0.0, "converges": False, "ibr": False, "rbr": False, "rigidity_margin": 0.0}
         found |= {"decay_rate": 0.0, "sampled_decay_rate": 0.0, "cases": [], "drift": []}
-        if formation.points.size <= 900:
-            found["rank"] = rigidity.bearing_rank(graph, formation.points)
-    fields = {key: found.get(key) for key in _OF_VISIBLE_EDGES}
-    return fields | _excitation(formation, scenario.names, found["mu"], levels * seen)
+        found |= {"bpe": False, "weak": False}
+        if whole.points.size <= 900:
+            found["rank"] = rigidity.bearing_rank(graph, whole.points)
+    return {key: found.get(key) for key in keys}
 
 
 def _analysed(scenario: Scenario, formation: Formation, span: float, advise: bool = True) -> Fields:
     """Without `advise`, the searches for the best kp and for a remedy are left out."""
-    mu, mode = least_excited(formation)
-    fields = _excitation(formation, scenario.names, mu, edge_pe_levels(formation))
-    fields |= _rigidity(formation, mu)
-    weights = position_weights(scenario)
-    fields["converges"] = mu > 0 or (weights.size <= FULL_UP_TO and pins_shape(formation, weights))
-    fields["pinned_axes"] = np.flatnonzero(~free_axes(weights)).tolist()
-    fields |= _rates(Rates(formation, weights=weights), scenario, fields, advise)
-    flown = Formation(scenario.graph, formation.motion, span, span)
-    fields |= _safety(flown, scenario, fields)
-    if mu >= WEAK or not advise:
-        return fields | {"drift": [], "mend": None}
-    return fields | _diagnosis(formation, scenario.names, mu, mode)
+    graph, weights = formation.graph, position_weights(scenario)
+    mu, mode = weakest(formation)
+    fields = _excitation(formation, mu) | _rigidity(formation.undirected, mu)
+    if not is_papers(graph) and fields["cases"]:
+        fields["cases"] = []
+    rates, unseen = Rates(formation, weights=weights), None
+    if rates.one_way:
+        unseen = one_way.unseen_move(rates)
+        fields["converges"] = not rates.independent_groups and unseen is None
+    else:
+        small = weights.size <= FULL_UP_TO
+        fields["converges"] = mu > 0 or (small and pins_shape(formation, weights))
+    fields["pinned_axes"] = np.flatnonzero(~free_axes(graph, weights)).tolist()
+    fields |= _rates(rates, scenario, fields, advise)
+    fields |= _safety(Formation(graph, formation.motion, span, span), scenario, fields)
+    fields |= {"drift": [], "mend": None}
+    if advise and rates.one_way:
+        fields |= _one_way_diagnosis(scenario, formation, rates, unseen)
+    elif advise and mu < WEAK:
+        fields |= _diagnosis(scenario, formation, mu, mode)
+    return fields
 
 
-def _excitation(
-    formation: Formation, names: Sequence[str], mu: float, edge_levels: Floats
-) -> Fields:
-    graph, levels = formation.graph, edge_levels.tolist()
-    edges = [[names[i], names[j]] for i, j in graph.edges.tolist()]
+def weakest(formation: Formation) -> tuple[float, Floats]:
+    """`least_excited`, also where the edges that count leave the swarm in parts."""
+    if len(parts := formation.graph.components()) == 1:
+        return least_excited(formation)
+    # No bearing ties one part to the others, so it may move anywhere.
+    mode = np.zeros(formation.points.shape)
+    mode[min(parts, key=len), 0] = 1
+    return 0.0, mode
+
+
+def _excitation(formation: Formation, mu: float) -> Fields:
+    graph, (n, d) = formation.undirected.graph, formation.points.shape
+    least = rigidity.least_pe_edges(n, graph.m, d)
+    if has_landmarks(graph):
+        # Landmarks are one more vertex. Two of them fix the scale, which no bearing then must.
+        least = max(d * n - (d - 1) * graph.m, rigidity.trivial_motions(graph, d))
+    comparable = graph.schedule and len(graph.components()) == 1
     return {
         "bpe": mu > 0,
         "weak": 0 < mu < WEAK,
         "mu": mu,
+        "mu_out_of_step": level_out_of_step(formation) if comparable else None,
         "window": formation.period,
-        "covers": None if formation.steady else formation.duration,
-        "pe_edges": [edge for edge, level in zip(edges, levels, strict=True) if level > 0],
-        "unexcited_edges": [edge for edge, level in zip(edges, levels, strict=True) if not level],
-        "edge_levels": levels,
-        "least_pe_edges": rigidity.least_pe_edges(graph.n, graph.m, formation.d),
+        "covers": None if formation.rotating else formation.duration,
+        "least_pe_edges": least,
+    }
+
+
+def _edges(scenario: Scenario, formation: Formation, levels: Floats) -> Fields:
+    edges = formation.graph.edges
+    return {
+        "pe_edges": scenario.named(edges[levels > 0]),
+        "unexcited_edges": scenario.named(edges[levels == 0]),
+        "edge_levels": levels.tolist(),
+    }
+
+
+def _structure(scenario: Scenario, graph: Graph) -> Fields:
+    """How the edges that count differ from the paper's."""
+    apart = graph.directed or (not is_papers(scenario.graph) and len(graph.components()) > 1)
+    groups = independent_groups(graph, position_weights(scenario)) if apart else []
+    lost = [] if is_papers(graph) else ["cases", "guaranteed_rate"]
+    connected = None
+    if schedule := scenario.graph.schedule:
+        each = (undirected(scenario.graph.subgraph(on)) for on in schedule.on)
+        connected = sum(len(phase.components()) == 1 for phase in each)
+    return {
+        "one_way_edges": scenario.named(graph.edges[unanswered(graph)]),
+        "independent_groups": [[scenario.names[k] for k in group] for group in groups],
+        "connected_phases": connected,
+        "not_proved": ["convergence", "gains_ok", "safe_radius", *lost] if graph.directed else lost,
     }
 
 
 def _rigidity(formation: Formation, mu: float) -> Fields:
-    n, d = formation.points.shape
+    (n, d), graph = formation.points.shape, formation.graph
+    minimal = (rigidity.minimal_edge_count(n + 1, d), math.ceil(d * n / (d - 1)))
     fields: Fields = {
         "rbr": mu > 0 and rigidity.is_similarity(formation),
-        "minimal_edges": rigidity.minimal_edge_count(n, d),
+        "minimal_edges": minimal[1 - rigidity.trivial_motions(graph, d)]
+        if has_landmarks(graph)
+        else rigidity.minimal_edge_count(n, d),
         **dict.fromkeys(_RIGIDITY),
     }
-    if n * d <= FULL_UP_TO:
+    costly = formation.extended and not formation.rotating
+    if n * d <= (_EXTENDED_RANKS_UP_TO if costly else FULL_UP_TO):
         margin, rank = rigidity.rigidity_margin(formation)
         fields |= {
             "ibr": margin > 0,
@@ -166,33 +226,48 @@ def _rates(rates: Rates, scenario: Scenario, known: Fields, advise: bool) -> Fie
     mu, converges, margin = known["mu"], known["converges"], known["rigidity_margin"]
     kp, kd, formation = scenario.gains.kp, scenario.kd, rates.formation
     continuous, sampled = LinearLoop(kp, kd), LinearLoop(kp, kd, 1 / scenario.rate_hz)
-    least_rate = sampled.least_rate_hz(rates.stiffness)
-    delay_margin = max(sampled.delay_margin(rates.bearing_stiffness) - sampled.dt / 2, 0.0)
+    least_rate, graph = rates.least_rate_hz(sampled), formation.graph
+    delay_margin = max(rates.delay_margin(sampled) - sampled.dt / 2, 0.0)
     fields: Fields = {
-        "gains_ok": bounds.gains_ok(formation.graph, kp, kd),
-        "least_kd": None if kd is None else bounds.least_kd(kp, laplacian_norm(formation.graph)),
+        "gains_ok": None if rates.one_way else bounds.gains_ok(graph, kp, kd),
+        "least_kd": None
+        if kd is None or rates.one_way
+        else bounds.least_kd(kp, laplacian_norm(graph)),
         "least_rate_hz": least_rate if math.isfinite(least_rate) else None,
         "delay_margin": delay_margin if math.isfinite(delay_margin) else None,
         "sensor_delay": sensor_delay(scenario),
-        "rates_estimated": formation.steady and rates.states(sampled) > EXACT_UP_TO,
+        "rates_estimated": rates.estimates(sampled),
         **dict.fromkeys(_RATES),
     }
-    if formation.points.size <= FULL_UP_TO and all(map(rates.can_find, (continuous, sampled))):
+    small = formation.points.size <= FULL_UP_TO or rates.one_way
+    if small and all(map(rates.can_find, (continuous, sampled))):
         for key, loop in (("decay_rate", continuous), ("sampled_decay_rate", sampled)):
             rate = rates(loop)
             # A mode that nothing excites neither grows nor decays; the rest is rounding.
-            fields[key] = rate if (converges and kp and rate > 0) or rate < -_GROWTH else 0.0
+            fields[key] = rate if (converges and kp and rate > 0) or rate < -GROWTH else 0.0
         if fields["sampled_decay_rate"] > 0:
             fields["settling_time"] = -math.log(SETTLED) / fields["sampled_decay_rate"]
+        if rates.one_way and fields["decay_rate"] < 0 and formation.lasts:
+            cycle = one_way.unstable_cycle(rates, continuous)
+            fields["unstable_cycle"] = cycle and [scenario.names[k] for k in cycle]
         if converges:
             # The paper's rate covers no position feedback, nor files that end after one window.
             if not rates.has_feedback and not (scenario.motion_spec.files and formation.duration):
                 fields["guaranteed_rate"] = bounds.proved_rate(formation, mu, kp, kd) or None
-            if advise and (best := fastest_kp(rates, kd, sampled.dt)):
+            if advise and rates.can_search(sampled) and (best := fastest_kp(rates, kd, sampled.dt)):
                 fields["best_decay_rate"], fields["best_kp"] = best
-        elif margin and formation.period is None and not rates.has_feedback:
-            fields["rate_up_to_scale"] = min(map(sampled.static_rate, (margin, rates.stiffness)))
+            if has_landmarks(graph) and fields["settling_time"] and fields["decay_rate"] > 0:
+                fields["bias_offset"] = bias_offset(rates, continuous)
+        elif margin and formation.period is None and not known["pinned_axes"]:
+            still = min(map(sampled.static_rate, (margin, rates.stiffness)))
+            fields["rate_up_to_scale"] = rates.up_to_scale(sampled) if rates.one_way else still
     fields["stable"] = _stable(formation, fields, scenario.rate_hz > least_rate, kp)
+    if rates.one_way:
+        # No theorem says that it converges, so the rate must.
+        rate = fields["sampled_decay_rate"]
+        fields["converges"] = converges and (
+            fields["stable"] is not False if rate is None else rate > 0
+        )
     return fields
 
 
@@ -200,7 +275,7 @@ def _stable(formation: Formation, fields: Fields, fast_enough: bool, kp: float) 
     """None where neither a rate nor the paper's condition settles it."""
     rate = fields["sampled_decay_rate"]
     # The mean rate over a duration can be negative from a transient alone.
-    conclusive = formation.steady or formation.duration is None
+    conclusive = formation.lasts
     if rate is not None and (rate > 0 or (rate < 0 and conclusive)):
         return rate > 0
     if fast_enough and rate != 0 and kp and not fields["gains_ok"]:
@@ -233,10 +308,58 @@ def _safety(formation: Formation, scenario: Scenario, fields: Fields) -> Fields:
     }
 
 
-def _diagnosis(formation: Formation, names: Sequence[str], mu: float, mode: Floats) -> Fields:
+def _diagnosis(scenario: Scenario, formation: Formation, mu: float, mode: Floats) -> Fields:
     # A still formation can always change its scale, which needs no list.
     shown = mode if formation.period else diagnosis.simplest_flex(formation)
-    change = diagnosis.remedy(formation, mode, mu)
+    change = diagnosis.remedy(formation, mode, mu, _turned(scenario, formation))
+    return _advice(scenario, formation, shown, change)
+
+
+def _one_way_diagnosis(
+    scenario: Scenario, formation: Formation, rates: Rates, unseen: Floats | None
+) -> Fields:
+    loop = LinearLoop(scenario.gains.kp, scenario.kd, 1 / scenario.rate_hz)
+    groups = rates.independent_groups
+    mode = one_way.stray_move(rates) if groups else unseen
+    if mode is None:
+        return {}
+
+    def level(other: Formation) -> float:
+        """Above 0 only if the change makes it converge."""
+        new = Rates(other, weights=rates.weights)
+        converges = (
+            not new.independent_groups
+            and new.can_search(loop)
+            and new(loop, searching=True) > GROWTH
+        )
+        return bpe_level(other) if converges else 0.0
+
+    change = diagnosis.remedy(
+        formation, mode, 0.0, None if groups else _turned(scenario, formation), level
+    )
+    return _advice(scenario, formation, unseen if formation.period else None, change)
+
+
+def _turned(scenario: Scenario, formation: Formation) -> Callable[[Fields], Motion] | None:
+    """Gives the formation's motion with another rotation, if it has one that can be replaced."""
+    if has_landmarks(formation.graph):
+        # Then the centre and the travel matter too.
+        if formation.motion is not scenario.motion or not isinstance(
+            scenario.motion, SimilarityMotion
+        ):
+            return None
+        spec = replace(scenario.motion_spec.of(0), axis=None, plane=None)
+        return lambda rotation: replace(spec, **rotation).moving(scenario.points)
+    if formation.rotating:
+        return lambda rotation: SimilarityMotion(formation.points, **rotation)
+    return None
+
+
+def _advice(
+    scenario: Scenario, formation: Formation, mode: Floats | None, change: Fields | None
+) -> Fields:
     if change and "edge" in change:
-        change = {"edge": [names[k] for k in change["edge"]]}
-    return {"drift": [] if shown is None else diagnosis.drift(shown, names), "mend": change}
+        change = {"edge": [scenario.vertex_names[k] for k in change["edge"]]}
+    pinned = has_landmarks(formation.graph)
+    moves = [] if mode is None else diagnosis.drift(mode, scenario.names, pinned=pinned)
+    return {"drift": moves, "mend": change}

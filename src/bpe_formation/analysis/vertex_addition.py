@@ -14,7 +14,7 @@ from bpe_formation.scenario.load import Source, as_scenario, make_scenario
 from bpe_formation.scenario.model import Scenario
 
 from .excitation import ZERO, bpe_level, mean_projectors
-from .formation import Formation
+from .subject import formation_of
 
 _CANDIDATES = 12
 _ENOUGH = 0.1
@@ -32,14 +32,14 @@ def add_agent(
         scenario: A `Scenario`, a dictionary with the file's keys, a path or a shipped name.
         name: The new agent's name.
         point: Its place in the formation, (d,) in m.
-        neighbours: The names of the agents that it sees.
+        neighbours: The names of the agents that it sees. It does so in every phase of a schedule.
     """
     scenario = as_scenario(scenario)
     if scenario.motion_spec.files:
         raise InputError(f"{scenario.name} flies motion.files. Add a file and an edge for {name}.")
     if name in scenario.names:
         raise InputError(f"{scenario.name} already has an agent {name!r}. Choose another name.")
-    if not bpe_level(Formation(scenario.graph, scenario.motion)):
+    if not bpe_level(formation_of(scenario)):
         raise Impossible(
             f"{scenario.name} is not BPE to begin with. `{cli_command('check')}` says why."
         )
@@ -48,8 +48,11 @@ def add_agent(
     edges = scenario.named(scenario.graph.edges)
 
     def joined_to(others: Sequence[str]) -> Scenario:
-        pairs = [*edges, *([other, name] for other in others)]
-        return make_scenario({**data, "edges": pairs}, scenario.name)
+        new = [[name, other] if scenario.graph.directed else [other, name] for other in others]
+        changes: dict[str, object] = {"edges": edges + new}
+        if schedule := data.get("schedule"):
+            changes["schedule"] = {**schedule, "phases": [on + new for on in schedule["phases"]]}
+        return make_scenario({**data, **changes}, scenario.name)
 
     # Also checks the name, the point and the neighbours.
     wider = joined_to(scenario.names[:1] if neighbours is None else neighbours)
@@ -61,10 +64,11 @@ def add_agent(
             raise InputError(f"{name} coincides with {scenario.names[others[0]]}. Move it.")
     else:
         others = wider.graph.neighbours(n)
-    (means,) = mean_projectors(Formation(Graph(n + 1, [(k, n) for k in others]), wider.motion))
+    star = Graph(n + 1, [(n, k) for k in others], landmarks=wider.graph.landmarks)
+    means = np.array(list(mean_projectors(formation_of(wider).with_graph(star))))
 
     def level(choice: Sequence[int]) -> float:
-        return float(np.linalg.eigvalsh(means[list(choice)].sum(axis=0))[0])
+        return float(np.linalg.eigvalsh(means[:, list(choice)].sum(axis=1))[:, 0].min())
 
     if neighbours is not None:
         if level(range(len(others))) > ZERO:

@@ -9,22 +9,22 @@ from tqdm import tqdm
 
 from bpe_formation import analysis
 from bpe_formation.analysis.loop import LinearLoop
-from bpe_formation.analysis.rates import Rates
+from bpe_formation.analysis.subject import with_its_motion
+from bpe_formation.analysis.tuning import scenario_rates
 from bpe_formation.errors import InputError
 from bpe_formation.flight.installed_laws import make_law
-from bpe_formation.scenario.agents import position_weights
 from bpe_formation.scenario.dump import to_yaml
-from bpe_formation.scenario.load import load_scenario
 from bpe_formation.scenario.model import Scenario
 from bpe_formation.writing import write_file
 
+from .extension_text import edge_names
 from .files import refuse_to_replace
 from .printing import warn
 from .verdict_text import describe
 
 
 def check(arguments: Namespace) -> int:
-    scenario = load_scenario(arguments.scenario)
+    scenario = with_its_motion(arguments.scenario, "check")
     fields = analysis.check(scenario)
     print(json.dumps(fields, allow_nan=False) if arguments.json else describe(scenario, fields))
     if scenario.law:
@@ -43,7 +43,7 @@ def check(arguments: Namespace) -> int:
 
 
 def tune(arguments: Namespace) -> int:
-    scenario = load_scenario(arguments.scenario)
+    scenario = with_its_motion(arguments.scenario, "tune")
     refuse_to_replace(arguments.out, arguments.overwrite)
     tuned = analysis.tune(scenario)
     print(f"Gains: {_gains(tuned)}, in place of {_gains(scenario)}.")
@@ -52,7 +52,7 @@ def tune(arguments: Namespace) -> int:
 
 
 def design(arguments: Namespace) -> int:
-    scenario = load_scenario(arguments.scenario)
+    scenario = with_its_motion(arguments.scenario, "design")
     refuse_to_replace(arguments.out, arguments.overwrite)
     budget = {key: value for key, value in vars(arguments).items() if key.startswith("max_")}
     shape = "{percentage:3.0f}%|{bar:24}| {remaining} left"
@@ -62,11 +62,17 @@ def design(arguments: Namespace) -> int:
             bar.update(int(1000 * share) - bar.n)
 
         designed = analysis.design(scenario, **budget, progress=show)
-    names, spec = designed.names, designed.motion_spec
-    print("Edges:", ", ".join(f"{names[i]}-{names[j]}" for i, j in designed.graph.edges))
+    graph, spec = designed.graph, designed.motion_spec
+    edges = ", ".join(edge_names(designed, designed.named(graph.edges)))
+    print(f"Edges{', kept for the schedule' if graph.schedule else ''}: {edges}")
+    if graph.directed and not scenario.graph.directed:
+        print("They are one-way (directed: true): no two-way design was found for these cameras.")
     about = f" about {list(spec.axis)}" if spec.axis else ""
     plane = f" in the plane {list(spec.plane)}" if spec.plane else ""
-    print(f"Rotation: {spec.angular_speed:.4g} rad/s{about}{plane}")
+    if spec.agents:
+        print("The motion is kept, since it has motion.agents.")
+    else:
+        print(f"Rotation: {spec.angular_speed:.4g} rad/s{about}{plane}")
     _save(scenario, designed, arguments)
     return 0
 
@@ -76,14 +82,14 @@ def _gains(scenario: Scenario) -> str:
     return f"{kp}, kd = {scenario.kd:g}" if scenario.double_integrator else kp
 
 
-def _rate(scenario: Scenario) -> float:
-    formation = analysis.Formation(scenario.graph, scenario.motion)
-    rates = Rates(formation, weights=position_weights(scenario))
-    return rates(LinearLoop(scenario.gains.kp, scenario.kd, 1 / scenario.rate_hz))
+def _rate(scenario: Scenario) -> str:
+    rates = scenario_rates(scenario)
+    loop = LinearLoop(scenario.gains.kp, scenario.kd, 1 / scenario.rate_hz)
+    return f"{rates(loop):.3g}/s" if rates.can_find(loop) else "an unknown rate"
 
 
 def _save(before: Scenario, after: Scenario, arguments: Namespace) -> None:
-    print(f"Small errors decay at {_rate(after):.3g}/s, where the rate was {_rate(before):.3g}/s.")
+    print(f"Small errors decay at {_rate(after)}, where the rate was {_rate(before)}.")
     files = after.motion_spec.files
     path = files.seen_from(arguments.out.parent) if files else None
     write_file(arguments.out, to_yaml(after, files=path).encode())

@@ -2,18 +2,26 @@
 
 import math
 import textwrap
-from collections.abc import Iterator
 
 from bpe_formation.analysis.excitation import WEAK
+from bpe_formation.analysis.rigidity import trivial_motions
+from bpe_formation.analysis.subject import formation_of
 from bpe_formation.analysis.verdict import Fields
 from bpe_formation.errors import cli_command, listed
 from bpe_formation.record.termination import COLLISION_SHARE
 from bpe_formation.scenario.agents import start_lengths
 from bpe_formation.scenario.model import Scenario
 
+from .extension_text import (
+    Rows,
+    bias,
+    edge_names,
+    graph_rows,
+    one_way_causes,
+    one_way_failure,
+    resonance,
+)
 from .printing import headline, length
-
-Rows = Iterator[tuple[str, str]]
 
 _WIDTH = 96
 _TOO_LARGE = "not found for a swarm this large"
@@ -23,12 +31,19 @@ _CASES = {
     "vertex_addition": "Theorem 2(3): it is a smaller BPE formation with one agent added",
     "proposition": "Proposition 1: the PE bearings hold a spanning tree",
 }
+_CASES_IF_NOT_BPE = {
+    "tree": "Theorem 2(1): on a tree, BPE needs every bearing PE, and not all of these are",
+    "rigid": "Theorem 2(2): with IBR, one PE bearing would be enough",
+}
 
 
 def describe(scenario: Scenario, f: Fields) -> str:
     sections = {
         "Why": () if f["law"] else _why(scenario, f),
-        "Excitation": _excitation(scenario, f),
+        "Graph": graph_rows(scenario, f),
+        "Excitation, with every edge taken as two-way"
+        if f["one_way_edges"]
+        else "Excitation": _excitation(scenario, f),
         "Convergence": () if f["law"] else _convergence(scenario, f),
         f"Safety, over the {scenario.duration:g} s flight": _safety(f),
         "Cautions": (("-", text) for text in f["cautions"]),
@@ -54,9 +69,8 @@ def _row(label: str, text: str) -> str:
 def _verdict(scenario: Scenario, f: Fields) -> str:
     say = _converges if f["converges"] else _does_not_converge
     sentences = [_other_law(f) if f["law"] else say(scenario, f)]
-    if unseen := len(f["unseen_edges"]):
-        m = scenario.graph.m
-        sentences.append(f"That counts only the {m - unseen} of {m} edges that are always in view.")
+    if f["unseen_edges"]:
+        sentences.append(_what_counts(scenario, f))
     if f["stable"] and f["sensor_delay"] > (f["delay_margin"] or math.inf):
         sentences.append(
             "With this scenario's sensors, though, it is LIKELY UNSTABLE: bearings are "
@@ -66,6 +80,16 @@ def _verdict(scenario: Scenario, f: Fields) -> str:
     if f["closest_approach"] <= touching:
         sentences.append(f"{' and '.join(f['closest_pair'])} are on a COLLISION course.")
     return " ".join(sentences)
+
+
+def _what_counts(scenario: Scenario, f: Fields) -> str:
+    if scenario.graph.schedule:
+        return "That counts each bearing only while it is in view."
+    m = scenario.graph.m
+    text = f"That counts only the {m - len(f['unseen_edges'])} of {m} edges that are always in view"
+    if f["one_way_edges"] and not scenario.graph.directed:
+        return f"{text} at both ends, and one way the {len(f['one_way_edges'])} that one end sees."
+    return f"{text}."
 
 
 def _other_law(f: Fields) -> str:
@@ -81,6 +105,8 @@ def _unstable(scenario: Scenario) -> str:
 
 
 def _does_not_converge(scenario: Scenario, f: Fields) -> str:
+    if f["one_way_edges"]:
+        return one_way_failure(scenario, f)
     text = "NOT BPE: some errors will never be corrected."
     if f["stable"] is False:
         return f"{text} It is also {_unstable(scenario)}"
@@ -97,8 +123,8 @@ def _does_not_converge(scenario: Scenario, f: Fields) -> str:
     return text
 
 
-def _position_feedback(scenario: Scenario) -> str:
-    sources = []
+def _position_feedback(scenario: Scenario, *, landmarks: bool = False) -> str:
+    sources = ["the landmarks"] if landmarks and scenario.graph.to_landmark.any() else []
     if leaders := scenario.leaders:
         sources.append(f"the {'leaders' if len(leaders) > 1 else 'leader'} {listed(leaders)}")
     if any(scenario.control_of(k).hold_height for k in range(len(scenario.names))):
@@ -110,6 +136,13 @@ def _converges(scenario: Scenario, f: Fields) -> str:
     kind = f"WEAKLY BPE, by a margin of mu = {f['mu']:.2g}" if f["weak"] else "BPE"
     if not f["bpe"]:
         kind = f"NOT BPE, though {_position_feedback(scenario)} can make up for that"
+    if f["one_way_edges"]:
+        if f["stable"] is None:
+            return (
+                "Every error is seen, but it MAY BE UNSTABLE: with one-way edges only the decay "
+                f"rate can tell, and that is {_TOO_LARGE}."
+            )
+        kind = "STABLE with its one-way edges"
     if f["stable"] is False:
         return f"{kind}, but {_unstable(scenario)}"
     if f["stable"] is None:
@@ -125,8 +158,14 @@ def _converges(scenario: Scenario, f: Fields) -> str:
         text += f", while the files last. They end after {f['covers']:.3g} s"
         if rate := f["sampled_decay_rate"]:
             text += f", with small errors at {100 * math.exp(-rate * f['covers']):.3g}% or less"
+    elif f["covers"] and not formation_of(scenario).lasts:
+        text += f", during the {scenario.duration:g} s flight. Its bearings do not repeat"
+        if rate := f["sampled_decay_rate"]:
+            text += f", and small errors end at {100 * math.exp(-rate * f['covers']):.3g}% or less"
     elif time := f["settling_time"]:
-        text += f". Small errors fall to 2% in {time:.3g} s"
+        # An error passes down a chain of followers first, which the rate does not show.
+        text += ". In the long run, small" if f["one_way_edges"] else ". Small"
+        text += f" errors fall to 2% in {time:.3g} s"
         if ramp:
             text += f" after the {ramp:g} s ramp"
         if time + ramp > scenario.duration:
@@ -134,30 +173,49 @@ def _converges(scenario: Scenario, f: Fields) -> str:
     return text + "."
 
 
+def _out_of_view(scenario: Scenario, f: Fields) -> Rows:
+    shares = [share for share in f["edge_visibility"] if share < 1]
+    pairs = zip(edge_names(scenario, f["unseen_edges"]), shares, strict=True)
+    seen = listed(f"{edge} {math.floor(100 * share)}%" for edge, share in pairs)
+    who = "these are seen" if scenario.graph.directed else "both ends see these"
+    if scenario.graph.schedule:
+        yield "out of view", f"{who} for only part of the time that they are on: {seen}"
+        yield "mend", "widen the cameras, or raise dwell or max_yaw_rate"
+        return
+    yield "out of view", f"{who} for only part of the time: {seen}"
+    chooser = "" if scenario.motion_spec.files else f"let `{cli_command('design')}` "
+    yield "mend", f"widen or turn the cameras, or {chooser}choose edges that stay in view"
+
+
 def _why(scenario: Scenario, f: Fields) -> Rows:
+    yield from one_way_causes(scenario, f)
     if f["unseen_edges"]:
-        shares = [share for share in f["edge_visibility"] if share < 1]
-        pairs = zip(f["unseen_edges"], shares, strict=True)
-        seen = listed(f"{a}-{b} {math.floor(100 * share)}%" for (a, b), share in pairs)
-        yield "out of view", f"both ends see these for only part of the time: {seen}"
-        chooser = "" if scenario.motion_spec.files else f"let `{cli_command('design')}` "
-        yield "mend", f"widen or turn the cameras, or {chooser}choose edges that stay in view"
+        yield from _out_of_view(scenario, f)
         return
-    if f["mu"] >= WEAK or (f["converges"] and not f["bpe"]):
+    if f["one_way_edges"]:
+        if f["converges"] or not (
+            f["independent_groups"] or f["drift"] or f["mend"] or not f["bpe"]
+        ):
+            return
+    elif f["mu"] >= WEAK or (f["converges"] and not f["bpe"]):
         return
-    if f["window"] is None:
+    if f["window"] is None and scenario.graph.to_landmark.any():
+        yield "no rotation", "no edge is excited, and the landmarks alone do not fix the formation"
+    elif f["window"] is None:
         yield "no rotation", "no edge is excited, so the whole formation can grow or shrink unseen"
     elif f["unexcited_edges"]:
-        yield "never excited", listed(f"{a}-{b}" for a, b in f["unexcited_edges"])
+        yield "never excited", listed(edge_names(scenario, f["unexcited_edges"]))
     if groups := f["drift"]:
         moves = [f"{listed(g['agents'], 8)} along {_vector(g['direction'])}" for g in groups[:4]]
         if len(groups) > 4:
             moves.append(f"and {len(groups) - 4} more groups")
-        label = "barely seen" if f["bpe"] else "unseen drift"
-        yield label, "; ".join(moves) + ", while the rest stay"
+        label = "barely seen" if f["bpe"] and not f["one_way_edges"] else "unseen drift"
+        some_stay = sum(len(g["agents"]) for g in groups) < len(scenario.names)
+        yield label, "; ".join(moves) + (", while the rest stay" if some_stay else "")
     change = f["mend"] or {}
     if "edge" in change:
-        yield "one mend", f"add the edge [{', '.join(change['edge'])}]"
+        where = " to edges and to every phase" if scenario.graph.schedule else ""
+        yield "one mend", f"add the edge [{', '.join(change['edge'])}]{where}"
     elif "rotation" in change:
         keys = ", ".join(f"{key}: {value}" for key, value in change["rotation"].items())
         yield "one mend", f"set motion.rotation to {{{keys}}}"
@@ -175,12 +233,18 @@ def _excitation(scenario: Scenario, f: Fields) -> Rows:
     (n, d), m = scenario.points.shape, scenario.graph.m
     if f["window"]:
         what = "pass" if scenario.motion_spec.files else "turn"
+        if scenario.graph.schedule or scenario.motion_spec.agents:
+            what = "window"
         text = f"{f['mu']:.3g} over one {what} of {f['window']:.3g} s"
+        if f["covers"] and f["covers"] > f["window"]:
+            what = "window"
+            text = f"{f['mu']:.3g} over the worst window of {f['window']:.3g} s"
         if scenario.motion_spec.ramp:
             text += ", once the ramp is over"
         if f["window"] > scenario.duration - scenario.motion_spec.ramp / 2:
             text += f". The flight ends before that {what} does"
         yield "mu", text
+        yield from resonance(f)
     yield "PE bearings", f"{len(f['pe_edges'])} of {m}; BPE needs at least {f['least_pe_edges']}"
     if f["rank"] is None:
         yield "rigidity", _TOO_LARGE
@@ -189,24 +253,28 @@ def _excitation(scenario: Scenario, f: Fields) -> Rows:
     if f["ibr"] and f["rigidity_margin"] < WEAK**2:
         ibr = f"weakly IBR, by a margin of {f['rigidity_margin']:.2g}"
     rbr = ("and " if f["rbr"] == f["ibr"] else "but ") + ("RBR" if f["rbr"] else "not RBR")
-    needs = f"IBR needs {d * n - d - 1}, and an edge count of {f['minimal_edges']} or more"
+    rank = d * n - trivial_motions(scenario.graph, d)
+    needs = f"IBR needs {rank}, and an edge count of {f['minimal_edges']} or more"
     yield "rigidity", f"{ibr}, {rbr}. L_B has rank {f['rank']}; {needs}"
-    for k, case in enumerate(f["cases"]):
-        yield "" if k else "the paper", _CASES[case]
+    texts = _CASES if f["bpe"] else _CASES_IF_NOT_BPE
+    for k, case in enumerate(case for case in f["cases"] if case in texts):
+        yield "" if k else "the paper", texts[case]
 
 
 def _convergence(scenario: Scenario, f: Fields) -> Rows:
     gains, rate_hz = scenario.gains, scenario.rate_hz
     if f["decay_rate"] is None:
-        yield "decay rate", _TOO_LARGE
+        slow = ", or a motion this slow" if formation_of(scenario).extended else ""
+        yield "decay rate", _TOO_LARGE + slow
     else:
         about = "about " if f["rates_estimated"] else ""
         sampled = f"{about}{f['sampled_decay_rate']:.3g}/s at {rate_hz:g} Hz"
         continuous = f"{f['decay_rate']:.3g}/s unsampled"
         yield "decay rate", f"{sampled}, and {continuous}, for small errors and ideal sensors"
     if f["pinned_axes"]:
-        feedback = _position_feedback(scenario)
+        feedback = _position_feedback(scenario, landmarks=True)
         yield "anchors", f"the rates count {feedback}, and the error in what that pins"
+        yield from bias(f)
     if f["rate_up_to_scale"]:
         yield "up to scale", f"errors of shape alone decay at {f['rate_up_to_scale']:.3g}/s"
     if f["guaranteed_rate"]:
@@ -219,6 +287,8 @@ def _convergence(scenario: Scenario, f: Fields) -> Rows:
         at = f" at kd = {gains.kd:g}" if scenario.double_integrator else ""
         best = f"{f['best_kp']:g}{at}, for {f['best_decay_rate']:.3g}/s"
         yield "fastest kp", f"{best}; kp is {gains.kp:g}"
+    if f["unstable_cycle"]:
+        return  # no control rate or latency is then good enough
     if least := f["least_rate_hz"]:
         enough = "high enough" if rate_hz > least else "TOO LOW"
         needs = f"these gains need more than about {least:.3g} Hz"

@@ -8,12 +8,17 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from bpe_formation.analysis.diagnosis import simplest_flex
-from bpe_formation.analysis.excitation import least_excited
 from bpe_formation.analysis.formation import Formation
-from bpe_formation.analysis.verdict import Fields
+from bpe_formation.analysis.graphs import has_landmarks
+from bpe_formation.analysis.one_way import stray_move
+from bpe_formation.analysis.rates import Rates
+from bpe_formation.analysis.subject import formation_of
+from bpe_formation.analysis.verdict import Fields, weakest
+from bpe_formation.analysis.visibility import visibility
 from bpe_formation.core.bearings import lengths
 from bpe_formation.core.graph import Graph
 from bpe_formation.core.units import Floats
+from bpe_formation.scenario.agents import position_weights
 from bpe_formation.scenario.model import Scenario
 from bpe_formation.writing import write_file
 
@@ -35,37 +40,43 @@ def write_mode(scenario: Scenario, fields: Fields, path: Path, *, overwrite: boo
 
 def weakest_mode(scenario: Scenario, fields: Fields) -> tuple[Floats, Floats]:
     """The points at t = 0, and the displacement that `check` finds, at a size to draw."""
-    window = fields["window"] if fields["covers"] else None
-    whole = Formation(scenario.graph, scenario.motion, window, fields["covers"])
-    seen = Graph(whole.graph.n, whole.graph.edges[np.array(fields["edge_visibility"]) == 1])
-    p, mode = whole.points, _least_seen(whole, seen)
-    # A translation changes nothing. Take off the one that leaves most agents still, if any does.
-    still = lengths(mode - np.median(mode, axis=0)) < 1e-6 * lengths(mode).max()
-    mode = mode - (mode[still] if 2 * still.sum() >= len(p) else mode).mean(axis=0)
+    whole = formation_of(scenario)
+    seen = visibility(scenario, whole).graph
+    p, mode = whole.points, _least_seen(scenario, whole, seen)
+    if not has_landmarks(seen):
+        # A translation changes nothing. Take off any that leaves most agents still.
+        still = lengths(mode - np.median(mode, axis=0)) < 1e-6 * lengths(mode).max()
+        mode = mode - (mode[still] if 2 * still.sum() >= len(p) else mode).mean(axis=0)
     return p, mode * _REACH * lengths(p - p.mean(axis=0)).max() / lengths(mode).max()
 
 
-def _least_seen(whole: Formation, seen: Graph) -> Floats:
-    if len(parts := seen.components()) > 1:
-        # No bearing ties one part to the others, so it may move anywhere.
-        mode = np.zeros(whole.points.shape)
-        mode[min(parts, key=len), 0] = 1
-        return mode
-    formation = replace(whole, graph=seen)
-    flex = None if formation.period else simplest_flex(formation)
-    return least_excited(formation)[1] if flex is None else flex
+def _least_seen(scenario: Scenario, whole: Formation, seen: Graph) -> Floats:
+    if not seen.m:
+        return np.eye(1, whole.points.size).reshape(whole.points.shape)
+    formation, mode = whole.with_graph(seen), None
+    if seen.directed:
+        mode = stray_move(Rates(formation, weights=position_weights(scenario)))
+    elif not formation.period and len(seen.components()) == 1:
+        mode = simplest_flex(formation)
+    return weakest(formation)[1] if mode is None or not np.ptp(mode, axis=0).any() else mode
 
 
 def mode_figure(scenario: Scenario, fields: Fields) -> Figure:
     p, mode = weakest_mode(scenario, fields)
     verdict = "weakly BPE" if fields["weak"] else "BPE" if fields["bpe"] else "not BPE"
-    seen = "see least" if fields["bpe"] else "never see"
+    stray = fields["one_way_edges"] and (fields["independent_groups"] or fields["drift"])
+    seen = "do not correct" if stray else "see least" if fields["bpe"] else "never see"
     notes = [
         f"It is {verdict}, with mu = {fields['mu']:.3g}. The arrows are a change of shape that "
         f"the bearings {seen}, drawn at t = 0."
     ]
+    if fields["one_way_edges"]:
+        outcome = "converges" if fields["converges"] else "does not converge"
+        notes.append(f"mu takes every edge as two-way. With its one-way edges it {outcome}.")
     if fields["unseen_edges"]:
-        notes.append("Edges that the cameras lose sight of do not count, and are drawn as not PE.")
+        notes.append(
+            "Edges that neither camera keeps in view do not count, and are drawn as not PE."
+        )
     if fields["converges"] and not fields["bpe"]:
         notes.append("It converges all the same, through its leaders or hold_height.")
     if (d := scenario.dimension) > 3:
