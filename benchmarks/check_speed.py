@@ -24,6 +24,20 @@ def measure(data):
     return fields, time.perf_counter() - began, usage.ru_maxrss / 1024
 
 
+def extended(n):
+    """A tree, or a ring for the cycle, with each of the keys that the paper does not have."""
+    tree = large_formation("tree", n)
+    edges, own = tree["edges"], {"a1": {"rotation": {"angular_speed": 0.25}}}
+    ring = [[f"a{k}", f"a{(k + 1) % n}"] for k in range(n)]
+    return {
+        "one-way tree": {**tree, "directed": True, "edges": [edge[::-1] for edge in edges]},
+        "one-way ring": {**large_formation("ring", n), "directed": True, "edges": ring},
+        "landmark": {**tree, "landmarks": {"post": [1, 2, 3]}, "edges": [*edges, ["a0", "post"]]},
+        "schedule": {**tree, "schedule": {"dwell": 1, "phases": [edges[::2], edges[1::2]]}},
+        "motion.agents": {**tree, "motion": {**tree["motion"], "agents": own}},
+    }
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
@@ -35,6 +49,10 @@ if __name__ == "__main__":
                     f"{n} {dynamics} {family}: {seconds:.1f} s, {memory:.0f} MB",
                     flush=True,
                 )
+        for name, data in extended(1000).items():
+            fields, seconds, memory = measure(data)
+            rate = fields["sampled_decay_rate"]
+            print(f"1000 single {name}: {seconds:.1f} s, {memory:.0f} MB, rate {rate}", flush=True)
         for family in FAMILIES:
             data = large_formation(family, 500)
             ratio = measure(data)[0]["sampled_decay_rate"] / paper.slowest_mode(data)[0]

@@ -65,7 +65,7 @@ def laplacians(data, times, dt=0.0):
 
 
 def _errors(data, time, p, v):
-    """The sampled loop's errors after each step, without a drift of the whole, scaled to size 1."""
+    """The sampled loop's errors after each step, less any drift of the whole, at size 1."""
     n, dt, gains = len(data["agents"]), 1 / data["rate_hz"], data["gains"]
     free = [1, 1, not data.get("control", {}).get("hold_height")]
     pinned = "landmarks" in data or "leaders" in data

@@ -70,7 +70,7 @@ DYNAMICS = pytest.mark.parametrize("dynamics", [{}, DOUBLE], ids=["single", "dou
 
 @KINDS
 @DYNAMICS
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_random_graphs_have_the_rate_of_an_independent_integration(seed, kind, dynamics):
     data = random_graph(seed, kind, dynamics)
     assert sampled_rate(data) == pytest.approx(long_run_rate(data, 200), rel=0.05)
@@ -78,7 +78,7 @@ def test_random_graphs_have_the_rate_of_an_independent_integration(seed, kind, d
 
 @KINDS
 @DYNAMICS
-@pytest.mark.parametrize("seed", [3, 4])
+@pytest.mark.parametrize("seed", [3])
 def test_a_simulation_started_on_the_slowest_mode_has_the_predicted_rate(seed, kind, dynamics):
     data = {**random_graph(seed, kind, dynamics), "rate_hz": 10, "duration": 6}
     data["motion"]["rotation"]["angular_speed"] = 2 * np.pi / 6

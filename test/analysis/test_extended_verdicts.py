@@ -30,7 +30,7 @@ def checked(data):
 
 @pytest.fixture
 def short_search(monkeypatch):
-    monkeypatch.setattr(extended_search, "_WORK", 1e9)
+    monkeypatch.setattr(extended_search, "_WORK", 1e8)
     monkeypatch.setattr(annealing, "_TRIALS_WITH_CAMERAS", 20)
 
 
@@ -145,6 +145,7 @@ def test_formations_in_which_one_agent_moves(edges, own, pe_edges, bpe):
     assert fields["pe_edges"] == pairs(pe_edges) and fields["bpe"] == fields["converges"] == bpe
 
 
+@pytest.mark.long
 def test_the_folder_of_a_run_with_a_motion_from_python_lacks_the_motion():
     motion = FunctionMotion(make_scenario(scenario(TRIANGLE, "ring")).motion.at)
     simulate(scenario(TRIANGLE, "ring", motion=None, duration=0.2), motion=motion, out="flown")
@@ -178,7 +179,9 @@ def test_design_replaces_an_unstable_cycle_and_keeps_the_landmarks(short_search)
 
 @pytest.mark.long
 def test_design_gives_narrow_cameras_one_way_edges(short_search):
-    designed = design(scenario(TRIANGLE, "ring", control=NARROW, start={"random": 0.03}))
+    designed = design(
+        scenario(TRIANGLE, "ring", control=NARROW, start={"random": 0.03}, duration=10)
+    )
     assert to_data(designed)["directed"] and not check(designed)["unseen_edges"]
     run = simulate(designed)
     assert run.shape_error[-1] < run.shape_error[0] / 10

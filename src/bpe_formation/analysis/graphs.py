@@ -30,7 +30,7 @@ def on_shares(schedule: Schedule, times: Floats) -> Floats:
     dwells, rest = np.divmod(times / schedule.dwell, 1)
     cycles, phase = np.divmod(dwells, len(on))
     index = phase.astype(int)
-    earlier = np.cumsum(on, axis=0) - on
+    earlier: Ints = np.cumsum(on, axis=0) - on
     total = cycles[:, None] * on.sum(axis=0) + earlier[index] + rest[:, None] * on[index]
     shares = np.diff(total, axis=0) / (np.diff(times) / schedule.dwell)[:, None]
     return np.where(shares > 1e-9, shares, 0.0)
@@ -76,8 +76,8 @@ def unanswered(graph: Graph) -> Bools:
 @lru_cache(maxsize=8)
 def simplified(graph: Graph) -> Graph:
     """The same loop, which is directed or has a schedule only if that makes a difference."""
-    if graph.schedule and not (used := graph.schedule.on.any(axis=0)).all():
-        graph = graph.subgraph(used)
+    if graph.schedule and not graph.schedule.on.any(axis=0).all():
+        graph = graph.subgraph(np.flatnonzero(graph.schedule.on.any(axis=0)))
     if graph.schedule and graph.schedule.on.all():
         graph = Graph(graph.n, graph.edges, directed=graph.directed, landmarks=graph.landmarks)
     return graph if unanswered(graph).any() else undirected(graph)

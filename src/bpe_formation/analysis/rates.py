@@ -128,7 +128,7 @@ class Rates:
             count = int(np.clip(3000 / formation.points.size, 2, count))
         shapes = formation.snapshots(count)
         if len(ons) * formation.points.size > 3000:
-            ons = ons.any(axis=0)[None]  # which errs on the safe side
+            ons = np.ones((1, formation.graph.m), dtype=bool)  # which errs on the safe side
         for k in range(max(len(shapes), len(ons))):
             if (on := ons[k % len(ons)]).any():
                 yield shapes[k % len(shapes)], on
@@ -206,8 +206,9 @@ class Rates:
 
     def stages(self, block: Block, h: float, first: int, count: int, sampled: bool) -> list[Floats]:
         """The block at the start of each step and, unless `sampled`, at its middle and end."""
-        formation, bounds = self.formation, (first + np.arange(count + 1)) * h
-        times = bounds[:-1] if sampled else (first + np.arange(2 * count + 1) / 2) * h
+        halves: Floats = (first + np.arange(2 * count + 1, dtype=np.float64) / 2) * h
+        formation, bounds = self.formation, halves[::2]
+        times = bounds[:-1] if sampled else halves
         g = formation.bearings_at(times, block.edges)
         across = np.eye(formation.d) - g[..., :, None] * g[..., None, :]
         stages = [across] if sampled else [across[:-1:2], across[1::2], across[2::2]]

@@ -60,7 +60,7 @@ def find_timing(
         window = math.ceil(turn / cycle) * cycle
         return Timing(window, window + cycle, rotating=True)
     parts = [part for _, part in motion.parts] if isinstance(motion, CompositeMotion) else [motion]
-    periods = cycles + [turn for part in parts if (turn := turn_time(part))]
+    periods = cycles + [time for part in parts if (time := turn_time(part))]
     if periods and _stay_together(graph, parts):
         return _of_periods(periods, duration)
     if duration is None:

@@ -1,8 +1,6 @@
 """Everything that can be said of a scenario before it flies."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +15,12 @@ from bpe_formation.scenario.agents import position_weights
 from bpe_formation.scenario.load import Source, as_scenario, motion_of
 from bpe_formation.scenario.model import Scenario
 
-from . import bounds, diagnosis, envelope, one_way, rigidity
+from . import bounds, envelope, one_way, rigidity
+from .advice import one_way_advice, two_way_advice
 from .bias import bias_offset
 from .cautions import cautions
 from .dead_agent import closest_pass, dead_agent_cautions
-from .excitation import WEAK, bpe_level, edge_pe_levels, least_excited, level_out_of_step
+from .excitation import WEAK, edge_pe_levels, least_excited, level_out_of_step
 from .formation import Formation
 from .graphs import has_landmarks, is_papers, simplified, unanswered, undirected
 from .groups import independent_groups
@@ -140,9 +139,9 @@ def _analysed(scenario: Scenario, formation: Formation, span: float, advise: boo
     fields |= _safety(Formation(graph, formation.motion, span, span), scenario, fields)
     fields |= {"drift": [], "mend": None}
     if advise and rates.one_way:
-        fields |= _one_way_diagnosis(scenario, formation, rates, unseen)
+        fields |= one_way_advice(scenario, formation, rates, unseen)
     elif advise and mu < WEAK:
-        fields |= _diagnosis(scenario, formation, mu, mode)
+        fields |= two_way_advice(scenario, formation, mu, mode)
     return fields
 
 
@@ -306,60 +305,3 @@ def _safety(formation: Formation, scenario: Scenario, fields: Fields) -> Fields:
         "peak_speed": speed,
         "peak_acceleration": acceleration,
     }
-
-
-def _diagnosis(scenario: Scenario, formation: Formation, mu: float, mode: Floats) -> Fields:
-    # A still formation can always change its scale, which needs no list.
-    shown = mode if formation.period else diagnosis.simplest_flex(formation)
-    change = diagnosis.remedy(formation, mode, mu, _turned(scenario, formation))
-    return _advice(scenario, formation, shown, change)
-
-
-def _one_way_diagnosis(
-    scenario: Scenario, formation: Formation, rates: Rates, unseen: Floats | None
-) -> Fields:
-    loop = LinearLoop(scenario.gains.kp, scenario.kd, 1 / scenario.rate_hz)
-    groups = rates.independent_groups
-    mode = one_way.stray_move(rates) if groups else unseen
-    if mode is None:
-        return {}
-
-    def level(other: Formation) -> float:
-        """Above 0 only if the change makes it converge."""
-        new = Rates(other, weights=rates.weights)
-        converges = (
-            not new.independent_groups
-            and new.can_search(loop)
-            and new(loop, searching=True) > GROWTH
-        )
-        return bpe_level(other) if converges else 0.0
-
-    change = diagnosis.remedy(
-        formation, mode, 0.0, None if groups else _turned(scenario, formation), level
-    )
-    return _advice(scenario, formation, unseen if formation.period else None, change)
-
-
-def _turned(scenario: Scenario, formation: Formation) -> Callable[[Fields], Motion] | None:
-    """Gives the formation's motion with another rotation, if it has one that can be replaced."""
-    if has_landmarks(formation.graph):
-        # Then the centre and the travel matter too.
-        if formation.motion is not scenario.motion or not isinstance(
-            scenario.motion, SimilarityMotion
-        ):
-            return None
-        spec = replace(scenario.motion_spec.of(0), axis=None, plane=None)
-        return lambda rotation: replace(spec, **rotation).moving(scenario.points)
-    if formation.rotating:
-        return lambda rotation: SimilarityMotion(formation.points, **rotation)
-    return None
-
-
-def _advice(
-    scenario: Scenario, formation: Formation, mode: Floats | None, change: Fields | None
-) -> Fields:
-    if change and "edge" in change:
-        change = {"edge": [scenario.vertex_names[k] for k in change["edge"]]}
-    pinned = has_landmarks(formation.graph)
-    moves = [] if mode is None else diagnosis.drift(mode, scenario.names, pinned=pinned)
-    return {"drift": moves, "mend": change}

@@ -62,12 +62,13 @@ def visibility(
     missed = np.logical_or.reduceat((on & ~seen)[..., order], first, axis=-1).sum(axis=(0, 1))
     due = len(seen) * on[:, order[first]].sum(axis=0).clip(1)
     kept = on & seen.all(axis=0)
-    counted = np.logical_or.reduceat(kept.any(axis=0)[order], first)
+    ever = np.count_nonzero(kept, axis=0) > 0
+    counted = np.logical_or.reduceat(ever[order], first)
     if missed.any():
         # In the edges' order and orientation, which those that both ends see then keep.
         backward = graph.arcs[:, 0] != graph.edges[graph.arc_edges, 0]
         arcs = np.lexsort((backward, graph.arc_edges))
-        arcs = arcs[kept.any(axis=0)[arcs]]
+        arcs = arcs[ever[arcs]]
         graph = rewired(graph, graph.arcs[arcs], kept[:, arcs], directed=True)
     return Visibility((due - missed) / due, counted, simplified(graph))
 

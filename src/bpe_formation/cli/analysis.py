@@ -29,7 +29,7 @@ def check(arguments: Namespace) -> int:
     print(json.dumps(fields, allow_nan=False) if arguments.json else describe(scenario, fields))
     if scenario.law:
         try:
-            make_law(scenario.law, scenario.dynamics, scenario.name)
+            make_law(scenario)
         except InputError as error:
             # The verdict holds on a computer that lacks the law's package too.
             warn(str(error))
