@@ -112,7 +112,7 @@ class AgentObserver:
             mean = velocity if self._held else (velocity + self._velocity) / 2
             correction, age = self._correction(stamp)
             # Old corrections at a high gain would make the estimates oscillate and grow.
-            gain = min(self._gain, 0.25 / len(self._tracks) / max(age, dt))
+            gain = min(self._gain, 0.25 / max(len(self._tracks), 1) / max(age, dt))
             self.estimate = self.estimate + dt * (mean + gain * correction)
         self._velocity = velocity
         self._own.add(stamp, self.estimate)

@@ -35,6 +35,7 @@ def test_agents_hear_only_what_they_see_and_keep_to_the_schedule(bench, probe, c
     times = run.t[flown] - run.t[flown][0]
     expected = general_graphs.positions(data, times, tau=lambda t: t + run.t[flown][0] - 1)
     assert np.abs(run.positions[flown] - expected).max() < 0.02
-    # The post shows a1's observer where it is in the room.
-    point = estimates[-1].point
-    assert np.abs(run.positions[-1, 0] - [point.x, point.y, point.z]).max() < 0.1
+    # a1's observer began at the origin, and the post has drawn it onto the line of sight.
+    point, post = estimates[-1].point, np.array(data["landmarks"]["post"])
+    lines = post - run.positions[-1, 0], post - [point.x, point.y, point.z]
+    assert np.linalg.norm(np.cross(*lines)) < 0.02 * np.prod(np.linalg.norm(lines, axis=1))
