@@ -84,6 +84,7 @@ setup(
             f"bpe_adapter = {NAME}.ros.executables:adapter",
             f"bpe_agent = {NAME}.ros.executables:agent",
             f"bpe_bridge = {NAME}.ros.executables:bridge",
+            f"bpe_estimator = {NAME}.ros.executables:estimator",
             f"bpe_observer = {NAME}.ros.executables:observer",
             f"bpe_reference = {NAME}.ros.executables:reference",
             f"bpe_simulator = {NAME}.ros.executables:simulator",

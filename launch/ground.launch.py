@@ -59,6 +59,8 @@ def ground_nodes(context):
             raise InputError(f"{out} is not empty. Choose another folder.")
 
     processes = [deployment.on_ground("bpe_reference")]
+    if scenario.calibrates:
+        processes.append(deployment.on_ground("bpe_estimator"))
     if preflight:
         processes.append(deployment.preflight("max"))
     if visualizer or rviz:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from bpe_formation.record.summary import FAILURES, Outcome
 from bpe_formation.scenario.model import Scenario
 
 _BAR = 40
+_MOST_ROWS = 12
 
 
 def length(metres: float) -> str:
@@ -67,6 +69,26 @@ def headline(scenario: Scenario) -> str:
     return f"{scenario.name}: {len(scenario.names)} {dynamics}s, {edges}"
 
 
+def print_calibration(drones: dict[str, dict[str, Any]], unobservable: list[str]) -> None:
+    rows = [["agent", "yaw, deg", "frame yaw, deg", "velocity scale", "velocity bias, mm/s"]]
+    for name, own in islice(drones.items(), _MOST_ROWS):
+        cells = [
+            f"{own[key]:.{digits}f} +- {own[f'{key}_std']:.{digits}f}"
+            for key, digits in (("yaw_deg", 1), ("frame_yaw_deg", 1), ("velocity_scale", 3))
+        ]
+        bias = [round(1000 * part) for part in own["velocity_bias"]]
+        rows.append([name, *cells, f"{bias} +- {1000 * max(own['velocity_bias_std']):.0f}"])
+    widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
+    print("\nThe estimator found these errors, each with its standard deviation:")
+    for row in rows:
+        print("".join(map(str.rjust, row, widths)))
+    if len(drones) > _MOST_ROWS:
+        print(f"  summary.json has the other {len(drones) - _MOST_ROWS}.")
+    if unobservable:
+        print(f"This flight does not show {'; '.join(unobservable)}.")
+    print()
+
+
 def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how: str) -> None:
     print(f"{headline(scenario)}, {how}")
     if history := summary["shape_error_history"]:
@@ -87,6 +109,8 @@ def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how:
         print(f"The closest agents were {pair}, {length(summary['min_distance'])} apart.")
         if scenario.leaders or scenario.landmarks:
             print(f"The error in position ended at {length(summary['position_error'])}.")
+    if summary.get("calibration"):
+        print_calibration(summary["calibration"], summary["unobservable"])
     for hold in summary["holds"]:
         print(f"At {hold['time']:.3g} s the swarm was held: {hold['reason']}.")
     print(f"The run is in {folder}", flush=True)

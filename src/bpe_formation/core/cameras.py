@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .rows import reduce_by
+from .rows import reduce_by, turned
 from .units import Bools, Floats, Ints
 
 EDGE = 1e-9  # rad; what is this near the edge of a view is outside, whatever the rounding
@@ -20,10 +20,14 @@ _TURN_COST = 0.02 * np.abs(_TURNS) - 1e-5 * _TURNS
 
 @dataclass(frozen=True)
 class Camera:
-    """`fov_deg` is horizontal and vertical. At `rpy_deg` 0 it looks along the body's x axis."""
+    """`fov_deg` is horizontal and vertical. At `rpy_deg` 0 it looks along the body's x axis.
+
+    `position` is forward, left and up of the vehicle's centre, in m. None is the centre itself.
+    """
 
     fov_deg: tuple[float, float]
     rpy_deg: tuple[float, ...] = (0.0, 0.0, 0.0)
+    position: tuple[float, ...] | None = None
 
     @cached_property
     def mounting(self) -> Floats:
@@ -60,6 +64,7 @@ class FieldsOfView:
         self._kind = np.array([kinds.setdefault(own, len(kinds)) for own in cameras])
         self._kinds = [(k, own) for own, k in kinds.items() if own]
         self.agents: Bools = np.array([bool(own) for own in cameras])
+        self.off_centre = any(camera.position for own in kinds for camera in own)
 
     def margins(self, observer: Ints, offsets: Floats, headings: Floats) -> Floats:
         """(arcs, k): how well within view each offset is, at each of its observer's k headings."""
@@ -68,6 +73,23 @@ class FieldsOfView:
             own = self._kind[observer] == k
             margins[own] = view_margin(cameras, offsets[own, None], headings[own])
         return margins
+
+    def origins(self, observer: Ints, directions: Floats, heading: Floats) -> Floats:
+        """(arcs, d): where each line of sight begins, from its observer's centre, in m.
+
+        That is at the camera which has the direction furthest within its view. `heading` is that
+        of each arc's observer, which is taken to be level.
+        """
+        origins = np.zeros(directions.shape)
+        for k, cameras in self._kinds:
+            own = self._kind[observer] == k
+            places = np.array([camera.position or (0.0, 0.0, 0.0) for camera in cameras])
+            best: Ints | int = 0
+            if len(cameras) > 1:
+                views = [view_margin([c], directions[own], heading[own]) for c in cameras]
+                best = np.argmax(views, axis=0)
+            origins[own] = places[best, : directions.shape[1]]
+        return turned(origins, heading)
 
     def best_turn(self, observer: Ints, offsets: Floats, heading: Floats) -> tuple[Floats, Floats]:
         """The turn that sees the most neighbours, and each arc's weight in following them.

@@ -92,9 +92,17 @@ class HeadingMeasurement(NamedTuple):
     values: Floats  # (n,), in rad from east
 
 
+class CalibrationUpdate(NamedTuple):
+    """The estimator's newest word on the agents' errors."""
+
+    stamp: int
+    values: Floats  # as in `Calibration`
+
+
 # In the order in which an agent takes them.
 Measurement = (
-    VelocityMeasurement
+    CalibrationUpdate
+    | VelocityMeasurement
     | PositionMeasurement
     | HeadingMeasurement
     | BearingMeasurement

@@ -66,6 +66,14 @@ def norm(vectors: Floats) -> Floats:
     return np.sqrt(dot(vectors, vectors))
 
 
+def turned(vectors: Floats, angles: Floats | float) -> Floats:
+    """About z, counter-clockwise, by an angle in rad for each vector of (..., d)."""
+    result, cos, sin = np.array(vectors, dtype=float), np.cos(angles), np.sin(angles)
+    x, y = vectors[..., 0], vectors[..., 1]
+    result[..., 0], result[..., 1] = cos * x - sin * y, sin * x + cos * y
+    return result
+
+
 def in_space(vectors: ArrayLike) -> Floats:
     """(..., 3), with z = 0 for planar vectors."""
     given = np.asarray(vectors)

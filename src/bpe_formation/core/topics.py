@@ -9,16 +9,19 @@ NEARBY = "nearby"
 REFERENCE = "reference"
 CMD_VEL, CMD_ACCEL = "cmd_vel", "cmd_accel"
 VEHICLE = "vehicle"  # the bridge's status
-ESTIMATE = "estimate"
+ESTIMATE = "estimate"  # the observer's
+ESTIMATED_POSE = "estimated_pose"  # the estimator's
 ENGAGE = "engage"
 
-# Under each agent's namespace, and also under the swarm's for the reference node.
+# Under each agent's namespace, and also under the swarm's for the nodes on the ground.
 STATUS = "status"
+CALIBRATION = "calibration"  # from the estimator
 TICK, STEP_ACK = "tick", "tock"  # of lock-step
 
 # Under the swarm's namespace.
 CLOCK = "clock"
 MARKERS = "markers"
+OBSERVATIONS = "observations"  # from all agents to the estimator
 START, HOLD, RESUME, STOP = "start", "hold", "resume", "stop"
 
 DIAGNOSTICS = "/diagnostics"

@@ -91,6 +91,7 @@ class Swarm:
         drawn = options.visualizer or options.rviz
         gated = options.autostart and (options.rviz or options.record)
         others = 2 + options.observer + drawn + gated + options.rviz + options.record
+        others += scenario.calibrates
         room = _LOCAL_PROCESSES - others if is_local(environment) else MAX_AGENTS
         usual = _group_size(len(scenario.names), options.lockstep)
         groups = _groups(scenario.names, options.agents_per_process or usual, room)
@@ -132,6 +133,8 @@ class Swarm:
             self.processes.append(
                 Process("bpe_observer", "bpe_observer", namespace, hosted, shared)
             )
+        if scenario.calibrates:
+            self.processes.append(_optional("bpe_estimator", namespace, shared))
         if drawn:
             self.processes.append(_optional("bpe_visualizer", namespace, shared))
         if gated:

@@ -81,6 +81,9 @@ def recorded_topics(scenario: Scenario, namespace: str, lockstep: bool) -> list[
     own += [topics.ESTIMATE]
     listed = [topics.STATUS, *(f"{name}/{topic}" for name in names for topic in own)]
     listed += bearing_topics(scenario)
+    if scenario.calibrates:
+        own = [topics.CALIBRATION, topics.ESTIMATED_POSE]
+        listed += [topics.CALIBRATION, *(f"{name}/{topic}" for name in names for topic in own)]
     prefix = namespace.rstrip("/")
     clock = f"{prefix if lockstep else ''}/{topics.CLOCK}"
     return [clock, *(f"{prefix}/{topic}" for topic in listed)]

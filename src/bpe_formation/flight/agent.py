@@ -106,6 +106,12 @@ class Agent:
         segment = self._receiver.stamp
         return AgentStatus(STATE_NAMES[state], reason, not problem, scenario_hash, segment, alarm)
 
+    @property
+    def corrections(self) -> dict[str, object]:
+        """The errors that one agent corrects now, under their keys in its status."""
+        errors = self._context.calibration
+        return {f"calibration.{k}": v for k, v in errors.keyed(0).items()} if errors else {}
+
     def has_stopped(self, now: int) -> bool:
         """Whether one agent is at rest, or can do no more to get there."""
         context = self._context

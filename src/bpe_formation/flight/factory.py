@@ -10,6 +10,7 @@ from bpe_formation.core.units import SECOND, Floats, Ints, nanoseconds
 from bpe_formation.flight.installed_laws import make_law
 from bpe_formation.scenario.agents import (
     fields_of_view,
+    known_calibration,
     position_weights,
     start_lengths,
     values_of_key,
@@ -18,6 +19,7 @@ from bpe_formation.scenario.model import Scenario
 
 from .control.bearing_buffer import BearingBuffer
 from .control.bearing_filter import BearingFilter
+from .control.camera_origins import CameraOrigins
 from .control.controller import Controller
 from .control.lag_estimator import LagEstimator
 from .control.obstacle_tracker import ObstacleTracker
@@ -25,9 +27,11 @@ from .control.plausibility.bearing_monitor import BearingMonitor
 from .control.stages.avoidance import Avoidance
 from .control.stages.bearing_check import BearingCheck
 from .control.stages.bearing_feedback import BearingFeedback
+from .control.stages.calibration import FixedCorrection, LearnedCorrection
 from .control.stages.lag_compensation import LagCompensation
 from .control.stages.laws import CustomLaw, Identities, PaperLaw
 from .control.stages.limits import AccelerationLimit, SpeedLimit
+from .control.stages.observing import Observing
 from .control.stages.position_feedback import PositionFeedback
 from .control.stages.stage import Stage
 from .control.stages.state_checks import AttitudeCheck, PoseCheck, VelocityCheck
@@ -64,7 +68,7 @@ def make_controller(
     checks_placement &= not distance.any()
 
     drops = DropCounter() if drops is None else drops
-    context = Context(learns | double, d, drops, double_integrator=double)
+    context = Context(learns | double | scenario.calibrates, d, drops, double_integrator=double)
     timeout = np.array([nanoseconds(control.bearing_timeout) for control in controls])
     sigma = np.radians(key("bearing_noise_deg", np.nan))
     noise = None if np.isnan(sigma).all() else BearingFilter(sigma[observer], d)
@@ -76,7 +80,8 @@ def make_controller(
     if graph.m and (checks.any() or (bound < np.pi).any()):
         oldest = _oldest_bearings(stiffness, timeout)
         monitor = BearingMonitor(observer, d, np.where(checks, oldest, MAX_AGE))
-    bearings = BearingBuffer(graph, d, timeout, noise, monitor, keep=keep)
+    origins = CameraOrigins(views) if views and views.off_centre else None
+    bearings = BearingBuffer(graph, d, timeout, noise, monitor, keep=keep, origins=origins)
     weights = position_weights(scenario, agents)
 
     # The checks come first, so that no other stage gets an input that they do not believe.
@@ -89,6 +94,13 @@ def make_controller(
         stages.append(AttitudeCheck(context, checked))
     if monitor:
         stages.append(BearingCheck(context, bearings, monitor, checks, bound))
+    known = known_calibration(scenario, agents)
+    if scenario.calibrates:
+        period = scenario.step_time(1)
+        stages.append(Observing(context, bearings, weights > 0, sigma[observer], period))
+        stages.append(LearnedCorrection(context, known, observer))
+    elif known.values.any():
+        stages.append(FixedCorrection(context, known, observer))
     if context.measured.any():
         stages.append(VelocityInput(context))
     weight = 0.0 if scenario.law else 1.0

@@ -7,9 +7,13 @@ import json
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
+from bpe_formation.core.calibration import KEYS, Calibration
 from bpe_formation.core.health import Alarm
 from bpe_formation.core.time_scaling import TimeScaling
 
+from .calibration.findings import Findings
 from .decoding import status_values
 from .reference.coordinator import Phase
 
@@ -58,6 +62,25 @@ def to_agent_status(message: Any) -> AgentStatus | None:
             int(v["stretch"]),
             Alarm[alarm.upper()],
         )
+    except (KeyError, ValueError):
+        return None
+
+
+def to_calibration(message: Any, d: int) -> Calibration | None:
+    """One drone's, from a DiagnosticArray; None for one that no estimator wrote."""
+    try:
+        with np.errstate(all="ignore"):
+            return Calibration.of(
+                [{key: json.loads(status_values(message)[key]) for key in KEYS}], d
+            )
+    except (KeyError, TypeError, ValueError):
+        return None
+
+
+def to_findings(message: Any) -> Findings | None:
+    """From a DiagnosticArray; None for one that no estimator wrote."""
+    try:
+        return Findings(*(json.loads(status_values(message)[key]) for key in Findings._fields))
     except (KeyError, ValueError):
         return None
 

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
+from bpe_formation.flight.calibration.findings import Findings
 from bpe_formation.scenario.model import Scenario
 
 from .ending import ending_of
@@ -69,6 +70,11 @@ class Recorder:
         elif reason:
             self.summary.holds[-1]["reason"] = reason  # A likelier culprit may have come to light.
         self._held = bool(reason)
+
+    def calibrated(self, findings: Findings) -> None:
+        """Take the estimator's newest word."""
+        if not self.finished:
+            self.summary.calibration, self.summary.unobservable = findings
 
     def add(self, frame: Frame) -> None:
         summary = self.summary

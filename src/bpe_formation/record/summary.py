@@ -45,6 +45,11 @@ class Summary:
     size: float | None = None
     drift: float | None = None
     warnings: list[str] = field(default_factory=list)
+    calibration: dict[str, dict[str, Any]] | None = None
+    unobservable: list[str] | None = None
 
     def to_data(self) -> dict[str, Any]:
-        return {**asdict(self), "outcome": self.outcome.value}
+        data = {**asdict(self), "outcome": self.outcome.value}
+        if self.calibration is None:
+            del data["calibration"], data["unobservable"]
+        return data

@@ -54,6 +54,7 @@ def _parse(executable: str, argv: list[str]) -> list[str]:
 adapter = partial(host, "bpe_adapter")
 agent = partial(host, "bpe_agent")
 bridge = partial(host, "bpe_bridge")
+estimator = partial(host, "bpe_estimator")
 observer = partial(host, "bpe_observer")
 reference = partial(host, "bpe_reference")
 simulator = partial(host, "bpe_simulator")

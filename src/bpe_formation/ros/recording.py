@@ -18,14 +18,14 @@ from bpe_formation.core.units import SECOND, Floats
 from bpe_formation.deploy.parameters.nodes import RecorderParameters
 from bpe_formation.errors import cli_command
 from bpe_formation.flight.reference.coordinator import HORIZON, REFERENCE_SILENT, Phase
-from bpe_formation.flight.status import SwarmStatus, to_agent_status
+from bpe_formation.flight.status import SwarmStatus, to_agent_status, to_findings
 from bpe_formation.record.folder import RunFolder
 from bpe_formation.record.recorder import Recorder
 from bpe_formation.record.summary import FAILURES, SIMULATOR_STOPPED, Outcome
 from bpe_formation.record.trace import Frame
 from bpe_formation.scenario.load import find_scenario
 
-from .node import SwarmNode
+from .node import LATCHED, SwarmNode
 
 _PROGRESS_PERIOD = 2.0  # s of wall time
 
@@ -92,6 +92,8 @@ class RealTimeRecorder:
         node.on_close = self._close
         for k, name in enumerate(node.scenario.names):
             node.subscribe(DiagnosticArray, f"{name}/{topics.STATUS}", partial(self._on_status, k))
+        if node.scenario.calibrates:
+            node.subscribe(DiagnosticArray, topics.CALIBRATION, self._on_estimate, LATCHED)
 
     def follow(self, swarm: SwarmStatus) -> None:
         """Take the reference node's newest status."""
@@ -121,6 +123,10 @@ class RealTimeRecorder:
         if (status := to_agent_status(message)) and status.state in STATE_NAMES:
             self._states[agent] = STATE_NAMES.index(status.state)
             self._alarms[agent] = status.alarm
+
+    def _on_estimate(self, message: DiagnosticArray) -> None:
+        if findings := to_findings(message):
+            self._submit(self._recorder.calibrated, findings)
 
     def _write(self, frame: Frame, held: str) -> None:
         if not self._recorder.finished:

@@ -18,12 +18,13 @@ from .node import SwarmNode
 from .private_rclpy.executor import LockstepExecutor
 
 _LONGEST_FAREWELL = 4.0  # s; launch waits 5 before it ends a process harder
-_STEPPED = ("bpe_agent", "bpe_observer", "bpe_reference", "bpe_simulator")
+_STEPPED = ("bpe_agent", "bpe_estimator", "bpe_observer", "bpe_reference", "bpe_simulator")
 # What is called with each executable's node. Only the one in use is imported.
 _ROLES = {
     "bpe_adapter": ("adapters", "make_adapter"),
     "bpe_agent": ("nodes.agent", "AgentNode"),
     "bpe_bridge": ("bridges", "make_bridge"),
+    "bpe_estimator": ("nodes.estimator", "EstimatorNode"),
     "bpe_observer": ("nodes.observer", "ObserverNode"),
     "bpe_preflight": ("nodes.preflight", "PreflightNode"),
     "bpe_reference": ("nodes.reference", "ReferenceNode"),

@@ -7,6 +7,7 @@ import numpy as np
 
 from bpe_formation.core import topics
 from bpe_formation.core.bearings import lengths
+from bpe_formation.core.calibration import Calibration
 from bpe_formation.core.cameras import FieldsOfView
 from bpe_formation.core.units import Bools, Floats
 
@@ -42,7 +43,8 @@ def required_inputs(scenario: Scenario, agents: Sequence[int] | None = None) -> 
     agents = range(len(scenario.names)) if agents is None else agents
     controls = [scenario.control_of(k) for k in agents]
     return RequiredInputs(
-        velocity=(values_of_key(controls, "compensate_lag") > 0) | scenario.double_integrator,
+        velocity=(values_of_key(controls, "compensate_lag") > 0)
+        | (scenario.double_integrator or scenario.calibrates),
         pose=position_weights(scenario, agents).sum(axis=1) > 0,
         nearby=values_of_key(controls, "safety_distance") > 0,
         attitude=np.array([bool(control.cameras) for control in controls]),
@@ -68,6 +70,14 @@ def fields_of_view(scenario: Scenario, agents: Sequence[int] | None = None) -> F
     agents = range(len(scenario.names)) if agents is None else agents
     cameras = [scenario.control_of(k).cameras for k in agents]
     return FieldsOfView(cameras) if any(cameras) else None
+
+
+def known_calibration(scenario: Scenario, agents: Sequence[int] | None = None) -> Calibration:
+    """The errors that the agents are told of before the flight."""
+    agents = range(len(scenario.names)) if agents is None else agents
+    return Calibration.of(
+        [scenario.control_of(k).calibration or {} for k in agents], scenario.dimension
+    )
 
 
 def values_of_key(controls: Sequence[Control], key: str, unset: float = 0.0) -> Floats:

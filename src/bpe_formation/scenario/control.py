@@ -1,13 +1,16 @@
 """The section `control`: what agents are told."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from bpe_formation.core.calibration import KEYS
 from bpe_formation.core.cameras import Camera
 
 from .fields import Field, Values, key
 
 MAX_NOISE_DEG = 20.0  # beyond it the expansion behind the bias is no longer good
+VELOCITY_SCALES = 0.5, 2.0
+_LONGEST_ARM = 2.0  # m from a vehicle's centre to its camera; more is in another unit
 
 
 def _read_cameras(field: Field, d: int) -> tuple[Camera, ...]:
@@ -18,17 +21,32 @@ def _read_cameras(field: Field, d: int) -> tuple[Camera, ...]:
 
 
 def _camera(field: Field) -> Camera:
-    keys = field.section("rpy_deg", required={"fov_deg": "[90, 70]"})
+    keys = field.section("rpy_deg", "position", required={"fov_deg": "[90, 70]"})
     fov = keys["fov_deg"]
     if isinstance(fov.value.content, list):
         across, up = fov.items("one angle, or two: [across, up]", 2)
         angles = across.positive(360), up.positive(180)
     else:
         angles = fov.positive(360), min(fov.positive(), 180.0)
-    if "rpy_deg" not in keys:
-        return Camera(angles)
-    turns = keys["rpy_deg"].items("three angles: [roll, pitch, yaw]", 3)
-    return Camera(angles, tuple(turn.number(-360, 360) for turn in turns))
+    camera = Camera(angles)
+    if "rpy_deg" in keys:
+        turns = keys["rpy_deg"].items("three angles: [roll, pitch, yaw]", 3)
+        camera = replace(camera, rpy_deg=tuple(turn.number(-360, 360) for turn in turns))
+    if "position" in keys:
+        parts = keys["position"].items("three lengths in m: [forward, left, up]", 3)
+        position = tuple(part.number(-_LONGEST_ARM, _LONGEST_ARM) for part in parts)
+        camera = replace(camera, position=position if any(position) else None)
+    return camera
+
+
+def _read_calibration(field: Field, d: int) -> Values:
+    keys = field.section(*KEYS)
+    values: Values = {key: keys[key].number(-180, 180) for key in KEYS[:2] if key in keys}
+    if "velocity_scale" in keys:
+        values["velocity_scale"] = keys["velocity_scale"].number(*VELOCITY_SCALES)
+    if "velocity_bias" in keys:
+        values["velocity_bias"] = keys["velocity_bias"].vector(d)
+    return values
 
 
 @dataclass(frozen=True)
@@ -47,6 +65,8 @@ class Control:
     max_yaw_rate: float = key(1.5, Field.number, 0)
     plausibility: bool = key(True, Field.switch)
     max_bearing_error_deg: float | None = key(None, Field.positive, 180)
+    calibrate: bool = key(False, Field.switch)
+    calibration: Values | None = key(None, _read_calibration, needs="d")
 
 
 def nearby_reach(control: Control) -> float:

@@ -5,6 +5,7 @@ NESTING = 20
 VALUES = 5_000_000
 ALIAS_VALUES = 1_000_000  # that aliases may add to those written out
 AGENTS = 200_000
+CALIBRATED = 200  # agents; the estimator's work grows with the cube of their number
 EDGES = 1_000_000
 DIMENSIONS = 32
 NAME_LENGTH = 64  # two names and a namespace must fit in one ROS topic

@@ -168,6 +168,10 @@ class Scenario:
         return sorted({plain, *special})
 
     @property
+    def calibrates(self) -> bool:
+        return self.control.calibrate
+
+    @property
     def has_quadrotors(self) -> bool:
         return any(self.vehicle_of(k).model == "rotorpy" for k in self.distinct_agents())
 

@@ -33,6 +33,11 @@ def read_overrides(
         keys = {} if entry.is_empty else entry.section("control", "simulation")
         world = keys["simulation"].section("sensor", "vehicle") if "simulation" in keys else {}
         if values := read_control(keys.get("control"), d):
+            if "calibrate" in values:
+                raise keys["control"].error(
+                    "calibrate is for the whole swarm, since each drone's errors show only "
+                    "against the others. Move it to the shared `control`."
+                )
             check_control(replace(control, **values), keys["control"])
             found.control[agent] = values
         if values := read_sensor(world.get("sensor"), rate_hz):

@@ -112,6 +112,11 @@ def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
         shape=shape,
         landmarks=tuple(landmarks),
     )
+    if scenario.calibrates and len(names) > limits.CALIBRATED:
+        raise keys.get("control", root).error(
+            f"calibrate is for at most {limits.CALIBRATED} agents, and there are {len(names):,}. "
+            "Calibrate the drones in smaller swarms, and give the results as control.calibration."
+        )
     if "start" in keys:
         _check_start(scenario, keys["start"])
     return scenario

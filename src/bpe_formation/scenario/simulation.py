@@ -8,7 +8,7 @@ from bpe_formation.core.graph import Graph
 from bpe_formation.core.measurements import MAX_AGE
 from bpe_formation.core.units import SECOND, nanoseconds
 
-from .control import MAX_NOISE_DEG
+from .control import MAX_NOISE_DEG, VELOCITY_SCALES
 from .fields import Field, Values, key
 
 # The keys that each kind takes beside `from`: those that it needs, and the optional ones.
@@ -49,6 +49,8 @@ class Vehicle:
     radius: float | None = key(None, Field.positive)
     heading_deg: float | None = key(None, Field.number, -360, 360)
     delay: float = key(0.0, Field.number, 0, 5)
+    velocity_scale: float = key(1.0, Field.number, *VELOCITY_SCALES)
+    frame_yaw_deg: float = key(0.0, Field.number, -180, 180)
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,7 @@ class StateSensors:
         return OwnState(
             self._pose(t, vehicles.position),
             self._velocity(t, vehicles.reported_velocity),
-            self._attitude(t, vehicles.heading),
+            self._attitude(t, vehicles.reported_heading),
         )
 
 

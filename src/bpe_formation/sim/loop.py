@@ -10,6 +10,7 @@ import numpy as np
 
 from bpe_formation.core.custom_law import Law
 from bpe_formation.core.measurements import (
+    CalibrationUpdate,
     HeadingMeasurement,
     Measurement,
     PositionMeasurement,
@@ -21,6 +22,7 @@ from bpe_formation.core.segment import Spread, unchanged
 from bpe_formation.core.units import Floats, Ints
 from bpe_formation.errors import LOG, InputError
 from bpe_formation.flight.agent import Agent
+from bpe_formation.flight.calibration.estimator import Estimator
 from bpe_formation.flight.factory import make_coordinator, steps_per_update
 from bpe_formation.flight.reference.coordinator import Coordinator
 from bpe_formation.flight.reference.sampling import sample_segment, with_motion_time
@@ -80,7 +82,8 @@ def simulate(
             recorder.finish(Outcome.INTERRUPTED, "the program was interrupted")
     for warning in recorder.summary.warnings:
         LOG.warning("%s: %s", scenario.name, warning)
-    return Run.from_frames(scenario, recorder.summary.to_data(), frames)
+    run = Run.from_frames(scenario, recorder.summary.to_data(), frames)
+    return replace(run, own_motion=motion is not None)
 
 
 def fly(scenario: Scenario, motion: Motion, recorder: Recorder) -> Iterator[None]:
@@ -89,6 +92,8 @@ def fly(scenario: Scenario, motion: Motion, recorder: Recorder) -> Iterator[None
     recorder.begin()
     while not recorder.finished:
         loop.step(loop.alarms)
+        if loop.estimator and loop.updates:
+            recorder.calibrated(loop.estimator.findings())
         yield
 
 
@@ -108,6 +113,8 @@ class Simulation:
             self._motion, self._spread = motion.condensed()
         self._coordinator, self._copies = coordinator, scenario.copies
         self._update, self._scheduled = steps_per_update(scenario), bool(scenario.graph.schedule)
+        self.estimator = Estimator(scenario) if scenario.calibrates else None
+        self.updates: list[Measurement] = []  # from the estimator, for the next step
         coordinator.start()
 
     def step(self, alarms: Ints) -> None:
@@ -122,7 +129,10 @@ class Simulation:
             PositionMeasurement(now, state.position),
             HeadingMeasurement(now, state.heading),
         ]
-        step = self.agents.step(now, world.time(1), [*own, *bearings, *scans])
+        step = self.agents.step(now, world.time(1), [*self.updates, *own, *bearings, *scans])
+        self.updates, estimator = [], self.estimator
+        if estimator and step.observation and estimator.observe(step.observation):
+            self.updates = [CalibrationUpdate(estimator.stamp, estimator.calibration.values)]
         world.apply(step.command, step.states, step.yaw_rate, step.alarms)
 
     @property

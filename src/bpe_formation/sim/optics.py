@@ -14,6 +14,15 @@ from .channels import sensor_kinds
 from .random_streams import RandomStreams
 
 
+def yaw_errors(scenario: Scenario) -> Floats:
+    """Of each agent's sensor, in rad, with its share of the spread."""
+    sensors, kind = sensor_kinds(scenario)
+    yaw, spread = np.radians([(s.yaw_error_deg, s.yaw_spread_deg) for s in sensors])[kind].T
+    if spread.any():
+        yaw += spread * RandomStreams(scenario, "yaw").normal(np.arange(len(kind)), 1)[:, 0]
+    return yaw
+
+
 class Optics:
     """Each method takes a row for each line of sight, and skips effects that no sensor has."""
 
@@ -23,9 +32,9 @@ class Optics:
         self.range = np.array([sensor.range or np.inf for sensor in sensors])[kind]
         self._occluded = np.array([sensor.occlusion for sensor in sensors])[kind]
         self._noise = np.radians([sensor.noise_deg for sensor in sensors])[kind]
-        yaw, spread = np.radians([(s.yaw_error_deg, s.yaw_spread_deg) for s in sensors])[kind].T
-        if spread.any():
-            yaw += spread * RandomStreams(scenario, "yaw").normal(np.arange(len(kind)), 1)[:, 0]
+        yaw = yaw_errors(scenario)
+        if scenario.vehicle.frame_yaw_deg or scenario.vehicle_overrides:
+            yaw -= np.radians([scenario.vehicle_of(k).frame_yaw_deg for k in range(len(kind))])
         self._cos, self._sin = np.cos(yaw), np.sin(yaw)
         self._limited, self._occluding = np.isfinite(self.range).any(), self._occluded.any()
         self._misaligned, self._noisy = yaw.any(), self._noise.any()
@@ -38,14 +47,21 @@ class Optics:
         return np.array([vehicle.radius or scenario.control.body_radius for vehicle in vehicles])
 
     def look(
-        self, position: Floats, observer: Ints, target: Ints, draw: Callable[[], Floats]
+        self,
+        position: Floats,
+        observer: Ints,
+        target: Ints,
+        draw: Callable[[], Floats],
+        origins: Floats | None = None,
     ) -> tuple[Floats, Floats, Bools]:
         """The measured bearing, the true distance, and whether the target is in sight.
 
         `position` may go on with landmarks. An agent at NaN neither sees nor is seen. `draw` gives
-        standard normal noise.
+        standard normal noise. `origins` are where the lines begin, from the observers' centres.
         """
         bearings = between(position, observer, target)
+        if origins is not None:
+            bearings -= origins
         distance = norm(bearings)
         seen = distance > 0
         bearings /= (distance if seen.all() else np.where(seen, distance, 1.0))[:, None]

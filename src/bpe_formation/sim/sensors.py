@@ -10,7 +10,7 @@ from bpe_formation.core.rows import ALL, pick
 from bpe_formation.core.units import Bools, Floats, nanoseconds
 from bpe_formation.scenario.agents import fields_of_view
 from bpe_formation.scenario.model import Scenario
-from bpe_formation.scenario.simulation import Fault
+from bpe_formation.scenario.simulation import Fault, Sensor
 
 from .channels import Channel, sensor_kinds
 from .faults import FalseReadings
@@ -25,8 +25,12 @@ class Sensors:
         self._observer, self._neighbour = scenario.graph.arcs.T.copy()
         self._graph, observer = scenario.graph, self._observer
         sensors, kind = sensor_kinds(scenario)
+        # Sensors that differ only in their errors share a channel, which is cheaper.
+        timings = [Sensor(s.latency, s.dropout, s.rate_hz, s.burst) for s in sensors]
+        numbers = {timing: k for k, timing in enumerate(timings)}
+        channel = np.array([numbers[timing] for timing in timings])[kind[observer]]
         self._channels: list[Channel[BearingMeasurement]] = [
-            Channel(sensor, np.flatnonzero(kind[observer] == k)) for k, sensor in enumerate(sensors)
+            Channel(timings[k], np.flatnonzero(channel == k)) for k in np.unique(channel).tolist()
         ]
         self._optics = Optics(scenario)
         self._noise = draws_per_step(scenario, "bearing noise", len(observer), scenario.dimension)
@@ -49,13 +53,11 @@ class Sensors:
     ) -> None:
         """Take the measurements that are due. Faults count their time from `began`."""
         position = self._graph.vertices(position)
+        origins, in_view = self._view(position, heading)
         bearings, _, seen = self._optics.look(
-            position, self._observer, self._neighbour, lambda: next(self._noise)
+            position, self._observer, self._neighbour, lambda: next(self._noise), origins
         )
-        if self._views and heading is not None:
-            offsets = position[self._neighbour] - position[self._observer]
-            margins = self._views.margins(self._observer, offsets, heading[self._observer, None])
-            seen &= margins[:, 0] > EDGE
+        seen &= in_view
         bearings = self._false_bearings(stamp - began, bearings)
         seen = self._false_sightings(stamp - began, seen)
         if self._random:
@@ -75,6 +77,17 @@ class Sensors:
             if not kept.all():
                 own = arcs = arcs[kept]
             channel.send(stamp, BearingMeasurement(stamp, arcs, pick(bearings, own)))
+
+    def _view(self, position: Floats, heading: Floats | None) -> tuple[Floats | None, Bools | bool]:
+        """Where the lines of sight begin, if not at the centres, and which are in view."""
+        views, observer, origins = self._views, self._observer, None
+        if not views or heading is None:
+            return None, True
+        offsets, heading = position[self._neighbour] - position[observer], heading[observer]
+        if views.off_centre:
+            origins = views.origins(observer, offsets, heading)
+            offsets -= origins
+        return origins, views.margins(observer, offsets, heading[:, None])[:, 0] > EDGE
 
     def deliver(self, now: int) -> list[BearingMeasurement]:
         """The measurements whose latency has passed."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bpe_formation.core.calibration import FRAME_YAW, SCALE, Calibration
 from bpe_formation.core.motion import Motion
 from bpe_formation.core.rows import by_axis, repeated
 from bpe_formation.core.units import Bools, Floats
@@ -32,6 +33,10 @@ class Vehicles:
         wind = np.array([vehicle.wind or zero for vehicle in vehicles], order="F")
         self._bias = np.array([vehicle.velocity_bias or zero for vehicle in vehicles], order="F")
         self._disturbance = _DRAG * wind if double else wind + self._bias
+        frames = np.zeros((len(vehicles), 3 + scenario.dimension))
+        frames[:, FRAME_YAW] = np.radians([vehicle.frame_yaw_deg for vehicle in vehicles])
+        frames[:, SCALE] = np.log([vehicle.velocity_scale for vehicle in vehicles])
+        self._frames = Calibration(frames) if frames.any() else None
         self._lag = np.array([[vehicle.lag * (vehicle.model == "lag")] for vehicle in vehicles])
         self._lagging = self._lag.any()
         self.dead: Bools | None = None  # these stay where they are
@@ -51,8 +56,13 @@ class Vehicles:
 
     @property
     def reported_velocity(self) -> Floats:
-        """Each vehicle's velocity estimate, which includes the wind but not its own bias."""
-        return self.velocity - self._bias
+        """Each vehicle's velocity estimate, which includes the wind but not its own errors."""
+        velocity = self.velocity - self._bias
+        return self._frames.to_vehicle(velocity) if self._frames else velocity
+
+    @property
+    def reported_heading(self) -> Floats:
+        return self.heading - self._frames.frame_yaw if self._frames else self.heading
 
     def stopping_commands(self) -> Floats:
         """Those of an autopilot that hears nothing from its agent."""
@@ -74,6 +84,8 @@ class Vehicles:
     def _fly(self, commands: Floats, yaw_rates: Floats, seconds: float) -> None:
         """This is exact, except for the quadrotors."""
         self.heading = self.heading + seconds * yaw_rates
+        if self._frames:
+            commands = self._frames.to_world(commands)
         target = commands + self._disturbance
         if self._double:
             position = self.position + seconds * (self.velocity + target * (seconds / 2))

@@ -57,6 +57,8 @@ class RehearsalRunner:
         simulator = nodes.start(simulator_of(plan, self.folder, self._real), subprocess.PIPE)
         try:
             nodes.start(plan.on_ground("bpe_reference"))
+            if plan.scenario.calibrates:
+                nodes.start(plan.on_ground("bpe_estimator"))
             for name in plan.drones:
                 for process in plan.on_drone(name):
                     nodes.start(process)

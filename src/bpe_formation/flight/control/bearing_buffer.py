@@ -1,5 +1,7 @@
 """Each directed edge's term of the law, from the bearings that can be trusted."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bpe_formation.core.graph import Graph
@@ -11,6 +13,7 @@ from bpe_formation.core.units import NEVER, SECOND, Bools, Floats, Ints
 
 from .arc_schedule import ArcSchedule
 from .bearing_filter import BearingFilter
+from .camera_origins import CameraOrigins
 from .plausibility.bearing_monitor import BearingMonitor
 
 PATIENCE = SECOND  # with a sensor that has timed out, before the swarm is held
@@ -28,13 +31,16 @@ class BearingBuffer:
         monitor: BearingMonitor | None = None,
         *,
         keep: bool = False,
+        origins: CameraOrigins | None = None,
     ) -> None:
         self.count, self.d, self.timeout = len(timeout), d, timeout
         self._graph, arcs = graph, graph.arcs
         self.schedule = ArcSchedule(graph, self.count) if graph.schedule else None
         self.observer, self.neighbour = np.array(arcs.T, order="C")
         self.arc_timeout = timeout[self.observer]
-        self._noise, self._monitor = noise, monitor
+        self._noise, self._monitor, self.origins = noise, monitor, origins
+        # Is given the stamp, the arcs, the bearings, their desired offsets and their origins.
+        self.on_accepted: Callable[[int, Ints, Floats, Floats, Floats], None] | None = None
         # An edge keeps its last correction. Its last bearing would go stale as the swarm turns.
         self._corrections = np.zeros((len(arcs), d), order="F")
         # Each last bearing and its desired offset, which the paper's law does not need.
@@ -71,6 +77,11 @@ class BearingBuffer:
         # The reference of that moment, not of now: otherwise latency bends the formation.
         places = self._graph.vertices(segment.at(stamp)[0])
         offsets = between(places, self.observer[rows], self.neighbour[rows])
+        if self.origins:
+            origins = self.origins.at(stamp, self.observer[rows], bearings)
+            if origins is None:
+                return
+            offsets -= origins
         corrections = bearing_correction(bearings, offsets)
         if self._noise:
             corrections = self._noise.unbiased(rows, corrections, offsets)
@@ -87,6 +98,9 @@ class BearingBuffer:
         self._heard[rows] = now
         if self.schedule:
             self.schedule.heard(rows)
+        if self.on_accepted:
+            centres = between(places, self.observer[rows], self.neighbour[rows])
+            self.on_accepted(stamp, arcs, bearings, offsets, centres - offsets)
 
     def desired_motion(self, desired: Floats) -> Floats:
         """(2, arcs, d): each arc's offset and its rate, from the agents' position and velocity."""

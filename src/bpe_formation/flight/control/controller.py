@@ -18,9 +18,13 @@ class Controller:
     def __init__(self, context: Context, stages: Sequence[Stage], memory: int) -> None:
         self.context = context
         self._stages, self._memory = stages, memory
+        self._readers = {
+            kind: [stage for stage in stages if kind in (stage.reads, *stage.also_sees)]
+            for kind in {stage.reads for stage in stages}
+        }
 
     def reads(self, kind: type) -> bool:
-        return any(stage.reads is kind for stage in self._stages)
+        return kind in self._readers
 
     def follow(self, segment: Segment) -> None:
         context, held = self.context, self.context.segment
@@ -31,8 +35,8 @@ class Controller:
 
     def observe(self, now: int, measurement: Measurement) -> None:
         """One that cannot be trusted is counted in the context's `drops`, and not used."""
-        for stage in self._stages:
-            if stage.reads is type(measurement):
+        for stage in self._readers.get(type(measurement), ()):
+            if measurement is not None:
                 measurement = stage.observe(now, measurement)
 
     def command(self, now: int, until: int) -> Step:
@@ -46,6 +50,8 @@ class Controller:
         if step.commanding:
             self.context.last_command = step.command
             self.context.last_feed_forward = step.feed_forward
+        for stage in reversed(self._stages):
+            stage.output(step)
         return step
 
     def problems(self, now: int, neighbours: Sequence[str]) -> list[str]:

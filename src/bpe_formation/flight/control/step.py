@@ -7,11 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bpe_formation.core.calibration import Calibration
 from bpe_formation.core.health import Alarm, State
 from bpe_formation.core.measurements import STATE_TIMEOUT, DropCounter
 from bpe_formation.core.segment import Segment
 from bpe_formation.core.smooth import smooth_step
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats, Ints
+
+from ..calibration.observation import Observation
 
 FADE = SECOND  # corrections come in after leaving rest, and go out before reaching it
 
@@ -26,6 +29,7 @@ class Context:
         self.double_integrator = double_integrator
         self.zeros: Floats = np.zeros((self.count, d), order="F")
         self.segment: Segment | None = None
+        self.calibration: Calibration | None = None  # the errors that are corrected now
         self.obeyed = True  # whether the vehicle follows its commands
         self.velocity = self.velocity_error = self.zeros
         self.velocity_stamp = NEVER
@@ -72,6 +76,7 @@ class Step:
     states: Ints
     alarms: Ints
     commanding: bool = True  # a stage that clears this ends the step, and nothing is sent
+    observation: Observation | None = None  # for the estimator, when one is due
 
     @classmethod
     def begin(cls, context: Context, now: int, until: int) -> "Step":

@@ -9,6 +9,9 @@ sends a step acknowledgement, [step, state, alarm], and keeps the command until 
 confirms that, since topics keep no order among them.
 
 The reference's tick is [step, each agent's alarm].
+
+After a step with observations, the simulator waits for the estimator's status of that stamp. Any
+calibration that was due has then been sent, and counts among the agents' inputs of the next step.
 """
 
 from collections.abc import Callable

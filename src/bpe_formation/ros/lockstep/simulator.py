@@ -11,10 +11,13 @@ from rosgraph_msgs.msg import Clock
 from bpe_formation.core import topics
 from bpe_formation.core.health import State
 from bpe_formation.core.measurements import BearingMeasurement, ProximityScan
-from bpe_formation.core.units import SECOND, nanoseconds
+from bpe_formation.core.units import NEVER, SECOND, nanoseconds
 from bpe_formation.deploy.parameters.nodes import LockstepParameters
+from bpe_formation.flight.calibration.estimator import update_is_due
+from bpe_formation.flight.calibration.observation import PERIOD
+from bpe_formation.flight.decoding import stamp_of
 from bpe_formation.flight.reference.coordinator import Phase
-from bpe_formation.flight.status import SwarmStatus, to_swarm_status
+from bpe_formation.flight.status import SwarmStatus, to_findings, to_swarm_status
 from bpe_formation.record.summary import SIMULATOR_STOPPED, Outcome
 from bpe_formation.sim.world import LockstepWorld
 
@@ -51,6 +54,9 @@ class LockstepSimulator:
         self._states = np.zeros(len(scenario.names), dtype=np.int64)
         self._alarms, self._inputs_sent = self._states.copy(), self._states.copy()
         self._due, self._sent_at = 0.0, -1
+        self._has_estimator, self._awaiting_estimator = scenario.calibrates, False
+        self._observed = self._estimated = NEVER  # the stamps of observations
+        self._estimate: DiagnosticArray | None = None
 
         self._sensors, self._vehicles = SensorTopics(node), VehicleTopics(node)
         needs, self._observers = self._vehicles.needs, scenario.graph.arcs[:, 0]
@@ -58,6 +64,7 @@ class LockstepSimulator:
         neighbours = np.bincount(self._observers, minlength=len(scenario.names))
         # An agent with no input at all waits for a tick, as one that lacks an input does.
         self._topics = np.maximum(self._own_inputs + needs.nearby + neighbours, 1)
+        self._topics += scenario.calibrates
         self._clock = node.publisher(Clock, topics.CLOCK)
         self._reference_tick = node.sender(protocol.Signal, topics.TICK)
         self._ticks = [
@@ -70,6 +77,8 @@ class LockstepSimulator:
                 protocol.Signal, f"{name}/{topics.STEP_ACK}", partial(self._on_step_ack, k)
             )
         node.subscribe(DiagnosticArray, topics.STATUS, self._on_swarm_status)
+        if scenario.calibrates:
+            node.subscribe(DiagnosticArray, topics.CALIBRATION, self._on_estimate)
         node.steady_timer(Watchdog.PERIOD, self._watch)
         self._pause = node.steady_timer(_SHORTEST_PAUSE, self._after_pause)
         self._pause.cancel()
@@ -175,11 +184,37 @@ class LockstepSimulator:
         self._world.apply(self._commands.copy(), self._states.copy(), self._yaw_rates, self._alarms)
         if self._recorder.finished:
             self._node.end()
+        elif self._has_estimator and self._sent_at // PERIOD != self._observed // PERIOD:
+            self._observed, self._awaiting_estimator = self._sent_at // PERIOD * PERIOD, True
+            self._after_estimate()
         else:
             self._begin_step()
 
+    def _on_estimate(self, message: DiagnosticArray) -> None:
+        self._estimate = message
+        self._after_estimate()
+
+    def _after_estimate(self) -> None:
+        estimate = self._estimate
+        if not (self._awaiting_estimator and estimate and stamp_of(estimate) == self._observed):
+            return
+        if update_is_due(self._estimated, self._observed):
+            self._inputs_sent += 1
+            if findings := to_findings(estimate):
+                self._recorder.calibrated(findings)
+        self._estimated, self._awaiting_estimator = self._observed, False
+        self._watchdog.progress()
+        self._begin_step()
+
     def _watch(self) -> None:
         if self._recorder.finished:
+            return
+        if self._awaiting_estimator:
+            if self._watchdog.estimator_is_lost():
+                self._node.get_logger().warning("bpe_estimator was lost; the flight goes on")
+                self._has_estimator = self._awaiting_estimator = False
+                self._watchdog.progress()
+                self._begin_step()
             return
         if self._started:
             late = sorted(self._awaiting_command)

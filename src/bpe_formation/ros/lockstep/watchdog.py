@@ -9,7 +9,7 @@ from bpe_formation.flight.status import SwarmStatus
 
 from ..node import SwarmNode
 
-_REFERENCE = "bpe_reference"
+_REFERENCE, _ESTIMATOR = "bpe_reference", "bpe_estimator"
 
 
 class Watchdog:
@@ -27,6 +27,8 @@ class Watchdog:
         self._stall_timeout = parameters.stall_timeout
         self._topics = {f"agent {name}": f"{name}/{topics.STEP_ACK}" for name in names}
         self._topics[_REFERENCE] = topics.STATUS
+        if node.scenario.calibrates:
+            self._topics[_ESTIMATOR] = topics.CALIBRATION
         self._seen: set[str] = set()
         self._waited = 0.0
 
@@ -61,6 +63,12 @@ class Watchdog:
         failure = f"{failure} within {timeout:g} s" if self._waited > timeout else ""
         return f"waiting for {waiting}", failure
 
+    def estimator_is_lost(self) -> bool:
+        """Call this in place of `in_flight` while a step waits for the estimator."""
+        self._waited += self.PERIOD
+        gone = not self._node.count_publishers(topics.CALIBRATION)
+        return gone or self._waited > self._stall_timeout
+
     def in_flight(self, agents: Sequence[int], reference: bool, swarm: SwarmStatus | None) -> str:
         """Why the run has failed, if it has, given whom this step still waits for."""
         if not (agents or reference):
@@ -69,7 +77,8 @@ class Watchdog:
         if self._waited <= 2 * self.PERIOD:
             return ""
         count = self._node.count_publishers
-        if left := [who for who, topic in self._topics.items() if not count(topic)]:
+        needed = {who: topic for who, topic in self._topics.items() if who != _ESTIMATOR}
+        if left := [who for who, topic in needed.items() if not count(topic)]:
             return f"{listed(left)} left"
         if self._waited <= self._stall_timeout:
             return ""

@@ -12,6 +12,7 @@ from bpe_formation.core.units import SECOND
 from bpe_formation.deploy.parameters.nodes import AgentParameters
 from bpe_formation.errors import InputError
 from bpe_formation.flight.agent import Agent
+from bpe_formation.flight.calibration.collector import observation_values
 from bpe_formation.flight.decoding import Trajectory, status_values
 from bpe_formation.flight.status import AgentStatus
 from bpe_formation.flight.vehicle.bridge_status import BridgeMonitor
@@ -38,6 +39,10 @@ class AgentNode:
         self._send = node.sender(*messages.command_topic(scenario))
         self._status = node.publisher(DiagnosticArray, topics.STATUS)
         self._diagnostics = node.publisher(DiagnosticArray, topics.DIAGNOSTICS, RELIABLE)
+        if scenario.calibrates:
+            swarm = node.get_namespace().rpartition("/")[0]
+            self._observations = node.publisher(DiagnosticArray, f"{swarm}/{topics.OBSERVATIONS}")
+            self._sender = {"agent": scenario.names[number], "scenario_hash": node.scenario_hash}
         on_input: Callable[[int, int], None] | None = None
         if node.lockstep:
             on_input = LockstepClient(node, self._step, self._send).on_input
@@ -91,6 +96,11 @@ class AgentNode:
         step = agent.step(now, until, self._inputs.take())
         if (health := agent.health, agent.problem) != before:
             self._report()
+        if seen := step.observation:
+            values, name = self._sender | observation_values(seen), self._node.get_namespace()
+            self._observations.publish(
+                messages.status_message(name, seen.stamp, False, values, "observation")
+            )
         command = self._command(now, step.command[0].tolist(), float(step.yaw_rate[0]))
         return health, None if step.states[0] == State.NO_VELOCITY else command
 
@@ -116,7 +126,7 @@ class AgentNode:
         node, now = self._node, self._time()
         status = self._agent.status(now, node.scenario_hash)
         self._log(status)
-        values = status.values() | self._agent.drops.report()
+        values = status.values() | self._agent.drops.report() | self._agent.corrections
         message = messages.status_message(node.get_namespace(), now, not status.ready, values)
         self._status.publish(message)
         return message

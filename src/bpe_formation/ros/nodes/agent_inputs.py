@@ -6,12 +6,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, QuaternionStamped, TwistStamped, Vector3Stamped
 from sensor_msgs.msg import PointCloud2
 
 from bpe_formation.core import topics
 from bpe_formation.core.measurements import (
     BearingMeasurement,
+    CalibrationUpdate,
     HeadingMeasurement,
     Measurement,
     PositionMeasurement,
@@ -19,7 +21,8 @@ from bpe_formation.core.measurements import (
     VelocityMeasurement,
 )
 from bpe_formation.flight.agent import Agent
-from bpe_formation.flight.decoding import stamp_of
+from bpe_formation.flight.decoding import stamp_of, status_values
+from bpe_formation.flight.status import to_calibration
 
 from ..conversions import messages
 from ..conversions.clouds import from_cloud
@@ -55,6 +58,9 @@ class AgentInputs:
         if agent.controller.reads(ProximityScan):
             self._topics += 1
             node.subscribe(PointCloud2, topics.NEARBY, self._on_cloud)
+        if agent.controller.reads(CalibrationUpdate):
+            self._topics += 1
+            node.subscribe(DiagnosticArray, topics.CALIBRATION, self._on_calibration)
 
     def take(self) -> list[Measurement]:
         """What has come since the last call. Each topic keeps its order of arrival."""
@@ -107,6 +113,16 @@ class AgentInputs:
         if self.in_world_frame("attitude", frame):
             heading = np.array([messages.heading_of(quaternion)])
             self._waiting.append(HeadingMeasurement(stamp, heading))
+
+    def _on_calibration(self, message: DiagnosticArray) -> None:
+        stamp, errors = stamp_of(message), to_calibration(message, self._d)
+        if errors is None:
+            self._drops.add("calibration", "malformed")
+        elif status_values(message).get("scenario_hash") != self._node.scenario_hash:
+            self._drops.add("calibration", "refused")
+        else:
+            self._waiting.append(CalibrationUpdate(stamp, errors.values))
+        self._arrived(stamp)
 
     def _on_cloud(self, message: PointCloud2) -> None:
         stamp = stamp_of(message)

@@ -10,6 +10,7 @@ class Stage:
     """One part of the controller, for all of its agents at once. Override what is needed."""
 
     reads: ClassVar[type | None] = None  # the kind of measurement that `observe` is given
+    also_sees: ClassVar[tuple[type, ...]] = ()  # and those that it is given if another reads them
 
     def __init__(self, context: Context) -> None:
         self._context = context
@@ -23,6 +24,9 @@ class Stage:
 
     def finish(self, step: Step) -> None:
         """See the step as it left the last stage."""
+
+    def output(self, step: Step) -> None:
+        """Change the command on its way to the vehicle, in the reverse order of the stages."""
 
     def problems(self, now: int, neighbours: Sequence[str]) -> list[str]:
         """In words, what keeps the first agent from being ready, such as a missing input."""

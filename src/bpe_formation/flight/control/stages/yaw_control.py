@@ -35,6 +35,8 @@ class YawControl(Stage):
         if not self._context.drops.admit("attitude", now, stamp, self._stamp, heading):
             return None
         self._stamp, self._heading = measurement
+        if self._bearings.origins:
+            self._bearings.origins.add_heading(stamp, heading)
         return measurement
 
     def apply(self, step: Step) -> None:
