@@ -26,7 +26,7 @@ def test_a_ring_flies_near_its_noise_floor(level, times, plus):
     flights, errors = flown("ring", level, True)
     assert np.median(flights.steady) < times * floor + plus and not flights.alarmed.any()
     assert (flights.steady < flown("ring", level, False)[0].steady + 0.001).all()
-    # A steady turn cannot tell a drone's yaw from its frame's, so with both only their sum is found.
+    # A steady turn cannot tell a drone's yaw from its frame's. It shows only their difference.
     missed = flights.learned.yaw_deg - errors.yaw_deg
     if level == 2:
         missed -= flights.learned.frame_yaw_deg - errors.frame_yaw_deg
@@ -113,7 +113,7 @@ def test_a_known_calibration_undoes_the_errors_with_no_estimator(dynamics):
 
 
 def test_the_world_turns_and_scales_what_a_drone_flies():
-    """With no gain each drone flies its feed-forward, so its path is the desired one, transformed."""
+    """With no gain a drone flies its feed-forward, so its path is the desired one, transformed."""
     vehicle = {"frame_yaw_deg": 30, "velocity_scale": 1.1, "velocity_bias": [0.01, 0, 0]}
     keys = {"gains": {"kp": 0}, "control": {"plausibility": False}, "start": {}}
     run = simulate(triangle(**keys, simulation={"vehicle": vehicle}))

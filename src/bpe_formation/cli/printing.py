@@ -107,6 +107,8 @@ def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how:
         )
         pair = " and ".join(summary["closest_pair"])
         print(f"The closest agents were {pair}, {length(summary['min_distance'])} apart.")
+        if (wall := summary.get("wall_distance", -1)) >= 0:
+            print(f"The swarm came within {length(wall)} of the room's walls or ceiling.")
         if scenario.leaders or scenario.landmarks:
             print(f"The error in position ended at {length(summary['position_error'])}.")
     if summary.get("calibration"):

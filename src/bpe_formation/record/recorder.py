@@ -13,6 +13,7 @@ from .metrics import rms_errors
 from .summary import Outcome, Summary
 from .termination import TerminationCheck
 from .trace import Frame, TraceWriter
+from .walls import WallDistance
 
 _ROWS_PER_STEP = 100  # on average, beyond which a large swarm's trace is thinned
 _SAVE_INTERVAL = 0.2  # s of wall time; `run` draws its progress from the saved summary
@@ -35,6 +36,7 @@ class Recorder:
         self._writer = TraceWriter(folder.trace, names, scenario.dimension) if folder else None
         self._keep = keep
         self._termination = TerminationCheck(scenario)
+        self._walls = scenario.room and WallDistance(scenario.room)
         self._interval = _round_interval(scenario.duration / 8)
         self._next_sample = 0.0
         self._frames = 0
@@ -84,6 +86,9 @@ class Recorder:
         summary.shape_error, summary.position_error = rms_errors(frame.position, frame.desired)
         summary.min_distance = closest.distance
         summary.closest_pair = [self._names[closest.first], self._names[closest.second]]
+        if self._walls:
+            self._walls.look(frame.t, frame.position)
+            summary.wall_distance = float(self._walls.least[0])
         if frame.t >= self._next_sample - 1e-9:
             summary.shape_error_history.append([frame.t, summary.shape_error])
             self._next_sample = (frame.t + 1e-6) // self._interval * self._interval + self._interval
@@ -105,6 +110,8 @@ class Recorder:
             ending = ending_of(self._graph, last.position, last.desired)
             summary.size, summary.drift, summary.warnings = ending
             outcome, reason = self._termination.law_failure(0) or (outcome, reason)
+        if self._walls:
+            summary.warnings += self._walls.warnings(self._names)
         summary.outcome, summary.reason = outcome, reason
         if summary.shape_error is not None and summary.shape_error_history[-1][0] < summary.time:
             summary.shape_error_history.append([summary.time, summary.shape_error])

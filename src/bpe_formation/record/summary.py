@@ -45,11 +45,14 @@ class Summary:
     size: float | None = None
     drift: float | None = None
     warnings: list[str] = field(default_factory=list)
+    wall_distance: float | None = None
     calibration: dict[str, dict[str, Any]] | None = None
     unobservable: list[str] | None = None
 
     def to_data(self) -> dict[str, Any]:
         data = {**asdict(self), "outcome": self.outcome.value}
+        if self.wall_distance is None:
+            del data["wall_distance"]
         if self.calibration is None:
             del data["calibration"], data["unobservable"]
         return data

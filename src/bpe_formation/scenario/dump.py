@@ -124,6 +124,7 @@ def _shared(scenario: Scenario) -> dict[str, Any]:
         "motion": _motion(scenario.motion_spec, names),
         "leaders": scenario.leaders or None,
         "law": scenario.law and asdict(scenario.law),
+        "room": scenario.room and asdict(scenario.room),
     }
 
 

@@ -16,6 +16,7 @@ from bpe_formation.core.graph import Graph
 from bpe_formation.core.laws import Gains
 from bpe_formation.core.motion import SimilarityMotion
 from bpe_formation.core.piecewise import PiecewiseMotion
+from bpe_formation.core.room import Room
 from bpe_formation.core.units import SECOND, Floats, Ints
 
 from .control import Control
@@ -103,6 +104,7 @@ class Scenario:
     shape: Shape | None = None  # that gave the names and points
     landmarks: tuple[str, ...] = ()  # their names. The graph has their positions
     law_instance: Law | None = field(default=None, repr=False)  # from Python, in place of `law`
+    room: Room | None = None
 
     def __post_init__(self) -> None:
         if self.law_instance is not None:

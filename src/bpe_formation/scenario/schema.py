@@ -14,6 +14,7 @@ from .formation import coinciding_neighbours, read_agents, read_landmarks
 from .law import read_law
 from .model import FORMAT_VERSION, Scenario, Start
 from .overrides import read_overrides
+from .room import read_room
 from .scenery import read_gap
 from .sections import motion_keys, read_leaders, read_motion, read_start
 from .shapes import read_shape
@@ -35,7 +36,7 @@ def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
     if root.is_empty:
         raise root.error(f"it is empty. `{cli_command('init')}` prints a scenario to start from.")
     _check_version(root)
-    keys = root.section(*_GRAPH, "version", "seed", "law", *_SECTIONS, required=_REQUIRED)
+    keys = root.section(*_GRAPH, "version", "seed", "law", "room", *_SECTIONS, required=_REQUIRED)
     dynamics = keys["dynamics"].keyword(("single_integrator", "double_integrator"))
     rate_hz, duration = keys["rate_hz"].number(*limits.RATE_HZ), keys["duration"].positive()
     if duration * rate_hz > limits.STEPS:
@@ -111,6 +112,7 @@ def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
         faults=read_faults(world.get("faults"), index, reader.vertices, graph),
         shape=shape,
         landmarks=tuple(landmarks),
+        room=read_room(keys.get("room"), d),
     )
     if scenario.calibrates and len(names) > limits.CALIBRATED:
         raise keys.get("control", root).error(

@@ -28,7 +28,7 @@ def uncalibrated(**changes):
         "landmarks": {"post": [0, 0, 0.5]},
         "edges": [["a1", "a2"], ["a1", "a3"], ["a2", "a1"], ["a2", "a3"], ["a1", "post"]],
         "leaders": ["a3"],
-        "control": {"calibrate": True, "compensate_lag": True},
+        "control": {"calibrate": True, "compensate_lag": True, "bearing_noise_deg": 0.5},
         "simulation": {"sensor": {"noise_deg": 0.5, "latency": 0.05}, "vehicle": {"lag": 0.2}},
         "overrides": overrides,
     }
