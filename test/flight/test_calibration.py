@@ -73,7 +73,8 @@ def test_a_formation_that_does_not_turn_learns_nothing_false(level):
     run, errors = one_flight(level, duration=25, motion={"velocity": [0.2, 0, 0]})
     assert "the yaw that all drones share" in run.summary["unobservable"]
     missed = found(run, "yaw_deg") - errors.yaw_deg[0]
-    assert missed.std() < 0.3 and (np.abs(missed) <= 3 * found(run, "yaw_deg_std") * level).all()
+    assert missed.std() < 0.3 and abs(missed.mean()) <= abs(errors.yaw_deg.mean()) + 0.01
+    assert (np.abs(missed) < 2 * found(run, "yaw_deg_std")).all()
     assert (np.abs(found(run, "frame_yaw_deg")) < 0.1).all()
 
 

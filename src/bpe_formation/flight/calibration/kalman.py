@@ -175,14 +175,16 @@ class SwarmFilter:
     def _carry_covariance(self, change: Floats) -> None:
         """So that it stays as wide along a turn, and a scaling, of the swarm as it now stands."""
         (swarms, n, width), d = self.state.shape, self._d
-        moved = np.zeros((swarms, n, width, 2))
+        moved = np.zeros((swarms, n, width, 3))
         for vectors in (slice(d), slice(d + 3, None)):
             part = change[..., vectors]
-            moved[:, :, vectors] = np.stack([_quarter_turned(part), part], axis=-1)
-        moved = moved.reshape(swarms, -1, 2) * self.learning[:, None, None]
+            moved[:, :, vectors, :2] = np.stack([_quarter_turned(part), part], axis=-1)
+        # A swarm that does not turn also looks the same if it is turned against its cameras.
+        moved[:, :, :d, 2] = -moved[:, :, :d, 0]
+        moved = moved.reshape(swarms, -1, 3) * self.learning[:, None, None]
         for _ in range(2):
             rows = self.covariance.reshape(swarms, n, width, -1)
-            means = rows[:, :, [d + FRAME_YAW, d + SCALE]].mean(axis=1)
+            means = rows[:, :, [d + FRAME_YAW, d + SCALE, d + YAW]].mean(axis=1)
             self.covariance = (self.covariance + moved @ means).swapaxes(1, 2)
         self.covariance = (self.covariance + self.covariance.swapaxes(1, 2)) / 2
 
