@@ -75,6 +75,7 @@ class State(IntEnum):
     DEGRADED = 2  # flying without one of its inputs or more
     NO_VELOCITY = 3  # a double integrator that cannot command
     AVOIDING = 4  # the command was changed to keep `safety_distance`
+    LANDED = 5  # on the floor by plan, from touchdown until a second before it is lifted again
 
 
 STATE_NAMES = [state.name.lower() for state in State]

@@ -11,6 +11,7 @@ CMD_VEL, CMD_ACCEL = "cmd_vel", "cmd_accel"
 VEHICLE = "vehicle"  # the bridge's status
 ESTIMATE = "estimate"  # the observer's
 ESTIMATED_POSE = "estimated_pose"  # the estimator's
+BATTERY = "battery"
 ENGAGE = "engage"
 
 # Under each agent's namespace, and also under the swarm's for the nodes on the ground.
