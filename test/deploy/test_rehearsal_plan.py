@@ -54,6 +54,22 @@ def test_it_names_the_simulation_keys_that_it_ignores():
     assert caveat.endswith(": faults, sensor.outliers, vehicle.model, vehicle.lag.")
 
 
+def test_it_plays_yaw_errors_with_any_sensor_and_keeps_a_mounting():
+    errors = {
+        "sensor": {"yaw_error_deg": 3},
+        "vehicle": {"frame_yaw_deg": 2, "velocity_scale": 1.1},
+    }
+    filmed = site({"simulation": errors}, adapter={"input": "pose", "camera_rpy_deg": [0, 9, 0]})
+    unfilmed = site({"simulation": errors, "control": None})
+    assert not [*caveats(filmed), *caveats(unfilmed)]
+    (camera,), (other,) = (rehearsed(real).drones["a1"].adapters for real in (filmed, unfilmed))
+    assert (camera["input"], camera["camera_rpy_deg"], other["input"]) == (
+        "pixel",
+        [0, 9, 0],
+        "pose",
+    )
+
+
 def test_a_stall_or_many_late_steps_mean_a_busy_computer():
     def said(late):
         return overload(np.cumsum([0.05] * (200 - len(late)) + late + [0.05]), 0.05)

@@ -45,6 +45,16 @@ def test_a_velocity_bias_moves_a_hovering_airframe_unreported():
     assert np.abs(airframe.reported_velocity).max() < 0.002
 
 
+def test_an_airframe_with_a_turned_and_scaled_frame_flies_askew_unawares():
+    airframe = Airframe(STILL, 1.0, STILL, STILL, scale=1.1, frame_yaw=0.2)
+    for _ in range(16):
+        airframe.command(np.array([0.5, 0, 0]), 0.0)
+        airframe.advance(0.5)
+    assert airframe.reported_velocity == pytest.approx([0.5, 0, 0], abs=0.01)
+    assert airframe.velocity == pytest.approx([0.55 * np.cos(0.2), 0.55 * np.sin(0.2), 0], abs=0.01)
+    assert airframe.reported_attitude.as_euler("ZYX")[0] == pytest.approx(0.8, abs=0.01)
+
+
 def test_a_bare_acceleration_gets_no_feedback_against_the_wind():
     drifting, holding = (Airframe(STILL, 0.0, np.array([1.0, 0, 0]), STILL) for _ in range(2))
     climbing = Airframe(STILL, 0.0, STILL, STILL)
@@ -69,5 +79,8 @@ def test_the_camera_tilts_with_the_vehicle_and_sees_only_its_view():
     # With the nose down, what is level rises in the image.
     assert pixel(ahead, [2, 0, 0], "y", 30) == pytest.approx([639.5, 359.5 - 360 / 3**0.5])
     assert pixel(left, [-2, 0, 0], "z", 90) == pytest.approx([639.5, 359.5])
+    assert pixel(Camera((90, 90), position=(1, 0, 0)), [-1, 3, 0], "z", 90)[0] == pytest.approx(
+        319.5
+    )
     for offset, pitch in (([2, 2.1, 0], 0), ([-2, 0, 0], 0), ([2, 0, 0], 46)):
         assert pixel(ahead, offset, "y", pitch) is None

@@ -34,6 +34,37 @@ def test_double_integrators_fly_on_bare_accelerations(clock, monkeypatch):
     )
 
 
+@pytest.mark.dds
+def test_the_estimator_finds_the_errors_that_the_rehearsal_plays(clock, monkeypatch):
+    """a1 has a camera ahead of its centre, and a2 has a range sensor and leads."""
+    put_every_node_on_simulated_time(monkeypatch)
+    camera = {"cameras": [{"fov_deg": [140, 90], "position": [0.15, 0, 0]}]}
+    frame = {"frame_yaw_deg": 4, "velocity_scale": 1.05}
+    data = shipped("lab", duration=11, start=None, simulation=None, directed=True, leaders=["a2"])
+    data |= {
+        "agents": {"a1": [1.5, 0, 1.5], "a2": [-0.7, 1.3, 1.5]},
+        "landmarks": {"post": [0, 0, 1.5]},
+        "edges": [["a1", "a2"], ["a1", "post"], ["a2", "post"]],
+        "motion": {"rotation": {"axis": [0, 0, 1], "angular_speed": 0.6}, "ramp": 2},
+        "control": {"calibrate": True, "compensate_lag": True, "bearing_noise_deg": 0.3},
+        "overrides": {
+            "a1": {"control": camera, "simulation": {"sensor": {"yaw_error_deg": 6}}},
+            "a2": {"simulation": {"sensor": {"yaw_error_deg": -5}, "vehicle": frame}},
+        },
+    }
+    keys = {
+        "bridge": {"vehicle": "mavros"},
+        "adapter": {"input": "pixel", "camera_rpy_deg": [0, 9, 0]},
+    }
+    done = cli("rehearse", write({"scenario": write(data), **keys}, "site.yaml"), "--out", "run")
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "ignores" not in done.stderr and "The estimator found" in done.stdout
+    a1, a2 = read_run("run").summary["calibration"].values()
+    found = [a1["yaw_deg"], a1["frame_yaw_deg"], a2["yaw_deg"], a2["frame_yaw_deg"]]
+    assert found == pytest.approx([6, 0, -5, 4], abs=1)
+    assert [a1["velocity_scale"], a2["velocity_scale"]] == pytest.approx([1, 1.05], abs=0.02)
+
+
 @pytest.mark.real_time
 def test_they_do_so_in_real_time():
     rehearse()

@@ -71,6 +71,9 @@ class RecorderParameters(Parameters):
 class RehearsalParameters(Parameters):
     origins = Parameter[list[float]](None, "The x, y, z and yaw_deg of each local frame.")
     turning = Parameter[list[int]](None, "For each drone, 1 if its accelerations have a yaw rate.")
+    mountings = Parameter[list[float]](
+        None, "The roll, pitch and yaw of each drone's first camera."
+    )
 
 
 class VisualizerParameters(Parameters):

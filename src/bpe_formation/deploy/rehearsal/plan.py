@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from bpe_formation.record.folder import RunFolder
-from bpe_formation.sim.rehearsal.pinhole import is_filmed
+from bpe_formation.sim.rehearsal.pinhole import is_captured, is_filmed
 
 from ..deployment.model import Deployment, Drone, Settings
 from ..parameters.bridge import BARE_ACCELERATIONS, BridgeParameters, MavrosParameters
@@ -15,25 +15,33 @@ from ..processes import Process
 # With relative topics only, so that no setpoint can reach a real vehicle.
 NAMESPACE = "/rehearsal"
 _MAVROS: Settings = {"vehicle": "mavros", "use_state": False, "engaged": True}
-# The keys of `simulation` that are played. Those of a sensor apply to cameras only.
+# The keys of `simulation` that are played. Those of a sensor do not apply to motion capture.
 _PLAYED = {
-    "vehicle": ("heading_deg", "velocity_bias", "wind", "delay"),
-    "sensor": ("noise_deg", "latency", "dropout", "rate_hz"),
+    "vehicle": ("heading_deg", "velocity_bias", "velocity_scale", "frame_yaw_deg", "wind", "delay"),
+    "sensor": ("noise_deg", "latency", "dropout", "rate_hz", "yaw_error_deg", "yaw_spread_deg"),
 }
 
 
 def rehearsed(deployment: Deployment) -> Deployment:
-    """It keeps the scenario, the origins, the fences, the holds and the kind of setpoint."""
+    """It keeps the scenario, origins, fences, holds and mountings, and the kind of setpoint."""
     drones = {}
     for k, (name, drone) in enumerate(deployment.drones.items()):
         control = deployment.scenario.control_of(k)
         kept = {k: v for k, v in drone.bridge.items() if k in BridgeParameters.declared()}
         adapters: list[Settings] = [{"input": "mocap"}]
         if is_filmed(control):
-            adapters = [{"input": "pixel", "camera": n} for n in range(len(control.cameras))]
+            pixel = {"input": "pixel", **_mounting(drone)}
+            adapters = [{**pixel, "camera": n} for n in range(len(control.cameras))]
+        elif not is_captured(deployment.scenario, k):
+            adapters = [{"input": "pose", "axes": "body"}]
         kept["acceleration_setpoints"] = _mavros_has(drone, "acceleration_setpoints")
         drones[name] = Drone({**kept, **_MAVROS}, tuple(adapters))
     return replace(deployment, namespace=NAMESPACE, drones=drones, use_sim_time=False)
+
+
+def _mounting(drone: Drone) -> Settings:
+    """What the deployment has in place of the scenario's. Only a single camera can have that."""
+    return {k: v for own in drone.adapters[:1] for k, v in own.items() if k == "camera_rpy_deg"}
 
 
 def _mavros_has(drone: Drone, switch: str) -> bool:
@@ -53,7 +61,7 @@ def caveats(deployment: Deployment) -> Iterator[str]:
             ("sensor", scenario.sensor_of(k)),
             ("vehicle", scenario.vehicle_of(k)),
         ):
-            played = section == "vehicle" or is_filmed(scenario.control_of(k))
+            played = section == "vehicle" or not is_captured(scenario, k)
             for field in fields(model):
                 is_set = getattr(model, field.name) != field.default
                 if is_set and not (played and field.name in _PLAYED[section]):
@@ -77,6 +85,15 @@ def simulator_of(
     turning = [
         int(_mavros_has(drone, "use_state")) for drone in (real or deployment).drones.values()
     ]
+    mountings = []
+    for k, drone in enumerate(deployment.drones.values()):
+        cameras = deployment.scenario.control_of(k).cameras
+        rpy = _mounting(drone).get("camera_rpy_deg", cameras[0].rpy_deg if cameras else (0, 0, 0))
+        mountings += np.array(rpy, dtype=float).tolist()
     return deployment.on_ground(
-        "bpe_rehearsal_simulator", origins=origins, turning=turning, out=str(folder.path.absolute())
+        "bpe_rehearsal_simulator",
+        origins=origins,
+        turning=turning,
+        mountings=mountings,
+        out=str(folder.path.absolute()),
     )

@@ -1,14 +1,11 @@
 """The rehearsal's world: quadrotors behind MAVROS's topics, their sensors, and the record."""
 
-from collections import deque
 from functools import partial
-from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import AccelStamped, PointStamped, PoseStamped, TwistStamped, Vector3Stamped
+from geometry_msgs.msg import AccelStamped, PoseStamped, TwistStamped, Vector3Stamped
 from scipy.spatial.transform import Rotation
-from sensor_msgs.msg import CameraInfo
 
 from bpe_formation.core import topics
 from bpe_formation.core.units import SECOND, Floats, nanoseconds
@@ -18,16 +15,14 @@ from bpe_formation.flight.decoding import xyz
 from bpe_formation.flight.reference.coordinator import Phase
 from bpe_formation.flight.status import to_swarm_status
 from bpe_formation.record.summary import Outcome
-from bpe_formation.scenario.agents import neighbour_names
-from bpe_formation.sim.rehearsal.airframe import PLANAR_HEIGHT, Airframe, make_airframes
-from bpe_formation.sim.rehearsal.pinhole import Pinhole, is_filmed
+from bpe_formation.sim.rehearsal.airframe import Airframe, make_airframes
 
 from ..conversions import messages
 from ..node import BEST_EFFORT, LATCHED, NEWEST, SwarmNode
 from ..recording import RealTimeRecorder
+from .rehearsal_sensors import RehearsalSensors
 
 _TELEMETRY_HZ = 20.0  # also the most for a camera
-_INFO_PERIOD = 0.5
 _STEPS_BEFORE = 20  # how many from before the flight are judged for lateness
 _HOLD = nanoseconds(HOLD)
 
@@ -49,7 +44,8 @@ class RehearsalSimulator:
         ]
         self._steps: list[float] = []  # their times
         node.resources.callback(lambda: print(overload(self._steps, 1 / _TELEMETRY_HZ), flush=True))
-        self._sensors = _Sensors(node)
+        mountings = np.reshape(parameters.mountings, (-1, 3))
+        self._sensors = RehearsalSensors(node, mountings, _TELEMETRY_HZ)
         node.subscribe(DiagnosticArray, topics.STATUS, self._on_swarm, LATCHED)
         node.create_timer(1 / _TELEMETRY_HZ, self._on_clock)
         node.mute_qos_warnings()
@@ -109,7 +105,7 @@ class _Mavros:
         self._advance(now)
         body, pose = self.airframe, self._pose.pose
         messages.put(pose.position, (self._matrix @ (body.position - self._origin)).tolist())
-        q, attitude = pose.orientation, self._to_local * Rotation.from_quat(body.attitude)
+        q, attitude = pose.orientation, self._to_local * body.reported_attitude
         q.x, q.y, q.z, q.w = attitude.as_quat().tolist()
         messages.put(self._twist.twist.linear, (self._matrix @ body.reported_velocity).tolist())
         self._pose.header.stamp = self._twist.header.stamp = messages.to_time(now)
@@ -133,78 +129,3 @@ class _Mavros:
         if self._time is not None:
             self.airframe.advance((now - self._time) / SECOND)
         self._time = now
-
-
-class _Sensors:
-    """A detector for each camera, and motion capture if some drone has no use for those."""
-
-    def __init__(self, node: SwarmNode) -> None:
-        scenario, names = node.scenario, node.scenario.names
-        self._scenario = scenario
-        self._landmarks = [
-            np.append(point, PLANAR_HEIGHT)[:3] for point in scenario.graph.landmarks
-        ]
-        self._random = scenario.random_stream("rehearsal")
-        self._cameras: list[tuple[int, str, Pinhole, dict[int, Any]]] = []
-        self._infos: list[tuple[Any, CameraInfo]] = []
-        self._due = np.zeros(len(names))  # frames that each agent's sensor is owed
-        self._in_transit: list[deque[tuple[int, Any, Any]]] = [deque() for _ in names]
-        filmed = [is_filmed(scenario.control_of(k)) for k in range(len(names))]
-        for k in np.flatnonzero(filmed).tolist():
-            for number, camera in enumerate(scenario.control_of(k).cameras):
-                prefix, pinhole = f"{names[k]}/camera{number}", Pinhole(camera)
-                outputs = {
-                    j: node.publisher(PointStamped, f"{prefix}/pixels/{name}", BEST_EFFORT)
-                    for j, name in zip(
-                        scenario.graph.neighbours(k), neighbour_names(scenario, k), strict=True
-                    )
-                }
-                self._cameras.append((k, prefix, pinhole, outputs))
-                output = node.publisher(CameraInfo, f"{prefix}/camera_info", BEST_EFFORT)
-                self._infos.append((output, _camera_info(pinhole, prefix)))
-        self._captured = [
-            node.publisher(PoseStamped, f"vrpn_mocap/{name}/pose", BEST_EFFORT)
-            for name in (() if all(filmed) else names)
-        ]
-        node.steady_timer(
-            _INFO_PERIOD, lambda: [output.publish(info) for output, info in self._infos]
-        )
-
-    def measure(self, now: int, position: Floats, attitude: Floats) -> None:
-        sensors = [self._scenario.sensor_of(k) for k in range(len(position))]
-        self._due += [min((s.rate_hz or _TELEMETRY_HZ) / _TELEMETRY_HZ, 1.0) for s in sensors]
-        sampled = self._due >= 1
-        self._due -= sampled
-        targets = [*position, *self._landmarks]
-        for k, frame, pinhole, outputs in self._cameras:
-            for j, output in outputs.items() if sampled[k] else ():
-                noise = np.radians(sensors[k].noise_deg) * self._random.normal(size=2)
-                pixel = pinhole.pixel(attitude[k], targets[j] - position[k], noise)
-                if pixel and self._random.random() >= sensors[k].dropout:
-                    message = PointStamped(header=messages.header(now, frame))
-                    messages.put(message.point, pixel)
-                    arrival = now + nanoseconds(sensors[k].latency)
-                    self._in_transit[k].append((arrival, output, message))
-        # To the nearest tick.
-        soon = now + nanoseconds(0.5 / _TELEMETRY_HZ)
-        for waiting in self._in_transit:
-            while waiting and waiting[0][0] <= soon:
-                _, output, message = waiting.popleft()
-                output.publish(message)
-        for output, point in zip(self._captured, position.tolist(), strict=False):
-            pose = PoseStamped(header=messages.header(now, "world"))
-            messages.put(pose.pose.position, point)
-            output.publish(pose)
-
-
-def _camera_info(pinhole: Pinhole, frame: str) -> CameraInfo:
-    return CameraInfo(
-        header=messages.header(0, frame),
-        width=int(pinhole.size[0]),
-        height=int(pinhole.size[1]),
-        distortion_model="plumb_bob",
-        d=[0.0] * 5,
-        k=pinhole.matrix.ravel(),
-        r=np.eye(3).ravel(),
-        p=np.column_stack([pinhole.matrix, np.zeros(3)]).ravel(),
-    )

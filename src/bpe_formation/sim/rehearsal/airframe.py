@@ -4,8 +4,9 @@ import math
 from collections import deque
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
-from bpe_formation.core.rows import in_space
+from bpe_formation.core.rows import in_space, turned
 from bpe_formation.core.units import Floats
 from bpe_formation.scenario.model import Scenario
 
@@ -22,12 +23,22 @@ class Airframe:
     """RotorPy gives the attitude loop and the forces, which are integrated here in fixed steps.
 
     Its own `step` resolves the motors' lag of 5 ms, at several times the cost. Vectors are in the
-    world frame. The autopilot's estimate of the velocity falls short by `bias`, and a
-    command reaches it `delay` s late.
+    world frame. A command reaches the autopilot `delay` s late. Its estimates are wrong:
+
+        velocity = scale R(frame_yaw) reported velocity + bias
+        attitude = R(frame_yaw) reported attitude
     """
 
     def __init__(
-        self, position: Floats, heading: float, wind: Floats, bias: Floats, delay: float = 0.0
+        self,
+        position: Floats,
+        heading: float,
+        wind: Floats,
+        bias: Floats,
+        delay: float = 0.0,
+        *,
+        scale: float = 1.0,
+        frame_yaw: float = 0.0,
     ) -> None:
         from rotorpy.vehicles.hummingbird_params import quad_params
         from rotorpy.vehicles.multirotor import Multirotor
@@ -44,6 +55,8 @@ class Airframe:
         self._body = Multirotor(quad_params, control_abstraction="cmd_motor_speeds")
         self._attitude_loop = Multirotor(quad_params, control_abstraction="cmd_ctatt")
         self._bias, self._integral = bias, np.zeros(3)
+        self._scale, self._frame_yaw = scale, frame_yaw
+        self._to_own_frame = Rotation.from_euler("z", -frame_yaw)
         self._heading, self._yaw_rate, self._yaw_rate_setpoint = heading, 0.0, 0.0
         self._setpoint_age, self._delay, self._time = 0.0, delay, 0.0
         self._on_the_way: deque[tuple[float, Floats, float, bool]] = deque()
@@ -59,12 +72,16 @@ class Airframe:
 
     @property
     def reported_velocity(self) -> Floats:
-        return self.state["v"] - self._bias
+        return turned(self.state["v"] - self._bias, -self._frame_yaw) / self._scale
 
     @property
     def attitude(self) -> Floats:
         """From the body (FLU) to the world, as x, y, z, w."""
         return self.state["q"]
+
+    @property
+    def reported_attitude(self) -> Rotation:
+        return self._to_own_frame * Rotation.from_quat(self.attitude)
 
     def command(self, vector: Floats, yaw_rate: float, *, acceleration: bool = False) -> None:
         """As in PX4, an acceleration becomes a thrust and an attitude with no feedback."""
@@ -107,6 +124,7 @@ class Airframe:
             error = self.setpoint - self.reported_velocity
             self._integral = self._integral + _KI * dt * error
             wanted = _KP * error + self._integral
+        wanted = self._scale * turned(wanted, self._frame_yaw)
         x, y, z = wanted.clip(-_MAX_ACCEL, _MAX_ACCEL).tolist()
         z += self._body.g
         up = self._body.rotate_k(self.state["q"])
@@ -128,5 +146,6 @@ def make_airframes(scenario: Scenario) -> list[Airframe]:
         wind, bias = in_space(vehicle.wind or (0, 0)), in_space(vehicle.velocity_bias or (0, 0))
         position = np.append(point, PLANAR_HEIGHT)[:3]
         heading = math.radians(vehicle.heading_deg or 0)
-        airframes.append(Airframe(position, heading, wind, bias, vehicle.delay))
+        errors = {"scale": vehicle.velocity_scale, "frame_yaw": math.radians(vehicle.frame_yaw_deg)}
+        airframes.append(Airframe(position, heading, wind, bias, vehicle.delay, **errors))
     return airframes
