@@ -215,6 +215,58 @@ def test_a_wrong_heading_is_laid_at_the_right_drones_door():
     assert said(hovering(turns={"a2": turn("z", 8)}), tolerance_deg=9) == {}
 
 
+def judged(survey, control, estimator=True):
+    """What is said of `lab` with these keys in its `control`."""
+    data = shipped("lab")
+    scenario = make_scenario(data | {"control": data["control"] | control})
+    found = scenario_hash(scenario)
+    survey.reference = ReferenceReport("waiting", found, 0.0)
+    survey.agents = {n: replace(s, scenario_hash=found) for n, s in survey.agents.items()}
+    if estimator and scenario.calibrates:
+        survey.samples["calibration"], survey.estimator_hash = stream(hz=1), found
+    return {(p.kind, p.subject): p.text for p in judge(scenario, survey, Tolerances())}
+
+
+@pytest.mark.parametrize("posed", [True, False])
+def test_a_lever_arm_and_a_stored_calibration_are_no_errors(posed):
+    # Each camera faces the middle from 0.3 m ahead, so its neighbours are 6.3 degrees further out.
+    survey = hovering()
+    for name, point in SQUARE.items():
+        inwards = np.array([*-point[:2], 0]) / 1.5
+        survey.samples[f"{name}/attitude"] = stream(turn("z", -4).apply(inwards)[:2])
+        for other in RING[name]:
+            seen = turn("z", 7).apply(SQUARE[other] - point - 0.3 * inwards)
+            survey.samples[f"{name}/bearings/{other}"] = stream(seen)
+        if not posed:
+            del survey.samples[f"{name}/pose"]
+    cameras = {"cameras": [{"fov_deg": 120, "position": [0.3, 0, 0]}], "hold_height": False}
+    stored = {"calibration": {"yaw_deg": 11, "frame_yaw_deg": 4}, "hold_height": False}
+    assert judged(survey, cameras | stored) == {}
+    assert ("ends disagree", "a1 and a2") in judged(survey, stored)
+    assert (("bearings against poses", "every drone") in judged(survey, cameras)) == posed
+
+
+def test_with_calibrate_a_yaw_that_can_be_learned_passes_and_nothing_else_does():
+    learning = {"calibrate": True}
+    yaws = {"a1": turn("z", 12), "a2": turn("z", -9)}
+    assert judged(hovering(turns=yaws), learning) == {}
+    for turns in ({"a3": turn("z", 25)}, {"a3": turn("y", 10)}):
+        assert ("bearings against poses", "a3") in judged(hovering(turns=yaws | turns), learning)
+    moved = judged(hovering(turns=yaws, origins={"a4": np.array([0, 0.4, 0])}), learning)
+    assert any("`origin`" in text for text in moved.values())
+    assert list(judged(hovering(), learning, estimator=False)) == [
+        ("missing node", "bpe_estimator")
+    ]
+
+
+def test_with_calibrate_and_no_poses_two_ends_may_differ_by_both_yaws():
+    for degrees, passes in ((14, True), (25, False)):
+        survey = hovering(turns={"a1": turn("z", degrees), "a2": turn("z", -14)})
+        survey.samples = {k: v for k, v in survey.samples.items() if not k.endswith("pose")}
+        found = judged(survey, {"calibrate": True, "hold_height": False})
+        assert list(found) == ([] if passes else [("ends disagree", "a1 and a2")])
+
+
 def test_a_camera_that_is_pitched():
     # a1 looks along -x, so each neighbour at 45 degrees is off by 2 asin(sin 45 sin 5).
     text = said(hovering(turns={"a1": turn("y", 10)}))["bearings against poses", "a1"]

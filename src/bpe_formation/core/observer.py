@@ -91,16 +91,21 @@ class AgentObserver:
         self._gain, self._timeout, self._held = gain, timeout, held
         self._own = History()
         self._tracks = [History() for _ in range(neighbours)]
-        self._waiting: list[deque[tuple[int, Floats]]] = [deque(maxlen=50) for _ in self._tracks]
+        self._waiting: list[deque[tuple[int, Floats, Floats | float]]] = [
+            deque(maxlen=50) for _ in self._tracks
+        ]
         self._corrections: dict[int, tuple[int, int, Floats]] = {}  # heard, stamp, term
         self._velocity = np.zeros_like(first_guess)
 
     def hear(self, neighbour: int, stamp: int, estimate: Floats) -> None:
         self._tracks[neighbour].add(stamp, estimate)
 
-    def see(self, neighbour: int, stamp: int, bearing: Floats) -> None:
+    def see(
+        self, neighbour: int, stamp: int, bearing: Floats, origin: Floats | float = 0.0
+    ) -> None:
+        """`origin` is where the bearing begins, from the agent's centre."""
         if 0 < (norm := float(lengths(bearing))) < math.inf:
-            self._waiting[neighbour].append((stamp, bearing / norm))
+            self._waiting[neighbour].append((stamp, bearing / norm, origin))
 
     def move(self, stamp: int, velocity: Floats) -> bool:
         """Advance to the stamp of an own velocity. False if that cannot be used."""
@@ -123,10 +128,11 @@ class AgentObserver:
         for k, (track, waiting) in enumerate(zip(self._tracks, self._waiting, strict=True)):
             known = min(track.newest, self._own.newest)
             while waiting and waiting[0][0] <= known:
-                stamp, bearing = waiting.popleft()
+                stamp, bearing, origin = waiting.popleft()
                 own, other = self._own.at(stamp), track.at(stamp)
                 if own is not None and other is not None:
-                    self._corrections[k] = now, stamp, bearing_correction(bearing, other - own)
+                    term = bearing_correction(bearing, other - own - origin)
+                    self._corrections[k] = now, stamp, term
         fresh = [entry for entry in self._corrections.values() if now - entry[0] <= self._timeout]
         oldest = min((stamp for _, stamp, _ in fresh), default=now)
         total = sum((term for _, _, term in fresh), np.zeros_like(self.estimate))

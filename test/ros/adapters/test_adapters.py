@@ -28,7 +28,7 @@ from support.adapter_rig import (
     xyz,
 )
 from support.helpers import triangle, write
-from support.lenses import calibration, optical, project
+from support.lenses import calibration, optical, project, unit
 from support.processes import Probe
 
 from bpe_formation.errors import InputError
@@ -85,6 +85,53 @@ def test_poses_are_from_the_vehicles_centre_and_anyone_may_be_nearby(rig):
     assert not rig.bearings["a3"]
 
 
+ARM = [0.2, -0.1, 0.05]
+
+
+def level(t, point):
+    """A point on a level vehicle that has the heading of the rig's."""
+    return Rotation.from_euler("z", attitude(t).as_euler("ZYX")[0]).apply(point)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "measured"),
+    [
+        ({"input": "pose"}, optical(in_camera("a2", T0, position=ARM))),
+        ({"input": "pose", "camera_position": [0, 0, 0]}, optical(in_camera("a2", T0))),
+        ({"input": "pose", "axes": "body"}, in_camera("a2", T0, [0, 0, 0])),
+        ({"input": "mocap"}, None),
+    ],
+)
+def test_a_measured_offset_becomes_a_bearing_from_the_scenarios_camera(rig, parameters, measured):
+    rig.start(triangle(control={"cameras": [{**CAMERAS[0], "position": ARM}]}), **parameters)
+    rig.attitudes(T0, T0 + 100 * MS)
+    if measured is None:
+        rig.send("/red/vrpn_mocap/a1/pose", pose(T0, [1, 1, 1]))
+        rig.send("/red/vrpn_mocap/a2/pose", pose(T0, OFFSETS["a2"] + 1))
+    else:
+        rig.send("camera0/poses/a2", pose(T0, measured))
+    rig.until(lambda: rig.bearings["a2"])
+    assert_allclose(xyz(rig.bearings["a2"][0].vector), unit(OFFSETS["a2"] - level(T0, ARM)))
+
+
+def test_a_direction_is_moved_to_the_camera_that_has_the_better_view(rig):
+    cameras = [
+        {"fov_deg": 120, "rpy_deg": [0, 0, s * 40], "position": [0, s / 10, 0]} for s in (1, -1)
+    ]
+    points = {"a1": [0, 0, 0], "a2": [2, 0.5, 0], "a3": [2, -0.5, 0]}
+    rig.start(
+        triangle(agents=points, control={"cameras": cameras}), input="direction", axes="camera"
+    )
+    rig.send("attitude", quaternion(T0, [0, 0, 0, 1]))
+    to_left_camera = Rotation.from_euler("z", -40, degrees=True)
+    for name, expected in {"a2": [2, 0.4, 0], "a3": [2, -0.4, 0]}.items():
+        seen = to_left_camera.apply(np.subtract(points[name], [0, 0.1, 0]))
+        rig.send(f"camera0/directions/{name}", vector(T0, seen))
+        rig.until(lambda name=name: rig.bearings[name])
+        # The parallax between the two cameras is 0.1 rad.
+        assert_allclose(xyz(rig.bearings[name][0].vector), unit(np.array(expected)), atol=0.002)
+
+
 def test_a_vehicle_that_brakes_slowly_is_told_of_things_further_away(rig):
     # 10 x 0.5 m, and 4 m in which two vehicles at 2 m/s stop at 1 m/s^2.
     rig.start(triangle(control={**AVOIDING, "max_speed": 2, "max_accel": 1}), input="mocap")
@@ -113,6 +160,20 @@ def test_a_landmark_is_seen_as_any_neighbour_and_is_no_obstacle(rig):
     rig.expect("a3", *stamps)
     rig.until(lambda: clouds)
     assert len(from_cloud(clouds[0], 3)[1]) == 1
+
+
+@pytest.mark.parametrize("kind", ["direction", "pixel"])
+def test_a_camera_off_the_centre_sees_a_landmark_as_it_is(rig, kind):
+    data = to_post([5, 5, 5]) | {"control": {"cameras": [{**CAMERAS[0], "position": ARM}]}}
+    rig.start(data, input=kind)
+    rig.attitudes(T0)
+    seen = optical(in_camera("a3", T0))
+    if kind == "pixel":
+        rig.send("camera0/camera_info", camera_info(calibration()))
+        rig.send("camera0/pixels/a3", pixel(T0, project(calibration(), seen)))
+    else:
+        rig.send("camera0/directions/a3", vector(T0, seen))
+    rig.expect("a3", T0)
 
 
 def test_a_landmark_is_where_the_scenario_puts_it_until_it_is_captured(rig):

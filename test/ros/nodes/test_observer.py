@@ -12,7 +12,18 @@ from bpe_formation import read_run, simulate
 pytestmark = pytest.mark.dds
 
 
-@pytest.mark.parametrize("dynamics", [{}, DOUBLE], ids=["single", "double"])
+KNOWN = {"yaw_deg": 8, "frame_yaw_deg": 3, "velocity_scale": 1.1}
+# Single integrators whose cameras are ahead of their centres, and whose errors are known.
+CALIBRATED = {
+    "control": {"cameras": [{"fov_deg": 300, "position": [0.15, 0, 0]}], "calibration": KNOWN},
+    "simulation": {
+        "sensor": {"latency": 0.05, "dropout": 0.2, "yaw_error_deg": 8},
+        "vehicle": {"frame_yaw_deg": 3, "velocity_scale": 1.1},
+    },
+}
+
+
+@pytest.mark.parametrize("dynamics", [CALIBRATED, DOUBLE], ids=["single", "double"])
 def test_observers_find_the_formation_from_one_point(bench, probe, dynamics):
     motion = {"rotation": {"axis": [0, 0, 1], "angular_speed": 1.5}}
     sensor = {"latency": 0.05, "dropout": 0.2}
@@ -21,8 +32,7 @@ def test_observers_find_the_formation_from_one_point(bench, probe, dynamics):
         rate_hz=20,
         edges="path",
         motion=motion,
-        simulation={"sensor": sensor},
-        **dynamics,
+        **{"simulation": {"sensor": sensor}, **dynamics},
     )
     scenario = write(data)
     estimates = [
@@ -37,6 +47,7 @@ def test_observers_find_the_formation_from_one_point(bench, probe, dynamics):
         "/a1/velocity",
         "/a2/estimate",
         "/a1/tick",
+        *(["/a1/attitude"] if dynamics is CALIBRATED else []),
     }
     probe.until(lambda: program.process.poll() is not None)
     assert program.wait() == 0, program.output

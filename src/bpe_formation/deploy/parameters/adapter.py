@@ -24,6 +24,12 @@ class AdapterParameters(Parameters):
         "The longest time between two attitudes or poses that is interpolated, and the longest "
         "wait for the second, in s.",
     )
+    attitude_topic = Text(topics.ATTITUDE, "The vehicle's attitude, from body FLU to world ENU.")
+
+    @property
+    def mounted_camera(self) -> int | None:
+        """The number of the camera that measures, unless the axes are not a camera's."""
+        return None
 
     def check(self) -> None:
         scenario, agent = self.node.scenario, self.node.agent
@@ -38,6 +44,7 @@ class AdapterParameters(Parameters):
             f"{self.node.namespace}/{topics.bearing(self.names[k])}" for k in self.neighbours
         )
         self._outputs = set(map(self.node.remap, outputs))
+        self.attitude_input = self.full_topic("attitude_topic")
 
     def full_topic(self, name: str, prefix: str = "", **places: str) -> str:
         if (full := super().full_topic(name, prefix, **places)) in self._outputs:
@@ -54,12 +61,15 @@ class OnboardParameters(AdapterParameters):
     camera_rpy_deg = Vector(
         None, "The camera's roll, pitch and yaw on the body, in place of the scenario's."
     )
-    attitude_topic = Text(topics.ATTITUDE, "The vehicle's attitude, from body FLU to world ENU.")
     topic: Text
+
+    @property
+    def mounted_camera(self) -> int | None:
+        return None if getattr(self, "axes", "") == "body" else self.camera
 
     def check(self) -> None:
         super().check()
-        count, mounted = len(self.control.cameras), getattr(self, "axes", "") != "body"
+        count, mounted = len(self.control.cameras), self.mounted_camera is not None
         if type(self.camera) is not int or self.camera < 0:
             raise self.error("camera", "Give a whole number, from 0.")
         if not mounted and any(self.camera_rpy_deg):
@@ -70,7 +80,6 @@ class OnboardParameters(AdapterParameters):
                 f"That is counted from 0, and {self.names[self.node.agent]} has {count} in "
                 "control.cameras. Add it there, or give camera_rpy_deg.",
             )
-        self.attitude_input = self.full_topic("attitude_topic")
         self.inputs = self._inputs()
 
     def _inputs(self) -> dict[int, str]:
@@ -90,10 +99,20 @@ class DirectionParameters(OnboardParameters):
     )
 
 
+def _camera_position(parameters: OnboardParameters) -> list[float]:
+    """The scenario's. A number that is no camera's is refused later."""
+    node = parameters.node
+    for k, camera in enumerate(node.scenario.control_of(node.agent).cameras):
+        if k == parameters.mounted_camera and camera.position:
+            return list(camera.position)
+    return [0.0] * 3
+
+
 class PoseParameters(DirectionParameters):
     topic = _camera_topic("poses/{neighbour}", "The PoseStamped of each {neighbour}.")
     camera_position = Vector(
-        [0.0] * 3, "Where the camera is on the body: forward, left and up of its centre, in m."
+        _camera_position,
+        "Where the camera is on the body: forward, left and up of its centre, in m.",
     )
     # One of several cameras would deny, with each cloud, what the others see.
     publish_nearby = Switch(

@@ -4,14 +4,17 @@ The swarm is at rest, so each topic is reduced to its median, which also sheds o
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 
 from bpe_formation.core import topics
+from bpe_formation.core.rows import turned
 from bpe_formation.core.units import Floats
 from bpe_formation.errors import listed
+from bpe_formation.scenario.agents import fields_of_view, known_calibration
 from bpe_formation.scenario.model import Scenario
 
 from .survey import Problem, Survey, Tolerances
@@ -19,6 +22,7 @@ from .survey import Problem, Survey, Tolerances
 Arcs = dict[tuple[int, int], Floats]
 
 _ENDS = 1.5  # times the tolerance, since both ends err
+_LEARNABLE = math.radians(15)  # of a drone's yaw, with `calibrate`
 _MOST_SUSPECTS = 20  # among which a swap is looked for
 _CAMERA = "heading, origin_yaw_deg and camera mounting"
 
@@ -38,12 +42,19 @@ def geometry_problems(scenario: Scenario, survey: Survey, limits: Tolerances) ->
     at = {k: np.median(rows, axis=0) for k, rows in poses.items() if len(rows)}
     at |= dict(enumerate(graph.landmarks, start=graph.n))
     posed = {(i, j): at[j] - at[i] for i, j in arcs if i in at and j in at}
+    desired = graph.vertices(scenario.motion.at(survey.tau).position)
+    offsets = {(i, j): desired[j] - desired[i] for i, j in arcs} | posed
+    corrected = partial(_from_centres, scenario, survey, seen, offsets)
+    seen, slack = corrected(np.zeros(graph.n)), np.zeros(graph.n)
+    if scenario.calibrates:
+        seen, slack = _less_learnable_yaws(graph.n, corrected, posed, allowed)
 
     split = {}
     for i, j in seen:
         if i < j and (j, i) in seen:
-            angle = _angle(seen[i, j], -seen[j, i])
-            if angle > _ENDS * max(allowed[i, j], allowed[j, i]):
+            there, back, most = seen[i, j], -seen[j, i], slack[i] + slack[j]
+            angle, turn = _angle(there, back), np.clip(_yaw([there], [back]), -most, most)
+            if _angle(there, turned(back, turn)) > _ENDS * max(allowed[i, j], allowed[j, i]):
                 split[i, j] = angle
                 text = f"their bearings of each other are {angle:.1f} degrees from opposite"
                 pair = f"{names[i]} and {names[j]}"
@@ -52,9 +63,53 @@ def geometry_problems(scenario: Scenario, survey: Survey, limits: Tolerances) ->
     off = {arc: angle for arc, angle in off.items() if angle > allowed[arc]}
     if off:
         yield from _against_poses(scenario, seen, posed, off, set(split), limits)
-    desired = graph.vertices(scenario.motion.at(survey.tau).position)
     # A drone in another's place looks the wrong way, and then only its pose tells.
     yield from _misplaced(scenario, {**posed, **seen}, desired, limits.placement_deg)
+
+
+def _from_centres(
+    scenario: Scenario, survey: Survey, seen: Arcs, offsets: Arcs, yaws: Floats
+) -> Arcs:
+    """The bearings as the agents correct them, less `yaws`, and between the drones' centres.
+
+    The lengths of `offsets` stand in for the ranges, which a camera's lever arm needs.
+    """
+    errors, views = known_calibration(scenario), fields_of_view(scenario)
+    bearings = {}
+    for (i, j), measured in seen.items():
+        bearing = turned(measured, -errors.bearing_yaw[i] - yaws[i])
+        if views and any(camera.position for camera in scenario.control_of(i).cameras):
+            if not len(forward := _vectors(survey, f"{scenario.names[i]}/{topics.ATTITUDE}")):
+                continue  # The silent topic is reported.
+            heading = np.arctan2(*np.median(forward, axis=0)[::-1]) + errors.frame_yaw[i]
+            origin = views.origins(np.array([i]), bearing[None], np.array([heading]))[0]
+            bearing = origin + np.linalg.norm(offsets[i, j] - origin) * bearing
+        bearings[i, j] = bearing
+    return bearings
+
+
+def _less_learnable_yaws(
+    n: int, corrected: Callable[[Floats], Arcs], posed: Arcs, allowed: dict[tuple[int, int], float]
+) -> tuple[Arcs, Floats]:
+    """Take off each drone's yaw, if that alone is what keeps its bearings from the poses.
+
+    Also returns by how much each may still be turned, which is where no poses tell.
+    """
+    seen, yaws, slack = corrected(np.zeros(n)), np.zeros(n), np.full(n, _LEARNABLE)
+    checked = [arc for arc in seen if arc in posed]
+    for i in {i for i, _ in checked}:
+        own = [arc for arc in checked if arc[0] == i]
+        yaws[i], slack[i] = _yaw([seen[arc] for arc in own], [posed[arc] for arc in own]), 0.0
+    yaws[np.abs(yaws) > _LEARNABLE] = 0.0
+    fitted = corrected(yaws)
+    yaws[[i for i, j in checked if _angle(fitted[i, j], posed[i, j]) > allowed[i, j]]] = 0.0
+    return corrected(yaws), slack
+
+
+def _yaw(seen: Sequence[Floats], true: Sequence[Floats]) -> float:
+    """In rad: by how much the vectors `seen` are turned about the vertical, on the whole."""
+    pairs = zip(seen, true, strict=True)
+    return float(np.angle(sum(complex(*a[:2]) * complex(*b[:2]).conjugate() for a, b in pairs)))
 
 
 def _vectors(survey: Survey, topic: str) -> Floats:
@@ -97,8 +152,8 @@ def _against_poses(
         own = {j: off[i, j] for i, j in sorted(off.keys() - confirmed) if i == observer}
         text = f"it sees {listed(names[j] for j in own)} up to {max(own.values()):.1f} degrees off"
         text += f". Check its {_CAMERA}"
-        # With no camera at the other end, the bearing may as well be right.
-        if alone := [j for j in own if (j, observer) not in seen]:
+        # With no calibrated camera at the other end, the bearing may as well be right.
+        if alone := [j for j in own if (j, observer) not in seen or scenario.calibrates]:
             text += ", and then `origin`" + (" and `landmarks`" if max(alone) >= n else "")
         yield Problem(kind, names[observer], text)
     if confirmed:

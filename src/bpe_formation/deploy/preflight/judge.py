@@ -48,6 +48,11 @@ def _roll_call(scenario: Scenario, survey: Survey, expected: str) -> Iterator[Pr
     hashes = {name: status.scenario_hash for name, status in survey.agents.items()}
     if reference:
         hashes["bpe_reference"] = reference.scenario_hash
+    if survey.samples.get(topics.CALIBRATION):
+        hashes["bpe_estimator"] = survey.estimator_hash
+    elif scenario.calibrates:
+        text = f"nothing came on {survey.full(topics.CALIBRATION)}, and `calibrate` needs it"
+        yield Problem("missing node", "bpe_estimator", text)
     for who, found in hashes.items():
         if found != expected and who not in absent:
             text = f"its hash is {found}, and that of {scenario.name} here is {expected}"

@@ -30,7 +30,7 @@ class Problem(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """Times are in s. `heard` is on the check's own clock."""
+    """Times are in s. `heard` is on the check's own clock. An attitude's `vector` is forward."""
 
     heard: float
     stamp: float
@@ -68,6 +68,7 @@ class Survey:
     agents: dict[str, AgentStatus] = field(default_factory=dict)
     reference: ReferenceReport | None = None
     use_sim_time: bool = False
+    estimator_hash: str = ""  # of its scenario
 
     @property
     def tau(self) -> float:

@@ -36,7 +36,8 @@ def wiring_problems(scenario: Scenario, survey: Survey, present: list[int]) -> I
             yield from _doubled(survey, f"{own}/{once}")
     for full in unfed:
         yield Problem("missing topic", full, "nothing publishes it")
-    yield from _doubled(survey, survey.full(topics.STATUS))
+    for once in (topics.STATUS, topics.CALIBRATION):
+        yield from _doubled(survey, survey.full(once))
 
     homes = [survey.namespace.rstrip("/"), *map(survey.full, scenario.names)]
     for full, topic in survey.topics.items():
@@ -84,7 +85,7 @@ def _shared_system_ids(survey: Survey) -> Iterator[Problem]:
 
 def _role(end: End, namespace: str) -> str:
     """Which of the swarm's nodes in that namespace it belongs to, if any."""
-    roles = ("agent", "adapter", "bridge", "reference")
+    roles = ("agent", "adapter", "bridge", "reference", "estimator")
     return next((role for role in roles if end.node.startswith(f"{namespace}/bpe_{role}")), "")
 
 

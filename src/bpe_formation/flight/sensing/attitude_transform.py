@@ -12,7 +12,7 @@ _MOST_WAITING = 1000  # for a clock that is paused while a sensor runs on
 
 
 class Detection(NamedTuple):
-    """Where the agent numbered `target` was, from the vehicle's centre."""
+    """Where the agent numbered `target` was: its direction from a camera, or its offset in m."""
 
     stamp: int
     target: int

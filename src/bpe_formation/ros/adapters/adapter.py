@@ -3,16 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
-from geometry_msgs.msg import Vector3Stamped
+from geometry_msgs.msg import QuaternionStamped, Vector3Stamped
 from sensor_msgs.msg import PointCloud2
 
-from bpe_formation.core import topics
+from bpe_formation.core import rotations, topics
 from bpe_formation.core.measurements import MAX_AGE, untimely
-from bpe_formation.core.units import SECOND, Floats, nanoseconds
+from bpe_formation.core.units import NEVER, SECOND, Floats, nanoseconds
 from bpe_formation.deploy.parameters.adapter import AdapterParameters
-from bpe_formation.flight.decoding import stamp_of
+from bpe_formation.flight.decoding import stamp_of, xyzw
 from bpe_formation.flight.sensing.attitude_transform import Detection
-from bpe_formation.flight.sensing.checks import Unusable, unit
+from bpe_formation.flight.sensing.checks import Unusable, unit, unit_quaternion
+from bpe_formation.flight.sensing.lever_arm import LeverArm
 from bpe_formation.flight.sensing.proximity import apparent
 from bpe_formation.scenario.control import nearby_reach
 
@@ -33,6 +34,10 @@ class Adapter:
         self._newest: dict[str, int] = {}
         self.on_rewind: list[Callable[[], None]] = [self._newest.clear]
         node.on_rewind = self._rewind
+        self.lever_arm = None
+        if any(camera.position for camera in self._control.cameras):
+            self.lever_arm = LeverArm(scenario, node.agent_number(), parameters.mounted_camera)
+            self.on_rewind.append(self.lever_arm.clear)
         self._bearings = {
             k: node.publisher(Vector3Stamped, topics.bearing(self.names[k])) for k in neighbours
         }
@@ -62,13 +67,43 @@ class Adapter:
 
         self.node.subscribe(kind, topic, receive)
 
+    def subscribe_to_attitude(
+        self, topic: str, take: Callable[[int, int, Floats], None] | None = None
+    ) -> None:
+        """`take` gets the time, the stamp and the quaternion."""
+
+        def receive(now: int, stamp: int, message: QuaternionStamped) -> None:
+            frame, world = message.header.frame_id, self.node.frame_id
+            if frame not in ("", world):
+                raise Unusable("wrong_frame", f"it is in {frame!r}, and frame_id is {world!r}")
+            quaternion = unit_quaternion(xyzw(message.quaternion))
+            if self.lever_arm:
+                self.lever_arm.add_heading(stamp, rotations.heading(quaternion))
+            if take:
+                take(now, stamp, quaternion)
+
+        def lack(now: int) -> str:
+            silent = now - self._newest.get(topic, NEVER) > SECOND
+            return f"no attitude on {topic}" if silent else ""
+
+        self.subscribe(QuaternionStamped, topic, "attitude", receive)
+        self.health.checks.append(lack)
+
     def publish_bearing(self, seen: Detection) -> None:
-        """From a vector in the world frame. Of others than neighbours there is none."""
+        """From a camera's direction in the world frame. Of others than neighbours there is none."""
+        self._publish(seen, LeverArm.from_direction)
+
+    def publish_offset(self, seen: Detection) -> None:
+        """Likewise, from the target's offset from the vehicle's centre, in m."""
+        self._publish(seen, LeverArm.from_offset)
+
+    def _publish(self, seen: Detection, line: Callable[[LeverArm, Detection], Floats]) -> None:
         if seen.target not in self._bearings:
             return
         name = self.names[seen.target]
         try:
-            bearing = unit(seen.vector[: self.node.scenario.dimension])
+            vector = line(self.lever_arm, seen) if self.lever_arm else seen.vector
+            bearing = unit(vector[: self.node.scenario.dimension])
         except Unusable as error:
             self.health.drop("bearing", error, f"of {name}")
             return

@@ -1,4 +1,4 @@
-"""The input `mocap`: every body's pose in one fixed frame, so no attitude is needed."""
+"""The input `mocap`: every body's pose in one fixed frame."""
 
 from contextlib import suppress
 from functools import partial
@@ -32,6 +32,8 @@ class MocapInput:
             self._output = adapter.node.publisher(PoseStamped, topics.POSE)
         for body, topic in parameters.inputs.items():
             adapter.subscribe(PoseStamped, topic, "mocap", partial(self._on_pose, body))
+        if adapter.lever_arm:
+            adapter.subscribe_to_attitude(parameters.attitude_input)
         adapter.on_rewind.append(self._mocap.clear)
         adapter.health.checks.append(self._lack)
 
@@ -47,7 +49,7 @@ class MocapInput:
             pairs = [body] if body in self._parameters.neighbours else []
         self._mocap.add(body, stamp, position)
         for seen in self._mocap.offsets(pairs):
-            adapter.publish_bearing(seen)
+            adapter.publish_offset(seen)
         if self._parameters.nearby and (survey := self._mocap.survey()):
             adapter.publish_nearby(*survey)
 

@@ -5,14 +5,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import QuaternionStamped
 
 from bpe_formation.core import rotations
 from bpe_formation.core.units import SECOND, Floats
 from bpe_formation.deploy.parameters.adapter import OnboardParameters
-from bpe_formation.flight.decoding import xyzw
 from bpe_formation.flight.sensing.attitude_transform import AttitudeTransform, Detection
-from bpe_formation.flight.sensing.checks import Unusable, unit_quaternion
+from bpe_formation.flight.sensing.checks import Unusable
 
 from .adapter import Adapter
 
@@ -31,11 +29,9 @@ class OnboardSensor:
         self.mounting = np.eye(3) if axes == "body" else self._camera_mounting(axes)
         self._transform = AttitudeTransform(adapter.max_gap, output, self._lost)
         self.add = self._transform.add
-        adapter.subscribe(
-            QuaternionStamped, parameters.attitude_input, "attitude", self._on_attitude
-        )
+        adapter.subscribe_to_attitude(parameters.attitude_input, self._transform.add_attitude)
         adapter.on_rewind.append(self._transform.clear)
-        adapter.health.checks.append(self._lack)
+        adapter.health.checks.append(self._expire)
 
     def subscribe_to_each(
         self, kind: Any, source: str, take: Callable[[int, int, int, Any], None]
@@ -56,19 +52,13 @@ class OnboardSensor:
         mounting = rotations.matrix(rotations.from_rpy(*np.radians(rpy)))
         return mounting @ rotations.OPTICAL if axes == "optical" else mounting
 
-    def _on_attitude(self, now: int, stamp: int, message: QuaternionStamped) -> None:
-        frame, world, q = message.header.frame_id, self._adapter.node.frame_id, message.quaternion
-        if frame not in ("", world):
-            raise Unusable("wrong_frame", f"it is in {frame!r}, and frame_id is {world!r}")
-        self._transform.add_attitude(now, stamp, unit_quaternion(xyzw(q)))
-
     def _lost(self, seen: Detection) -> None:
         adapter = self._adapter
         why = f"no attitudes within max_gap, {adapter.max_gap / SECOND:g} s, enclose its stamp"
         where = f"of {adapter.names[seen.target]}"
         adapter.health.drop("bearing", Unusable("no_attitude", why), where)
 
-    def _lack(self, now: int) -> str:
+    def _expire(self, now: int) -> str:
+        """So that what waits in vain is counted even if nothing more comes."""
         self._transform.expire(now)
-        silent = now - self._transform.newest > SECOND
-        return f"no attitude on {self._parameters.attitude_input}" if silent else ""
+        return ""

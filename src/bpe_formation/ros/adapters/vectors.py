@@ -44,6 +44,6 @@ class PoseInput:
         )
 
     def _on_detection(self, seen: Detection) -> None:
-        self._adapter.publish_bearing(seen)
+        self._adapter.publish_offset(seen)
         if self._proximity and seen.target < self._adapter.node.scenario.graph.n:
             self._proximity.add(seen)

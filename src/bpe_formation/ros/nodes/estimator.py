@@ -46,7 +46,7 @@ class EstimatorNode:
             depth=2 * len(names), reliability=like.reliability, durability=like.durability
         )
         node.subscribe(DiagnosticArray, topics.OBSERVATIONS, self._on_observation, qos)
-        node.steady_timer(1.0, lambda: self._diagnostics.publish(self._status_message()))
+        node.steady_timer(1.0, self._report)
         if node.lockstep:
             protocol.TickFollower(node, lambda step, values: None)
         else:
@@ -108,6 +108,11 @@ class EstimatorNode:
         if estimator.learning != self._logged:
             self._logged = estimator.learning
             node.get_logger().info(": ".join(_STATES[estimator.learning]))
+
+    def _report(self) -> None:
+        self._diagnostics.publish(message := self._status_message())
+        if not self._node.lockstep:  # The preflight check must hear it even if no agent is heard.
+            self._status.publish(message)
 
     def _status_message(self) -> DiagnosticArray:
         node, (state, reason) = self._node, _STATES[self._estimator.learning]

@@ -1,5 +1,6 @@
 """The preflight check's node. It only listens, and ends with its verdict."""
 
+import math
 import re
 import sys
 import time
@@ -28,15 +29,17 @@ from bpe_formation.deploy.preflight.survey import (
     inputs_of,
 )
 from bpe_formation.deploy.preflight.wiring import driver_topics
-from bpe_formation.flight.decoding import stamp_of, xyz
+from bpe_formation.flight.decoding import stamp_of, status_values, xyz, xyzw
 from bpe_formation.flight.status import to_agent_status, to_swarm_status
 
+from ..conversions.messages import heading_of
 from ..node import SwarmNode
 
 _PERIOD = 0.5
 _PATIENT = 60.0  # s left to wait, beyond which problems are told as they come
 _EVERY_NODES = ("/rosout", "/parameter_events", topics.DIAGNOSTICS)
-_REFERENCE_WINDOW = 5.0  # s; at rest its status may come only once a second
+_GROUND = (topics.STATUS, topics.CALIBRATION)
+_GROUND_WINDOW = 5.0  # s; at rest those statuses may come only once a second
 _STAMPED = re.compile(r"geometry_msgs/msg/(Point|Pose|Twist|Vector3)Stamped|nav_msgs/msg/Odometry")
 _TYPES = {
     topics.BEARINGS: Vector3Stamped,
@@ -61,6 +64,8 @@ class PreflightNode:
         self._drivers: set[str] = set()
         self._told: set[tuple[object, ...]] = set()
         node.subscribe(DiagnosticArray, topics.STATUS, self._on_reference)
+        if node.scenario.calibrates:
+            node.subscribe(DiagnosticArray, topics.CALIBRATION, self._on_estimator)
         for k, name in enumerate(node.scenario.names):
             node.subscribe(
                 DiagnosticArray, f"{name}/{topics.STATUS}", partial(self._on_agent, name)
@@ -72,13 +77,17 @@ class PreflightNode:
         self._timer = node.steady_timer(_PERIOD, self._look)
 
     def _note(self, topic: str, message: Any) -> None:
-        d, vector = self._node.scenario.dimension, None
+        d = self._node.scenario.dimension
+        vector: tuple[float, ...] = ()
         if isinstance(message, Vector3Stamped):
-            vector = message.vector
+            vector = xyz(message.vector, d)
         elif isinstance(message, PoseStamped):
-            vector = message.pose.position
+            vector = xyz(message.pose.position, d)
+        elif isinstance(message, QuaternionStamped):
+            heading = heading_of(xyzw(message.quaternion))
+            vector = math.cos(heading), math.sin(heading)
         stamp = stamp_of(message) / SECOND
-        sample = Sample(self._now(), stamp, xyz(vector, d) if vector else ())
+        sample = Sample(self._now(), stamp, vector)
         self._survey.samples.setdefault(topic, []).append(sample)
 
     def _on_agent(self, name: str, message: DiagnosticArray) -> None:
@@ -94,6 +103,11 @@ class PreflightNode:
             self._survey.reference = report
             self._note(topics.STATUS, message)
 
+    def _on_estimator(self, message: DiagnosticArray) -> None:
+        if found := status_values(message).get("scenario_hash"):
+            self._survey.estimator_hash = found
+            self._note(topics.CALIBRATION, message)
+
     def _now(self) -> float:
         return self._node.get_clock().now().nanoseconds / SECOND
 
@@ -108,7 +122,7 @@ class PreflightNode:
         if waited < WINDOW:
             return
         for topic, samples in survey.samples.items():
-            window = _REFERENCE_WINDOW if topic == topics.STATUS else WINDOW
+            window = _GROUND_WINDOW if topic in _GROUND else WINDOW
             samples[:] = [sample for sample in samples if 0 <= now - sample.heard <= window]
         if not survey.samples.get(topics.STATUS):
             survey.reference = None
