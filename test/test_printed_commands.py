@@ -47,7 +47,7 @@ def test_the_help_gives_an_example_for_the_workspace(workspace, capsys):
 
 
 def test_no_message_spells_a_command_out():
-    commands = "run|simulate|sweep|check|report|tune|design|preflight|rehearse|init"
+    commands = "run|simulate|sweep|check|report|tune|design|preflight|rehearse|init|calibrate"
     spelled = []
     for file in [*ROOT.glob("src/**/*.py"), *ROOT.glob("launch/*.py")]:
         nodes = list(ast.walk(ast.parse(file.read_text(encoding="utf-8"))))

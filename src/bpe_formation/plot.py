@@ -181,7 +181,7 @@ def formation(scenario: Source, *, view: View | None = None, ax: Axes | None = N
         view: The elevation and azimuth in degrees, for axes in space.
         ax: Where to draw.
     """
-    scenario, view = replace(as_scenario(scenario), gap=None), checked_view(view)
+    scenario, view = replace(as_scenario(scenario), gap=None, room=None), checked_view(view)
     exciting = analysis.edge_pe_levels(analysis.Formation(scenario.graph, scenario.motion)) > 0
     p, ax = scenario.motion.at(0.0).position[:, :3], _axes(ax, scenario.dimension)
     plot = SwarmPlot(ax.figure, ax, scenario, bounds(p, scenario), view)

@@ -131,6 +131,26 @@ def test_the_gap_is_drawn_where_the_scenario_has_it():
     assert sorted(walls.tolist()) == [[3, y, 0] for y in (-1.5, -1, 1, 1.5)]
 
 
+def test_the_room_is_drawn_and_the_camera_takes_it_in():
+    data = triangle(room={"min": [-4, -3, -1], "max": [4, 3, 2]})
+    ends = Display(data).show(0, POINTS)["room"].points.reshape(12, 2, 3)
+    assert sorted(np.abs(ends[:, 1] - ends[:, 0]).sum(axis=1)) == [3] * 4 + [6] * 4 + [8] * 4
+    manager = yaml.safe_load(rviz_configuration(make_scenario(data), "map"))[
+        "Visualization Manager"
+    ]
+    assert manager["Views"]["Current"]["Distance"] * math.sin(math.pi / 8) > math.hypot(4, 3, 1.5)
+    (goal,) = (tool for tool in manager["Tools"] if tool["Class"].endswith("/SetGoal"))
+    assert goal["Topic"]["Value"] == "goal_pose"
+
+
+def test_the_vehicles_own_poses_take_over_from_an_estimator_that_is_silent():
+    display = Display(triangle())
+    heard = [(None, 0), (S, S), (None, 2 * S), (None, None), (None, 4 * S), (5 * S, None)]
+    drawn = [display.monitor.prefers_estimates(*stamps) for stamps in heard]
+    assert drawn == [False, True, True, True, False, True]
+    assert display.show(5, turned(5))["caption"].text.endswith("estimated positions")
+
+
 def test_a_large_swarm_has_few_markers_and_names_those_in_trouble():
     data = ring(300, edges="complete")
     display, points = Display(data, labels=5), np.array(list(data["agents"].values()))

@@ -107,6 +107,15 @@ def test_a_thousand_agents_in_the_plane_go_to_pdf_and_a_users_file_is_kept():
     output.refuse_foreign(Path("paper").iterdir())  # its own files it may replace
 
 
+def test_the_room_is_drawn_unless_the_flight_would_be_lost_in_it():
+    for half, drawn in ((3, True), (300, False)):
+        room = {"min": [-half, -half, -1], "max": [half, half, half]}
+        flight = flown(triangle(duration=0.2, room=room), f"run{half}")
+        assert (figures.trajectories(flight).axes[-1].get_xlim()[1] > half) == drawn
+        walls = charts.smallest_distance(flight).lines[1]
+        assert walls.y == pytest.approx(half - np.abs(flight.run.positions).max(axis=(1, 2)))
+
+
 def test_a_name_is_no_formula_and_a_single_step_can_be_drawn():
     name = r"$\oops{$ 50% a_b"
     data = triangle(simulation={"collision_distance": 1.6})

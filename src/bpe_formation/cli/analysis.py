@@ -13,12 +13,10 @@ from bpe_formation.analysis.subject import with_its_motion
 from bpe_formation.analysis.tuning import scenario_rates
 from bpe_formation.errors import InputError
 from bpe_formation.flight.installed_laws import make_law
-from bpe_formation.scenario.dump import to_yaml
 from bpe_formation.scenario.model import Scenario
-from bpe_formation.writing import write_file
 
 from .extension_text import edge_names
-from .files import refuse_to_replace
+from .files import refuse_to_replace, write_scenario
 from .printing import warn
 from .verdict_text import describe
 
@@ -90,7 +88,4 @@ def _rate(scenario: Scenario) -> str:
 
 def _save(before: Scenario, after: Scenario, arguments: Namespace) -> None:
     print(f"Small errors decay at {_rate(after)}, where the rate was {_rate(before)}.")
-    files = after.motion_spec.files
-    path = files.seen_from(arguments.out.parent) if files else None
-    write_file(arguments.out, to_yaml(after, files=path).encode())
-    print(f"Wrote {arguments.out}.")
+    write_scenario(after, arguments.out)

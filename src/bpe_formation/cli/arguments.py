@@ -88,6 +88,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         command("report", "draw a run, a sweep or a rosbag2 recording: figures and a 3-D replay")
     )
 
+    _add_calibrate(command("calibrate", "find each drone's errors from a recording or a run"))
+
     _add_rewrite(command("tune", "write the scenario with the gains that converge fastest"))
 
     design = command("design", "write the scenario with the best edges and rotation in a budget")
@@ -239,16 +241,32 @@ def _add_report(parser: argparse.ArgumentParser) -> None:
         "where to write (default: the run's folder, or for a recording NAME-run beside it)",
         "replace files that report did not write, and a run made from another recording",
     )
+    _add_recording(parser).add_argument(
+        "--positions",
+        metavar="TOPIC",
+        help="true positions, such as /vrpn_mocap/{agent}/pose, or none (default: {agent}/pose, "
+        "or the estimator's)",
+    )
+
+
+def _add_calibrate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "source",
+        type=_PATH,
+        metavar="SOURCE",
+        help="a run's folder, or a recording's folder or file",
+    )
+    _add_out_file(parser, "write the scenario here, with each drone's `calibration`")
+    _add_recording(parser)
+
+
+def _add_recording(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     bag = parser.add_argument_group("for a recording")
     bag.add_argument(
         "--scenario", metavar="SCENARIO", help="what was flown (default: found beside the bag)"
     )
     bag.add_argument("--namespace", metavar="NS", help="the swarm's, if the bag holds several")
-    bag.add_argument(
-        "--positions",
-        metavar="TOPIC",
-        help="true positions, such as /vrpn_mocap/{agent}/pose, or none (default: {agent}/pose)",
-    )
+    return bag
 
 
 def _add_format(parser: argparse.ArgumentParser) -> None:

@@ -16,6 +16,7 @@ _MODULES = {
     "tune": "analysis",
     "design": "analysis",
     "report": "report",
+    "calibrate": "calibrate",
     "sweep": "sweep",
     "preflight": "deployment",
     "rehearse": "deployment",

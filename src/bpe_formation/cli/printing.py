@@ -69,7 +69,10 @@ def headline(scenario: Scenario) -> str:
     return f"{scenario.name}: {len(scenario.names)} {dynamics}s, {edges}"
 
 
-def print_calibration(drones: dict[str, dict[str, Any]], unobservable: list[str]) -> None:
+def calibration_table(
+    drones: dict[str, dict[str, Any]], unobservable: list[str], rest: str = "summary.json"
+) -> list[str]:
+    """Its lines. `rest` is where to find the drones that do not fit."""
     rows = [["agent", "yaw, deg", "frame yaw, deg", "velocity scale", "velocity bias, mm/s"]]
     for name, own in islice(drones.items(), _MOST_ROWS):
         cells = [
@@ -79,14 +82,13 @@ def print_calibration(drones: dict[str, dict[str, Any]], unobservable: list[str]
         bias = [round(1000 * part) for part in own["velocity_bias"]]
         rows.append([name, *cells, f"{bias} +- {1000 * max(own['velocity_bias_std']):.0f}"])
     widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
-    print("\nThe estimator found these errors, each with its standard deviation:")
-    for row in rows:
-        print("".join(map(str.rjust, row, widths)))
+    lines = ["The estimator found these errors, each with its standard deviation:"]
+    lines += ["".join(map(str.rjust, row, widths)) for row in rows]
     if len(drones) > _MOST_ROWS:
-        print(f"  summary.json has the other {len(drones) - _MOST_ROWS}.")
+        lines.append(f"  {rest} has the other {len(drones) - _MOST_ROWS}.")
     if unobservable:
-        print(f"This flight does not show {'; '.join(unobservable)}.")
-    print()
+        lines.append(f"This flight does not show {'; '.join(unobservable)}.")
+    return lines
 
 
 def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how: str) -> None:
@@ -112,7 +114,7 @@ def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how:
         if scenario.leaders or scenario.landmarks:
             print(f"The error in position ended at {length(summary['position_error'])}.")
     if summary.get("calibration"):
-        print_calibration(summary["calibration"], summary["unobservable"])
+        print("", *calibration_table(summary["calibration"], summary["unobservable"]), "", sep="\n")
     for hold in summary["holds"]:
         print(f"At {hold['time']:.3g} s the swarm was held: {hold['reason']}.")
     print(f"The run is in {folder}", flush=True)

@@ -12,8 +12,6 @@ from typing import Any
 import numpy as np
 
 from bpe_formation.errors import InputError, listed
-from bpe_formation.record.bags.finding import find_bag, holds_steps
-from bpe_formation.record.folder import RunFolder
 from bpe_formation.sim.sweep.folder import JOURNAL, read_sweep
 from bpe_formation.viz.report import output
 from bpe_formation.viz.report.charts import spans
@@ -25,7 +23,8 @@ from bpe_formation.viz.report.swarm_plot import checked_view
 from bpe_formation.viz.report.sweeps import sweep_figures
 from bpe_formation.writing import write_file
 
-from .printing import headline, length, warn
+from .printing import calibration_table, headline, length, warn
+from .recordings import install_hint, recording_in
 
 Jobs = dict[Path, Callable[[], bytes]]
 
@@ -79,6 +78,10 @@ def _flight_jobs(source: Path, out: Path | None, arguments: Namespace) -> tuple[
     flight, out = replace(Flight.open(folder), view=view, times=arguments.times), out or folder
     facts = _facts(flight)
     lines = [f"{flight.name}: {facts[0]}", *facts[1:], *flight.notes]
+    table = []
+    if found := (summary := flight.run.summary).get("calibration"):
+        table = calibration_table(found, summary["unobservable"])
+        lines += table
     if arguments.title is not None:
         flight = replace(flight, name=arguments.title)
     if view and flight.run.scenario.dimension == 2:
@@ -91,34 +94,17 @@ def _flight_jobs(source: Path, out: Path | None, arguments: Namespace) -> tuple[
     if arguments.gif:
         jobs[out / "replay.gif"] = partial(gif, flight)
     if find_spec("plotly"):
-        jobs[out / "report.html"] = partial(page, flight, facts)
+        jobs[out / "report.html"] = partial(page, flight, facts, table)
     else:
-        warn(f"report.html is left out, since it needs plotly. {_install('plotly', 'page')}")
+        warn(f"report.html is left out, since it needs plotly. {install_hint('plotly', 'page')}")
     return lines, jobs
 
 
 def _run_folder(source: Path, out: Path | None, arguments: Namespace) -> Path:
     """The run to draw. A recording is first turned into one."""
-    if not source.exists():
-        raise InputError(f"{source}: no such folder. Give a run's folder, or a rosbag2 recording.")
     choices = {key: getattr(arguments, key) for key in ("scenario", "namespace", "positions")}
-    asked = [f"--{key}" for key, value in choices.items() if value is not None]
-    folder = RunFolder(source)
-    bag = find_bag(source)
-    # A run's own trace is the better record, unless the user asks for its recording.
-    if bag is None and (asked or not holds_steps(folder)):
-        bag = find_bag(folder.bag)
-    if bag is None:
-        if not source.is_dir():
-            raise InputError(
-                f"{source} is a file, but not a rosbag2 recording (.mcap or .db3). For a run, "
-                "give its folder."
-            )
-        if asked:
-            raise InputError(f"{asked[0]} is for a recording, and {source} holds none.")
+    if not (bag := recording_in(source, choices)):
         return source
-    if not find_spec("rosbags"):
-        raise InputError(f"reading {bag} needs rosbags. {_install('rosbags', 'bags')}")
     from bpe_formation.record.bags.convert import convert
 
     return convert(bag, out, **choices, overwrite=arguments.overwrite, warn=warn)
@@ -136,6 +122,8 @@ def _facts(flight: Flight) -> list[str]:
             f"The shape error went from {length(errors[0])} to {length(errors[-1])}. The closest "
             f"agents were {length(least)} apart."
         )
+        if (wall := np.nanmin([*flight.wall_distance, np.inf])) < np.inf and wall >= 0:
+            facts.append(f"The swarm came within {length(wall)} of the room's walls or ceiling.")
     if run.bearing_errors is not None:
         worst = np.degrees(np.fmax.reduce(run.bearing_errors, axis=1))
         if len(worst := worst[np.isfinite(worst)]):
@@ -147,7 +135,3 @@ def _facts(flight: Flight) -> list[str]:
         who = listed(np.array(run.scenario.names)[degraded.any(axis=0)], 4)
         facts.append(f"Degraded: {who}, at {listed((f'{a:.4g}-{b:.4g} s' for a, b in times), 4)}.")
     return facts
-
-
-def _install(package: str, extra: str) -> str:
-    return f"Install it with `pip install {package}`, or in a clone `pip install '.[{extra}]'`."

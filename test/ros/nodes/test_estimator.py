@@ -8,6 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from support.helpers import summary_of, triangle, write
 from support.processes import seconds, values
+from visualization_msgs.msg import MarkerArray
 
 from bpe_formation import read_run, simulate
 from bpe_formation.ros.conversions.messages import status_message
@@ -63,11 +64,16 @@ def test_killing_the_estimator_holds_nobody_and_agents_keep_what_it_learned(benc
     status, found, swarm = (probe.collect(DiagnosticArray, topic) for topic in heard)
     estimator = bench.node("bpe_estimator", **shared)
     bench.node("bpe_simulator", out="run", **shared)
+    pictures = probe.collect(MarkerArray, "markers")
+    bench.node("bpe_visualizer", **shared)
     bench.node("bpe_reference", autostart=True, **shared)
     bench.node("bpe_agent", arguments=["--agents", *YAWS], **shared)
 
     def corrected():
         return float(values(status).get("calibration.yaw_deg", 0))
+
+    def caption():
+        return "".join(m.text for p in pictures[-1:] for m in p.markers if m.ns == "caption")
 
     stray = probe.node.create_publisher(DiagnosticArray, "observations", 10)
     probe.until(lambda: values(found).get("state") == "learning" and stray.get_subscription_count())
@@ -75,7 +81,9 @@ def test_killing_the_estimator_holds_nobody_and_agents_keep_what_it_learned(benc
     stray.publish(status_message("x", round(probe.now() * 1e9), False, sender, "observation"))
     probe.until(lambda: abs(corrected() - YAWS["a1"]) < 1)
     assert values(found)["dropped"] == "1"
+    probe.until(lambda: "estimated positions" in caption() and "shape error" in caption())
     estimator.process.kill()
+    probe.until(lambda: "estimated positions" not in caption())
     probe.until(lambda: summary_of("run").get("outcome") == "completed")
 
     run = read_run("run")

@@ -81,6 +81,9 @@ class VisualizerParameters(Parameters):
     trail = Limit(3.0, "Seconds of flight that a trail shows, or max.")
     names = Limit(30, "How many agents are named at most, or max.")
     tf = Switch(True, "Publish a frame for each agent, if tf2_msgs exists.")
+    estimated = Switch(
+        lambda p: p.node.scenario.calibrates, "Draw the estimator's poses while they come."
+    )
 
     def check(self) -> None:
         if not 0.1 <= self.rate_hz <= 100:

@@ -23,6 +23,10 @@ class Findings(NamedTuple):
     calibration: dict[str, dict[str, Any]]
     unobservable: list[str]
 
+    @property
+    def shows_nothing(self) -> bool:
+        return all(f"each drone's {kind}" in self.unobservable for kind in _KINDS)
+
 
 def findings_of(
     names: Sequence[str], estimate: Calibration, covariance: Floats, spread: Floats

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,10 +21,11 @@ from .matching import require_same_edges, scenario_of
 from .recording import Recording
 from .saving import save
 from .swarm import SwarmLog
-from .truth import Truth
+from .truth import Truth, estimated_poses
 
 Warn = Callable[[str], None]
 
+_SETTLING = 3 * SECOND  # of flight, before which the estimator only guesses the ranges
 _INSTEAD = "The report shows bearing errors. To name true positions, pass --positions."
 
 
@@ -42,19 +44,19 @@ def convert(
         home, agents = bag.swarm(namespace)
         flown = scenario_of(bag, home, agents, scenario, warn)
         log = SwarmLog(flown, home)
-        truth = Truth(bag, home, flown.names, flown.dimension, positions)
+        estimates = estimated_poses(bag, home, flown.names) if positions is None else None
+        truth = Truth(bag, home, flown.names, flown.dimension, estimates or positions)
         bag.play(log.handlers | truth.handlers)
     require_same_edges(bag, flown, log)
     truth.require_all()
-    if not truth.handlers and not log.has_bearings:
+    if not truth.handlers and not log.bearings:
         raise InputError(
             f"{path} has neither true positions nor bearings, so it does not show how the swarm "
             f"flew. {truth.lacking}".strip()
         )
     if truth.lacking:
         warn(f"{truth.lacking} {_INSTEAD}")
-    if not log.has_states:
-        warn("not every <agent>/status was recorded, so a degraded agent may show as flying.")
+    warn_of_gaps(log, warn)
     if other := truth.frames - {"", log.desired[0].frame}:
         warn(
             f"positions are in the frame {listed(sorted(other))} and the reference in "
@@ -74,8 +76,23 @@ def convert(
     out = out or named.with_name(f"{named.stem if path.is_file() else named.name}-run")
     holds = [{"time": (stamp - origin) / SECOND, "reason": why} for stamp, why in log.holds]
     source = os.path.relpath(path.resolve(), out.resolve())
-    save(out, flown, frames, summary, {"holds": holds, "recording": source}, overwrite)
+    more: dict[str, Any] = {"holds": holds, "recording": source}
+    if truth.estimated:
+        more["estimated_positions"] = True
+    if log.findings:
+        summary.calibration, summary.unobservable = log.findings
+    save(out, flown, frames, summary, more, overwrite)
     return out
+
+
+def warn_of_gaps(log: SwarmLog, warn: Warn) -> None:
+    if not log.has_states:
+        warn("not every <agent>/status was recorded, so a degraded agent may show as flying.")
+    if log.bearings and (agents := log.bearings.lacking_attitude):
+        warn(
+            f"no attitude of {listed(agents)} was recorded, so bearing errors include what the "
+            "cameras' positions account for."
+        )
 
 
 def _steps(path: Path, scenario: Scenario, log: SwarmLog, truth: Truth) -> tuple[int, range]:
@@ -121,10 +138,12 @@ def _frames(path: Path, log: SwarmLog, truth: Truth, origin: int, times: Ints) -
                 f"{times[-1] / SECOND:.2f} s, but {truth.pattern} locates {name} {have}. They must "
                 "share a clock. For bearing errors alone, pass --positions none."
             )
+    if truth.estimated:
+        p[times - origin < _SETTLING] = np.nan
     desired = stacked([desired.at(times) for desired in log.desired])
     v = stacked([track.joined(times) for track in log.velocities])
     u, states = log.commands(times), log.states(times)
-    angles = log.bearing_errors(times) if log.has_bearings else [None] * len(times)
+    angles = log.bearings.errors(times) if log.bearings else [None] * len(times)
     t = ((times - origin) / SECOND).tolist()
     return [Frame(*row) for row in zip(t, p, desired, v, u, states, angles, strict=True)]
 

@@ -18,6 +18,7 @@ from ..folder import RunFolder
 from ..metrics import closest_pair, shape_error
 from ..summary import Summary
 from ..trace import Frame, TraceWriter
+from ..walls import WallDistance
 from .finding import holds_steps
 
 _HISTORY = 9
@@ -37,6 +38,13 @@ def save(
     if last := next(located, None):
         ending = ending_of(scenario.graph, last.position, last.desired)
         summary.size, summary.drift, summary.warnings = ending
+    if scenario.room:
+        walls = WallDistance(scenario.room)
+        for frame in frames:
+            if np.isfinite(frame.position).all():
+                walls.look(frame.t, frame.position)
+                summary.wall_distance = float(walls.least[0])
+        summary.warnings += walls.warnings(scenario.names)
     more = {"position_error": _position_error(frames), **more}
     earlier = None
     with suppress(OSError, InputError):

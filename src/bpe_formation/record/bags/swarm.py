@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from bpe_formation.core import topics
-from bpe_formation.core.bearings import lengths
 from bpe_formation.core.health import STATE_NAMES, State
-from bpe_formation.core.units import SECOND, Floats, Ints, nanoseconds
+from bpe_formation.core.units import SECOND, Bools, Floats, Ints
+from bpe_formation.flight.calibration.findings import Findings
 from bpe_formation.flight.decoding import stamp_of, status_values, vector_of
 from bpe_formation.flight.reference.coordinator import Phase
-from bpe_formation.scenario.agents import bearing_topics
+from bpe_formation.flight.status import to_findings
 from bpe_formation.scenario.model import Scenario
 
+from .bearings import BearingLog
 from .desired import Desired
 from .recording import Handler
 from .tracks import TimeSeries, held
@@ -34,31 +35,39 @@ class SwarmLog:
         names, d = scenario.names, scenario.dimension
         self.desired = [Desired(f"{home}{name}/{topics.REFERENCE}", d) for name in names]
         self.velocities = [TimeSeries(d) for _ in names]
+        self.bearings = BearingLog(scenario, home, self.desired)
+        self.findings: Findings | None = None  # the estimator's last
         self.began: int | None = None  # t = 0, if the reference's status was recorded
         self.status: dict[str, str] = {}
         self.holds: list[tuple[int, str]] = []  # the stamp at which each was decided, and why
         self.handlers: dict[str, Handler] = {f"{home}{topics.STATUS}": self._on_swarm_status}
         self._scenario = scenario
-        self._commands = [TimeSeries(d) for _ in names]
+        self.commanded = [TimeSeries(d) for _ in names]
         self._states = [TimeSeries(1) for _ in names]
-        self._bearings = {(i, j): TimeSeries(d) for i, j in scenario.graph.arcs.tolist()}
+        self._alarms = [TimeSeries(1) for _ in names]
         command = topics.command(scenario.double_integrator)
         for k, name in enumerate(names):
             self.handlers |= {
                 f"{home}{name}/{topics.REFERENCE}": self.desired[k].add,
                 f"{home}{name}/{topics.VELOCITY}": partial(self._on_vector, self.velocities[k]),
-                f"{home}{name}/{command}": partial(self._on_vector, self._commands[k]),
-                f"{home}{name}/{topics.STATUS}": partial(self._on_status, self._states[k]),
+                f"{home}{name}/{command}": partial(self._on_vector, self.commanded[k]),
+                f"{home}{name}/{topics.STATUS}": partial(self._on_status, k),
             }
-        for topic, track in zip(bearing_topics(scenario), self._bearings.values(), strict=True):
-            self.handlers[home + topic] = partial(self._on_vector, track)
+        self.handlers |= self.bearings.handlers
+        if scenario.calibrates:
+            self.handlers[f"{home}{topics.CALIBRATION}"] = self._on_findings
 
     def _on_vector(self, track: TimeSeries, message: Any) -> None:
         track.add(stamp_of(message), vector_of(message, self._scenario.dimension))
 
-    def _on_status(self, track: TimeSeries, message: Any) -> None:
-        if (state := status_values(message).get("state")) in STATE_NAMES:
-            track.add(stamp_of(message), [STATE_NAMES.index(state)])
+    def _on_status(self, agent: int, message: Any) -> None:
+        values, stamp = status_values(message), stamp_of(message)
+        if (state := values.get("state")) in STATE_NAMES:
+            self._states[agent].add(stamp, [STATE_NAMES.index(state)])
+            self._alarms[agent].add(stamp, [values.get("alarm", "none") != "none"])
+
+    def _on_findings(self, message: Any) -> None:
+        self.findings = to_findings(message) or self.findings
 
     def _on_swarm_status(self, message: Any) -> None:
         # In the root namespace, /status may as well be another program's.
@@ -73,23 +82,17 @@ class SwarmLog:
             self.status = values
 
     @property
-    def has_bearings(self) -> bool:
-        return any(self._bearings.values())
-
-    @property
     def has_states(self) -> bool:
         return all(self._states)
 
     def last_stamp(self) -> int | None:
         """Of a command, or failing those of a bearing."""
-        for tracks in (self._commands, self._bearings.values()):
-            if ends := [int(s[-1]) for s, _ in map(TimeSeries.samples, tracks) if len(s)]:
-                return max(ends)
-        return None
+        ends = [int(end) for track in self.commanded for end in track.samples()[0][-1:]]
+        return max(ends) if ends else self.bearings.last_stamp()
 
     def commands(self, times: Ints) -> Floats:
         life = _COMMAND_LIFE + self._scenario.step_time(1)
-        return np.stack([held(*track.samples(), times, life) for track in self._commands], axis=1)
+        return np.stack([held(*track.samples(), times, life) for track in self.commanded], axis=1)
 
     def states(self, times: Ints) -> Ints:
         """Until an agent's status is heard, it is taken to do as its reference says."""
@@ -101,19 +104,13 @@ class SwarmLog:
             states[:, k] = np.where(np.isnan(told), states[:, k], told)
         return states
 
-    def bearing_errors(self, times: Ints) -> Floats:
-        """(k, n): each agent's largest angle between a bearing and the desired one at its stamp."""
-        graph = self._scenario.graph
-        worst = np.full((len(times), graph.n), np.nan)
-        for (i, j), track in self._bearings.items():
-            stamps, seen = track.samples()
-            there = self.desired[j].at(stamps) if j < graph.n else graph.landmarks[j - graph.n]
-            wanted = there - self.desired[i].at(stamps)
-            usable = (lengths(seen) > 0) & (lengths(wanted) > 0)
-            g, h = (v[usable] / lengths(v[usable])[:, None] for v in (seen, wanted))
-            # Not the arccosine, which loses small angles.
-            angles = 2 * np.arctan2(lengths(g - h), lengths(g + h))
-            life = nanoseconds(self._scenario.control_of(i).bearing_timeout)
-            latest = held(stamps[usable], angles[:, None], times, life)[:, 0]
-            worst[:, i] = np.fmax(worst[:, i], latest)
-        return worst
+    def alarmed(self, times: Ints, span: int) -> Bools:
+        """(k, n): whether an agent had an alarm within the `span` ns up to each time."""
+        alarmed = np.zeros((len(times), len(self._alarms)), dtype=bool)
+        for k, track in enumerate(self._alarms):
+            stamps, alarms = track.samples()
+            before, until = np.searchsorted(
+                stamps[alarms[:, 0] > 0], [times - span, times], "right"
+            )
+            alarmed[:, k] = (until > before) | (held(stamps, alarms, times, np.inf)[:, 0] > 0)
+        return alarmed

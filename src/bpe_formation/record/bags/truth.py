@@ -16,6 +16,20 @@ _DEFAULT = f"{_AGENT}/{topics.POSE}"
 _LIKELY = ("Pose", "Odometry", "PointStamped", "Transform", "TFMessage")
 
 
+def estimated_poses(bag: Recording, home: str, names: Sequence[str]) -> str | None:
+    """Their pattern, if they are all there and there is no truth. A bridge's pose is odometry."""
+
+    def recorded(topic: str) -> list[bool]:
+        return [f"{home}{name}/{topic}" in bag.topics for name in names]
+
+    true = all(recorded(topics.POSE)) and not any(recorded(topics.VEHICLE))
+    return (
+        f"{_AGENT}/{topics.ESTIMATED_POSE}"
+        if all(recorded(topics.ESTIMATED_POSE)) and not true
+        else None
+    )
+
+
 class Truth:
     """`pattern` names a topic an agent, or one that holds them all. None takes what is there."""
 
@@ -26,6 +40,7 @@ class Truth:
         self.frames: set[str] = set()
         self.handlers: dict[str, Handler] = {}
         self.pattern = (_DEFAULT if pattern is None else pattern).replace("<agent>", _AGENT)
+        self.estimated = self.pattern.endswith(f"/{topics.ESTIMATED_POSE}")
         self.lacking = ""
         self._d = d
         self._others: set[str] = set()

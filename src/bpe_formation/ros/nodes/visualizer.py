@@ -70,6 +70,10 @@ class VisualizerNode:
         self._subscriptions: list[Any] = []
         self._newest: dict[str, Any] = {}  # by topic
         self._poses = [self._inbox(PoseStamped, f"{name}/{topics.POSE}") for name in scenario.names]
+        estimated = scenario.names if parameters.estimated else ()
+        self._estimates = [
+            self._inbox(PoseStamped, f"{name}/{topics.ESTIMATED_POSE}") for name in estimated
+        ]
         self._states = [
             self._inbox(DiagnosticArray, f"{name}/{topics.STATUS}") for name in scenario.names
         ]
@@ -130,11 +134,17 @@ class VisualizerNode:
             self._markers.publish(self._writer.write(self._scene.shapes(snapshot), header))
 
     def _read_poses(self, now: float) -> dict[int, PoseStamped]:
-        node, d = self._node, self._node.scenario.dimension
-        taken = {k: self._take(inbox) for k, inbox in enumerate(self._poses)}
-        poses = {k: m for k, m in taken.items() if m and node.is_world_frame(m.header.frame_id)}
+        d = self._node.scenario.dimension
+        estimates, poses = self._take_poses(self._estimates), self._take_poses(self._poses)
+        stamps = (max(map(stamp_of, kind.values()), default=None) for kind in (estimates, poses))
+        if self._monitor.prefers_estimates(*stamps):
+            poses = estimates
         points = {k: (stamp_of(m), xyz(m.pose.position, d)) for k, m in poses.items()}
         return {k: poses[k] for k in self._monitor.set_poses(points, now)}
+
+    def _take_poses(self, inboxes: list[str]) -> dict[int, PoseStamped]:
+        taken = enumerate(map(self._take, inboxes))
+        return {k: m for k, m in taken if m and self._node.is_world_frame(m.header.frame_id)}
 
     def _read_statuses(self, now: float) -> None:
         for k, inbox in enumerate(self._states):

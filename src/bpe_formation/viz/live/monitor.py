@@ -16,6 +16,7 @@ from bpe_formation.scenario.model import Scenario
 NO_POSE, NO_STATUS = "no_pose", "no_status"
 
 _POSE_LIFETIME = SECOND  # on the poses' own clock, which may be paused, slow or fast
+_ESTIMATE_LIFETIME = 2 * SECOND  # likewise
 _STATUS_LIFETIME = 3.0  # s of wall time; a status comes at least once a second
 _MAX_SKEW = 10 * SECOND
 _FARTHEST = 1e9  # m. Viewers draw in single precision.
@@ -65,6 +66,7 @@ class SwarmMonitor:
         self._no_reference_reason = "no reference"
         self._reference_time = 0.0
         self._skew = 0
+        self._estimated: int | None = None  # the estimates' newest stamp, while they are drawn
         self._trail = trail * SECOND
         self._history: deque[tuple[int, Floats]] = deque(maxlen=max(_TRAIL_POINTS // n, 2))
 
@@ -86,6 +88,18 @@ class SwarmMonitor:
             history.popleft()
         return seen
 
+    def prefers_estimates(self, newest: int | None, other: int | None) -> bool:
+        """Whether to draw the estimator's poses, given the newest stamp of each kind, if any came.
+
+        The vehicles' own take over once the estimator has been silent for a while.
+        """
+        last = self._estimated
+        if newest is not None:
+            self._estimated = newest
+        elif last is not None and other is not None and abs(other - last) > _ESTIMATE_LIFETIME:
+            self._estimated = None
+        return self._estimated is not None
+
     def set_state(self, agent: int, state: str, now: float) -> None:
         if state in STATE_NAMES:
             self._states[agent] = state, now
@@ -103,6 +117,8 @@ class SwarmMonitor:
         fresh, reference = self._fresh(), self._reference
         ghost, error, flown, tau = np.full_like(self._position, np.nan), None, None, None
         remarks = textwrap.wrap(reference.cause, 40, max_lines=3) if reference else []
+        if self._estimated is not None:
+            remarks.append("estimated positions")
         if self._pose_time is None:
             remarks.append("no poses yet")
         elif now - self._pose_time > _STATUS_LIFETIME:

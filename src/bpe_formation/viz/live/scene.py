@@ -26,6 +26,7 @@ COLOURS: dict[str, Colour] = {
     "degraded": (1.0, 0.75, 0.1, 1.0),
     "no_velocity": (1.0, 0.15, 0.15, 1.0),
     "avoiding": (0.2, 0.85, 1.0, 1.0),
+    "landed": (0.7, 0.55, 0.35, 1.0),
     NO_STATUS: (0.75, 0.4, 1.0, 1.0),
     NO_POSE: (0.45, 0.45, 0.45, 1.0),
 }
@@ -72,6 +73,9 @@ class Scene:
         self._layout = SceneLayout(scenario)
         self._scenery = _gap(scenario.gap, self._layout.body) if scenario.gap else []
         self._scenery += self._landmarks(scenario, labels)
+        if scenario.room:
+            edges = in_space(scenario.room.edges())
+            self._scenery.append(_lines("room", edges, 0.1 * self._layout.body, _RIM))
 
     def shapes(self, snapshot: Snapshot) -> list[Primitive]:
         position, ghost = in_space(snapshot.position), in_space(snapshot.ghost)
@@ -167,7 +171,7 @@ def _millimetres(error: float) -> str:
 
 
 def _in_trouble(condition: str) -> bool:
-    return condition not in ("rest", "flying")
+    return condition not in ("rest", "flying", "landed")
 
 
 def _finite(points: Floats) -> Bools:

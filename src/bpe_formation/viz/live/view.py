@@ -37,6 +37,8 @@ class SceneLayout:
         self.up = np.eye(3)[scenario.dimension - 1]  # on the screen
         self.headroom = 1.1 * extent + 2 * self.body  # from the centroid to the caption
         tops = in_space(path.mean(axis=1)) + (self.headroom + 3 * self.letter) * self.up
+        if scenario.room and scenario.room.is_near(points[:, : scenario.dimension]):
+            points = np.vstack([points, *in_space(scenario.room.edges())])
         self.center, self.radius = _ball(np.vstack([points, tops]))
 
 

@@ -8,7 +8,7 @@ from bpe_formation.core.bearings import lengths
 from bpe_formation.core.units import Bools, Floats
 
 from .flight import Flight
-from .palette import BLUE, GREY, INK, NAMED_UP_TO, RED, STATE_COLOURS, agent_colours
+from .palette import BLUE, GREY, INK, LANDMARK, NAMED_UP_TO, RED, STATE_COLOURS, agent_colours
 
 FLOOR = 1e-12  # m; what a trace's 12 digits resolve, and the foot of a log scale
 _ROWS_UP_TO = 24  # agents that get a row each in the chart of states
@@ -77,6 +77,8 @@ def shape_error(flight: Flight) -> Chart:
 def smallest_distance(flight: Flight) -> Chart:
     t, scenario = flight.run.t, flight.run.scenario
     lines = [Line("over all pairs", t, flight.smallest_distance)]
+    if scenario.room:
+        lines.append(Line("to a wall or the ceiling", t, flight.wall_distance, LANDMARK))
     limits = {
         "safety distance": (scenario.control.safety_distance, GREY),
         "collision distance": (scenario.collision_distance, RED),

@@ -10,6 +10,7 @@ from bpe_formation.core.units import Floats
 from bpe_formation.errors import InputError
 
 from . import charts
+from .calibration import calibration
 from .flight import Flight
 from .palette import BLUE, GREY, INK
 from .sheet import Sheet, draw_chart
@@ -23,7 +24,8 @@ _LABEL_BOX = {"fc": "white", "ec": GREY, "lw": 0.4, "pad": 2}
 def figures_of(flight: Flight) -> dict[str, Callable[[Flight], Figure]]:
     """By the stem of each one's file."""
     paper = {"snapshots": snapshots, "trajectories": trajectories} if flight.located else {}
-    return {**paper, "diagnostics": diagnostics}
+    learned = {"calibration": calibration} if flight.run.summary.get("calibration") else {}
+    return {**paper, "diagnostics": diagnostics, **learned}
 
 
 def snapshot_steps(flight: Flight) -> list[int]:

@@ -19,8 +19,7 @@ from bpe_formation.record.metrics import closest_pair
 from bpe_formation.record.motion_time import motion_time
 from bpe_formation.record.run import Run, read_run
 from bpe_formation.record.summary import Outcome
-
-from .summary_checks import validate_summary
+from bpe_formation.record.summary_checks import validate_summary
 
 _FAR = 1e30  # beyond this a square overflows, and the value is taken as unknown
 _MOST_HOLDS = 3
@@ -40,7 +39,7 @@ class Flight:
     @classmethod
     def open(cls, path: Path) -> Flight:
         run, folder = read_run(path), RunFolder(path)
-        validate_summary(run.summary, folder.summary)
+        validate_summary(run.summary, folder.summary, run.scenario)
         whole = path.resolve()
         # Every recording that the launch file makes is named bag.
         name = f"{whole.parent.name}/{whole.name}" if whole.name == "bag-run" else whole.name
@@ -122,6 +121,13 @@ class Flight:
         return np.array([closest_pair(p).distance if len(p) > 1 else np.nan for p in known])
 
     @cached_property
+    def wall_distance(self) -> Floats:
+        """(k,): from the room's walls and ceiling to the nearest agent. NaN without a room."""
+        if not (room := self.run.scenario.room):
+            return np.full(len(self.run.t), np.nan)
+        return np.fmin.reduce(room.clearance(self.run.positions), axis=1)
+
+    @cached_property
     def velocity_error(self) -> Floats:
         """(k,): the norm of all agents' v - v*. The trace has no v*, so that is derived."""
         run = self.run
@@ -184,6 +190,10 @@ class Flight:
             notes.append(f"The trace holds one step in {every:g}, so brief events may be missing.")
         if (d := run.scenario.dimension) > 3:
             notes.append(f"Only x0, x1 and x2 of the {d} dimensions are drawn. The charts use all.")
+        if summary.get("estimated_positions"):
+            notes.append(
+                "The positions are the estimator's, so an error that it cannot see is not shown."
+            )
         if not self.located:
             notes.append("No true positions are known, so there is no shape error or distance.")
         return notes

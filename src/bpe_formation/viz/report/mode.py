@@ -87,7 +87,7 @@ def mode_figure(scenario: Scenario, fields: Fields) -> Figure:
         )
     p, mode = p[:, :3], mode[:, :3]
     sheet = Sheet(scenario.name, notes, 5.2)
-    bare = replace(scenario, gap=None)
+    bare = replace(scenario, gap=None, room=None)
     box = bounds(np.array([p, p + mode]), bare)
     plot = SwarmPlot(sheet.figure, sheet.place(0.8, 0.95, 5.6, 4.1), bare, box)
     plot.edges(p + mode, GREY, linestyles="dotted")

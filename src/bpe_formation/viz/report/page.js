@@ -85,6 +85,7 @@
         marker: { color: marked.map((k) => run.stateColours[stateOf(step, k)]), size: 2.4 * size, opacity: 0.55 },
       }),
       ...wall(),
+      ...(run.room.length ? [trace("room", run.room.flatMap((ends) => [...ends, null]), { line: { color: run.wall.colour, width } })] : []),
     ];
   }
 

@@ -3,6 +3,7 @@
 import base64
 import html
 import json
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib.resources import files
 from string import Template
@@ -20,14 +21,15 @@ from .flight import Flight
 from .movie import even_steps
 from .output import SIGNATURE, printable
 from .palette import CALM_STATES, LANDMARK, STATE_COLOURS, WALL, agent_colours
-from .swarm_plot import arrow_size, bounds, default_view, drawn_edges, landmarks, wall
+from .swarm_plot import arrow_size, bounds, default_view, drawn_edges, landmarks, room_edges, wall
 
 _MOST_FRAMES = 1501
 _MOST_POINTS = 200_000  # agents times frames: 7 MB of the page
 _BINS = 1500  # a longer line keeps the extremes of this many parts
 
 
-def page(flight: Flight, facts: list[str]) -> bytes:
+def page(flight: Flight, facts: list[str], table: Sequence[str] = ()) -> bytes:
+    """`table` is lines of text that keep their columns."""
     from plotly.offline import get_plotlyjs
 
     here = files(__package__)
@@ -45,6 +47,7 @@ def page(flight: Flight, facts: list[str]) -> bytes:
         signature=SIGNATURE,
         title=html.escape(printable(flight.name)),
         facts=items(facts),
+        table=html.escape("\n".join(map(printable, table))),
         notes=items(flight.notes),
         # With no "<" left in it, nothing in the data can close its element.
         data=json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", r"\u003c"),
@@ -90,6 +93,7 @@ def _replay(flight: Flight) -> dict[str, Any]:
         "box": box.tolist(),
         "view": np.radians(flight.view or default_view(scenario)).tolist(),
         "wall": {"parts": wall(scenario).tolist(), "colour": WALL},
+        "room": room_edges(scenario, box).tolist(),
         "t": run.t[steps].tolist(),
         # From the box's corner, or single precision would blur a swarm far from the origin.
         "positions": _packed(p - box[0]),

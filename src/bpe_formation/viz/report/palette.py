@@ -9,9 +9,15 @@ BLUE, RED, INK, GREY, WALL = "#1f77b4", "#d62728", "#222222", "#8a8a8a", "#b9a88
 LANDMARK = "#7a5c2e"
 NAMED_UP_TO = 10  # agents that get a colour and a label of their own
 
-_STATES = {"rest": "#c8c8c8", "flying": "#a9d3a0", "degraded": "#f28e1c", "no_velocity": RED}
+_STATES = {
+    "rest": "#c8c8c8",
+    "flying": "#a9d3a0",
+    "degraded": "#f28e1c",
+    "no_velocity": RED,
+    "landed": "#8c7853",
+}
 STATE_COLOURS = {name: _STATES.get(name, "#8e5bb5") for name in STATE_NAMES}
-CALM_STATES = ("rest", "flying")
+CALM_STATES = ("rest", "flying", "landed")
 
 
 def agent_colours(n: int) -> list[str]:

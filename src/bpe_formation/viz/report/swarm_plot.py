@@ -27,13 +27,15 @@ _FRAME = 1.3  # the wall around a gap, over the gap's size
 
 
 def bounds(points: Floats, scenario: Scenario) -> Floats:
-    """(2, d): the corners of a box around the known points, landmarks and gap, never flat."""
+    """(2, d): the corners of a box around the known points and the scenery, never flat."""
     points = points.reshape(-1, points.shape[-1])
     points = np.vstack(
         [points[np.isfinite(points).all(axis=1)], *wall(scenario), landmarks(scenario)]
     )
     if not len(points):
         points = scenario.points[:, :3]
+    if scenario.room and scenario.room.is_near(points):
+        points = np.vstack([points, *scenario.room.edges()])
     low, high = points.min(axis=0), points.max(axis=0)
     longest = max((high - low).max(), 1e-6 * np.abs(points).max(), 1e-9)
     half = np.maximum(high - low, 0.2 * longest) / 2 + 0.03 * longest
@@ -43,6 +45,12 @@ def bounds(points: Floats, scenario: Scenario) -> Floats:
 def landmarks(scenario: Scenario) -> Floats:
     """(l, 2 or 3)"""
     return scenario.graph.landmarks.reshape(-1, scenario.dimension)[:, :3]
+
+
+def room_edges(scenario: Scenario, box: Floats) -> Floats:
+    """Those of the room if the box holds it, and otherwise none."""
+    edges = scenario.room.edges() if scenario.room else np.empty((0, 2, box.shape[1]))
+    return edges if ((box[0] <= edges) & (edges <= box[1])).all() else edges[:0]
 
 
 def arrow_size(box: Floats) -> float:
@@ -144,6 +152,8 @@ class SwarmPlot:
             panels.set(clip_on=False, zorder=2)
         elif scenario.gap:
             self.lines(wall(scenario), WALL, 5)
+        if len(room := room_edges(scenario, box)):
+            self.lines(room, WALL, 1.0, zorder=2)
         fixed = landmarks(scenario)
         self._dots(fixed, s=1.2 * self._area, marker="s", color=LANDMARK)
         if len(fixed) <= 2 * NAMED_UP_TO:
