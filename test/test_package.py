@@ -18,7 +18,7 @@ MANIFEST = ElementTree.parse(ROOT / "package.xml")
 # These have no rosdep key, or come with matplotlib.
 EXTRAS = {"pandas", "plotly", "rosbags", "rotorpy", "mpl_toolkits", "PIL"}
 # A vendor's messages come with its driver, and are imported only when that is used.
-EXTRAS |= {"apriltag_msgs", "crazyflie_interfaces", "mavros_msgs"}
+EXTRAS |= {"apriltag_msgs", "crazyflie_interfaces", "mavros_msgs", "vision_msgs"}
 
 
 def imports(path):

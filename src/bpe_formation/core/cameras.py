@@ -45,6 +45,17 @@ class Camera:
         sideways = across - np.abs(np.arctan2(y, x)) if across < np.pi else np.pi
         return np.minimum(sideways, up - np.abs(np.arctan2(z, depth)))
 
+    def directions(self, points: Floats) -> Floats:
+        """In the body frame, of (k, 2) points that go from -1 to 1 across the view and up it."""
+        half = np.radians(self.fov_deg) / 2
+        if max(self.fov_deg) < 180:
+            return np.column_stack([np.ones(len(points)), points * np.tan(half)]) @ self.mounting.T
+        azimuth, z = points[:, 0] * half[0], points[:, 1] * np.sin(half[1])
+        level = np.sqrt(1 - z * z)
+        return (
+            np.column_stack([level * np.cos(azimuth), level * np.sin(azimuth), z]) @ self.mounting.T
+        )
+
 
 def view_margin(cameras: Sequence[Camera], offsets: Floats, heading: Floats) -> Floats:
     """The best camera's margin for (..., d) world offsets, from a level vehicle at `heading`."""
@@ -73,6 +84,15 @@ class FieldsOfView:
             own = self._kind[observer] == k
             margins[own] = view_margin(cameras, offsets[own, None], headings[own])
         return margins
+
+    def directions(self, observer: Ints, draws: Floats) -> Floats:
+        """(k, 3) in the body frame, anywhere in view, from three uniform draws for each."""
+        directions = np.zeros(draws.shape)
+        for k, cameras in self._kinds:
+            for number, camera in enumerate(cameras):
+                own = (self._kind[observer] == k) & (np.floor(draws[:, 0] * len(cameras)) == number)
+                directions[own] = camera.directions(2 * draws[own, 1:] - 1)
+        return directions
 
     def origins(self, observer: Ints, directions: Floats, heading: Floats) -> Floats:
         """(arcs, d): where each line of sight begins, from its observer's centre, in m.

@@ -161,7 +161,7 @@ def _can_be_blinded(scenario: Scenario) -> bool:
     """By more than a slow or lossy sensor, whose effect a simulation should show."""
     sensors = [scenario.sensor, *map(scenario.sensor_of, scenario.sensor_overrides)]
     controls = [scenario.control, *map(scenario.control_of, scenario.control_overrides)]
-    hidden = any(sensor.range or sensor.occlusion or sensor.burst for sensor in sensors)
+    hidden = any(s.range or s.occlusion or s.burst or s.anonymous for s in sensors)
     equipped = any(control.safety_distance or control.cameras for control in controls)
     return bool(scenario.faults) or hidden or equipped
 

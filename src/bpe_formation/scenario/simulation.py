@@ -38,6 +38,8 @@ class Sensor:
     occlusion: bool = key(False, Field.switch)
     nearby_range: float | None = key(None, Field.positive)
     size_noise: float = key(0.0, Field.number, 0, 0.5)
+    anonymous: bool = key(False, Field.switch)
+    clutter: float = key(0.0, Field.number, 0, 100)
 
 
 @dataclass(frozen=True)

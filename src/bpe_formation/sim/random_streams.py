@@ -29,6 +29,10 @@ class RandomStreams:
         draws = [stream.lognormal(0, spread, count) for stream, count in self._shares(agents)]
         return np.concatenate(draws)
 
+    def poisson(self, agents: Ints, mean: float) -> Ints:
+        draws = [stream.poisson(mean, count) for stream, count in self._shares(agents)]
+        return np.concatenate(draws)
+
     def _shares(self, agents: Ints) -> Iterator[tuple[np.random.Generator, int]]:
         if len(self._streams) == 1:
             return zip(self._streams, [len(agents)], strict=True)

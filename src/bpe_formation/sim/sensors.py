@@ -1,5 +1,7 @@
 """Bearing sensors that can be slow, late, lossy, noisy and wrong."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bpe_formation.core.bearings import lengths
@@ -12,6 +14,7 @@ from bpe_formation.scenario.agents import fields_of_view
 from bpe_formation.scenario.model import Scenario
 from bpe_formation.scenario.simulation import Fault, Sensor
 
+from .anonymous import AnonymousSensors
 from .channels import Channel, sensor_kinds
 from .faults import FalseReadings
 from .optics import Optics
@@ -26,7 +29,12 @@ class Sensors:
         self._graph, observer = scenario.graph, self._observer
         sensors, kind = sensor_kinds(scenario)
         # Sensors that differ only in their errors share a channel, which is cheaper.
-        timings = [Sensor(s.latency, s.dropout, s.rate_hz, s.burst) for s in sensors]
+        timings = [
+            Sensor(
+                s.latency, s.dropout, s.rate_hz, s.burst, anonymous=s.anonymous, clutter=s.clutter
+            )
+            for s in sensors
+        ]
         numbers = {timing: k for k, timing in enumerate(timings)}
         channel = np.array([numbers[timing] for timing in timings])[kind[observer]]
         self._channels: list[Channel[BearingMeasurement]] = [
@@ -35,6 +43,11 @@ class Sensors:
         self._optics = Optics(scenario)
         self._noise = draws_per_step(scenario, "bearing noise", len(observer), scenario.dimension)
         self._views = fields_of_view(scenario)
+        self._anonymous = {
+            channel: AnonymousSensors(scenario, channel.members, self._optics, self._views)
+            for channel in self._channels
+            if channel.sensor.anonymous
+        }
         self._loss = draws_per_step(scenario, "dropout", len(observer))
         self._lossy = any(sensor.dropout for sensor in sensors)
         self._outliers = np.array([sensor.outliers for sensor in sensors])[kind[observer]]
@@ -49,9 +62,17 @@ class Sensors:
         self.max_latency = nanoseconds(max(sensor.latency for sensor in sensors))
 
     def measure(
-        self, stamp: int, position: Floats, began: int = 0, heading: Floats | None = None
+        self,
+        stamp: int,
+        position: Floats,
+        began: int = 0,
+        heading: Floats | None = None,
+        desired: Callable[[int], Floats | None] = lambda stamp: None,
     ) -> None:
-        """Take the measurements that are due. Faults count their time from `began`."""
+        """Take the measurements that are due. Faults count their time from `began`.
+
+        `desired` gives the arcs' offsets in the reference. Anonymous sensors name nobody without.
+        """
         position = self._graph.vertices(position)
         origins, in_view = self._view(position, heading)
         bearings, _, seen = self._optics.look(
@@ -64,9 +85,11 @@ class Sensors:
             wrong = self._random.uniform(self._observer) < self._outliers
             anywhere = self._random.normal(self._observer, position.shape[1])[wrong]
             bearings[wrong] = anywhere / lengths(anywhere)[:, None]
+        blind: list[int] = []
         for fault, affected in self._faults:
             if fault.active(stamp - began):
                 seen &= ~affected
+                blind += fault.agents if fault.kind == "blind" else ()
         draws = next(self._loss) if self._lossy else None
         for channel in self._channels:
             if not channel.due(stamp):
@@ -76,7 +99,12 @@ class Sensors:
             kept = seen[own] if draws is None else seen[own] & channel.kept(stamp, draws[own])
             if not kept.all():
                 own = arcs = arcs[kept]
-            channel.send(stamp, BearingMeasurement(stamp, arcs, pick(bearings, own)))
+            measurement = BearingMeasurement(stamp, arcs, pick(bearings, own))
+            if anonymous := self._anonymous.get(channel):
+                if (offsets := desired(stamp)) is None:
+                    continue
+                measurement = anonymous.match(measurement, position, heading, offsets, blind)
+            channel.send(stamp, measurement)
 
     def _view(self, position: Floats, heading: Floats | None) -> tuple[Floats | None, Bools | bool]:
         """Where the lines of sight begin, if not at the centres, and which are in view."""

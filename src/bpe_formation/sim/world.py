@@ -7,7 +7,7 @@ import numpy as np
 from bpe_formation.core.health import Alarm, State
 from bpe_formation.core.measurements import BearingMeasurement, ProximityScan
 from bpe_formation.core.motion import Motion
-from bpe_formation.core.rows import repeated
+from bpe_formation.core.rows import between, repeated
 from bpe_formation.core.time_scaling import TimeScaling
 from bpe_formation.core.units import SECOND, Floats, Ints
 from bpe_formation.flight.factory import steps_per_update
@@ -70,10 +70,18 @@ class LockstepWorld:
 
     def sense(self) -> tuple[OwnState, list[BearingMeasurement], list[ProximityScan]]:
         now, position = self.time(), self.vehicles.position
-        self.sensors.measure(now, position, heading=self.vehicles.heading)
+        self.sensors.measure(now, position, heading=self.vehicles.heading, desired=self._offsets)
         self._nearby.measure(now, position)
         own = self._state_sensors.read(now, self.vehicles)
         return own, self.sensors.deliver(now), self._nearby.deliver(now)
+
+    def _desired(self, t: int) -> Floats:
+        return repeated(self._scaling.position(self._motion, t), self._scenario.copies)
+
+    def _offsets(self, t: int) -> Floats:
+        """Along each arc, in the reference that the agents hold."""
+        graph = self._scenario.graph
+        return between(graph.vertices(self._desired(t)), *graph.arcs.T)
 
     def apply(self, commands: Floats, states: Ints, yaw_rates: Floats, alarms: Ints) -> None:
         """Record this step and fly it. The recorder says when the run is over."""
@@ -84,7 +92,7 @@ class LockstepWorld:
         if (dead := vehicles.dead) is not None:
             commands = np.where(dead[:, None], 0.0, commands)
             states = np.where(dead, State.REST, states)
-        desired = repeated(self._scaling.position(self._motion, now), self._scenario.copies)
+        desired = self._desired(now)
         if now >= self._scaling.rest and self._reference_silent(now):
             self._recorder.held(now / SECOND, REFERENCE_SILENT)
         motion = vehicles.position, desired, vehicles.velocity

@@ -311,10 +311,13 @@ def test_it_carries_on_after_the_clock_jumps_back(rig, kind):
         ({"input": "apriltag", "tag_ids": [1, 2, 1]}, "1 twice"),
         ({"input": "apriltag", "tag_agents": ["a1", "a2"]}, "neighbour a3 no tag"),
         ({"input": "apriltag"}, "needs the package apriltag_msgs"),
+        ({"input": "detection2d"}, "needs the package vision_msgs.*pixel_array"),
+        ({"input": "pixel_array", "gate_deg": 120}, "at most 90"),
     ],
 )
 def test_a_bad_parameter_is_named(rig, monkeypatch, parameters, words):
-    monkeypatch.setitem(sys.modules, "apriltag_msgs.msg", None)  # as if it were not installed
+    for package in ("apriltag_msgs", "vision_msgs"):  # as if they were not installed
+        monkeypatch.setitem(sys.modules, f"{package}.msg", None)
     with pytest.raises(InputError, match=words):
         rig.start(**parameters)
 

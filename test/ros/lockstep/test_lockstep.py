@@ -46,6 +46,8 @@ LIED_TO["simulation"]["faults"] = [
     {"kind": "frozen", "agent": "a4", "input": "bearings", "from": 3.5},
     {"kind": "dead", "agent": "a4", "from": 6},
 ]
+UNNAMED = shipped("lab", duration=4)
+UNNAMED["simulation"]["sensor"] |= {"anonymous": True, "clutter": 3, "dropout": 0.2}
 # a3 has no input at all. The hold shifts the schedule against the clock.
 ANCHORED = anchored(duration=6, rate_hz=25, control={"bearing_timeout": 0.3})
 ANCHORED["edges"] = ANCHORED["edges"][:3]
@@ -76,6 +78,7 @@ def assert_same_as_simulated(folder, scenario):
         (with_cameras(duration=3, **DOUBLE, simulation=TURNED), ["--agents-per-process", "2"]),
         (LIED_TO, ["--agents-per-process", "2"]),
         (ANCHORED, ["--agents-per-process", "2"]),
+        (UNNAMED, ["--agents-per-process", "4"]),
         (ring(40, duration=0.5), ["--agents-per-process", "20"]),
     ],
     ids=[
@@ -88,6 +91,7 @@ def assert_same_as_simulated(folder, scenario):
         "cameras",
         "lying sensors",
         "one-way edges in turn, and a landmark",
+        "anonymous detections",
         "forty",
     ],
 )

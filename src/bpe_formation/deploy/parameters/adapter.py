@@ -1,12 +1,14 @@
 """The parameters of `bpe_adapter`, for each kind of input."""
 
+import math
 from collections import Counter
 
 from bpe_formation.core import topics
 from bpe_formation.errors import suggest
+from bpe_formation.flight.sensing.association import GATE_DEG
 
 from .base import Parameters
-from .kinds import Choice, Items, Limit, Parameter, ParameterError, Switch, Text, Vector
+from .kinds import Choice, Items, Limit, Number, Parameter, ParameterError, Switch, Text, Vector
 
 _NEARBY = "Publish nearby, if the agent has a safety_distance."
 _RECTIFIED = "Whether pixels are of the rectified image, or of the raw one."
@@ -171,6 +173,26 @@ class AprilTagParameters(PixelParameters):
         return dict.fromkeys(self.targets, self.full_topic("topic"))
 
 
+class AnonymousParameters(PixelParameters):
+    topic = _camera_topic("pixels", "The PoseArray of all that an image shows.")
+    gate_deg = Number(GATE_DEG, "How far from its desired bearing a neighbour is first looked for.")
+
+    def check(self) -> None:
+        super().check()
+        if self.gate_deg > 90:
+            raise self.error("gate_deg", "Give at most 90 degrees.")
+
+    def _inputs(self) -> dict[int, str]:
+        """One topic has all the neighbours."""
+        return dict.fromkeys(self.targets, self.full_topic("topic"))
+
+
+class Detection2DParameters(AnonymousParameters):
+    topic = _camera_topic("detections", "The Detection2DArray of a detector.")
+    class_id = Text("", "Keep only the detections of this class. By default all are kept.")
+    min_score = Number(0.0, "Keep only the detections with at least this score.", above=-math.inf)
+
+
 class MocapParameters(AdapterParameters):
     mocap_topic = Text(
         "vrpn_mocap/{agent}/pose",
@@ -206,6 +228,8 @@ INPUTS = {
     "pose": PoseParameters,
     "pixel": PixelParameters,
     "apriltag": AprilTagParameters,
+    "detection2d": Detection2DParameters,
+    "pixel_array": AnonymousParameters,
     "mocap": MocapParameters,
 }
 

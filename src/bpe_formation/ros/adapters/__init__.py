@@ -7,6 +7,7 @@ from bpe_formation.errors import InputError
 
 from ..node import SwarmNode
 from .adapter import Adapter
+from .anonymous import Detection2DInput, PixelArrayInput
 from .mocap import MocapInput
 from .pixels import AprilTagInput, PixelInput
 from .vectors import DirectionInput, PoseInput
@@ -16,6 +17,8 @@ _INPUTS: dict[str, Callable[..., object]] = {
     "pose": PoseInput,
     "pixel": PixelInput,
     "apriltag": AprilTagInput,
+    "detection2d": Detection2DInput,
+    "pixel_array": PixelArrayInput,
     "mocap": MocapInput,
 }
 

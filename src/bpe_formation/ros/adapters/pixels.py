@@ -1,6 +1,7 @@
 """The inputs `pixel` and `apriltag`: where each neighbour is in a calibrated camera's image."""
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 from geometry_msgs.msg import PointStamped
@@ -17,9 +18,14 @@ from .adapter import Adapter
 from .onboard import OnboardSensor
 
 
-class _Camera(OnboardSensor):
-    def __init__(self, adapter: Adapter, parameters: PixelParameters) -> None:
-        super().__init__(adapter, parameters, "optical", adapter.publish_bearing)
+class CalibratedCamera(OnboardSensor):
+    def __init__(
+        self,
+        adapter: Adapter,
+        parameters: PixelParameters,
+        output: Callable[[Detection], None] | None = None,
+    ) -> None:
+        super().__init__(adapter, parameters, "optical", output or adapter.publish_bearing)
         self._rectified, self._info_topic = parameters.rectified, parameters.camera_info_input
         self._calibration: Calibration | None = None
         self._lens: Lens | None = None
@@ -60,7 +66,7 @@ class _Camera(OnboardSensor):
 
 class PixelInput:
     def __init__(self, adapter: Adapter, parameters: PixelParameters) -> None:
-        self._camera = _Camera(adapter, parameters)
+        self._camera = CalibratedCamera(adapter, parameters)
         self._camera.subscribe_to_each(PointStamped, "pixel", self._on_pixel)
 
     def _on_pixel(self, target: int, now: int, stamp: int, message: PointStamped) -> None:
@@ -78,7 +84,7 @@ class AprilTagInput:
                 "input:=apriltag needs the package apriltag_msgs, which comes with apriltag_ros. "
                 "Install that, and source its workspace."
             ) from None
-        self._camera = _Camera(adapter, parameters)
+        self._camera = CalibratedCamera(adapter, parameters)
         topic = parameters.full_topic("topic")
         adapter.subscribe(AprilTagDetectionArray, topic, "apriltag", self._on_detections)
 

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from bpe_formation.core import topics
 from bpe_formation.core.measurements import untimely
 from bpe_formation.core.units import NEVER, SECOND, Floats
 from bpe_formation.deploy.parameters.nodes import SimulatorParameters
-from bpe_formation.flight.decoding import stamp_of, vector_of, xyz, xyzw, yaw_rate_of
+from bpe_formation.flight.decoding import Trajectory, stamp_of, vector_of, xyz, xyzw, yaw_rate_of
 from bpe_formation.flight.reference.coordinator import CLOCK_JUMPED, Phase
+from bpe_formation.flight.sensing.desired_offsets import DesiredOffsets
 from bpe_formation.flight.status import SwarmStatus, to_swarm_status
 from bpe_formation.record.summary import Outcome
 from bpe_formation.scenario.agents import required_inputs
@@ -43,6 +45,12 @@ class RealTimeSimulator:
         self._topics = None if role == "vehicles" else SensorTopics(node)
         self._began = -1
         self._has_cameras = required_inputs(scenario).attitude
+        self._desired: dict[int, DesiredOffsets] = {}  # of the agents with anonymous sensors
+        for k, name in enumerate(scenario.names):
+            if self._topics and scenario.sensor_of(k).anonymous:
+                self._desired[k] = DesiredOffsets(scenario, k)
+                topic = f"{name}/{topics.REFERENCE}"
+                node.receive(MultiDOFJointTrajectory, topic, partial(self._on_reference, k))
         self._reset_sensors()
         node.on_rewind = self._on_rewind
         node.subscribe(DiagnosticArray, topics.STATUS, self._on_swarm_status, LATCHED)
@@ -58,6 +66,8 @@ class RealTimeSimulator:
     def _reset_sensors(self) -> None:
         scenario = self._node.scenario
         self._sensors, self._nearby = Sensors(scenario), NearbySensors(scenario)
+        for desired in self._desired.values():
+            desired.clear()
         # A heading is tracked as a unit vector after the position, so that it can wrap.
         self._tracker = Tracker(len(scenario.names), scenario.dimension + 2)
 
@@ -71,6 +81,19 @@ class RealTimeSimulator:
             self._began = swarm.began
             if self._fleet:
                 self._fleet.follow(swarm)
+
+    def _on_reference(self, agent: int, message: Trajectory) -> None:
+        self._desired[agent].receive(self._node.ros_time(), message)
+
+    def _offsets(self, stamp: int) -> Floats | None:
+        """Along the anonymous sensors' arcs, once each of their agents was sent a reference."""
+        scenario = self._node.scenario
+        offsets = np.zeros((len(scenario.graph.arcs), scenario.dimension))
+        for agent, desired in self._desired.items():
+            if (own := desired.at(stamp)) is None:
+                return None
+            offsets[scenario.graph.arcs_of(agent)] = own
+        return offsets
 
     def _on_pose(self, agent: int, message: PoseStamped) -> None:
         position = xyz(message.pose.position, self._node.scenario.dimension)
@@ -103,7 +126,7 @@ class RealTimeSimulator:
         if snapshot:
             began = self._start(now)
             stamp, position, heading = snapshot
-            self._sensors.measure(stamp, position, began, heading)
+            self._sensors.measure(stamp, position, began, heading, self._offsets)
             self._nearby.measure(stamp, position, began)
         self._topics.publish(self._sensors.deliver(now), self._nearby.deliver(now))
 
