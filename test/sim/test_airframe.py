@@ -55,6 +55,23 @@ def test_an_airframe_with_a_turned_and_scaled_frame_flies_askew_unawares():
     assert airframe.reported_attitude.as_euler("ZYX")[0] == pytest.approx(0.8, abs=0.01)
 
 
+def test_an_airframe_stands_on_the_floor_in_wind_until_it_is_told_to_climb():
+    start, down = np.array([1.0, 2, 0.5]), np.array([0, 0, -0.3])
+    airframe = Airframe(start, 1.0, np.array([2.0, 0, 0]), STILL, floor=0.5)
+
+    def fly(velocity, yaw_rate, steps):
+        for _ in range(steps):
+            airframe.command(velocity, yaw_rate)
+            airframe.advance(0.5)
+        return airframe.position
+
+    assert fly(down + np.array([1, 0, 0]), 1.0, 20) == pytest.approx(start)
+    assert airframe.reported_attitude.as_euler("ZYX") == pytest.approx([1, 0, 0])
+    # The velocity loop's time constant is 0.25 s.
+    assert fly(-down, 0.0, 4)[2] == pytest.approx(0.5 + 0.3 * 1.75, abs=0.05)
+    assert fly(down, 0.0, 6)[2] == 0.5 and not airframe.velocity.any()
+
+
 def test_a_bare_acceleration_gets_no_feedback_against_the_wind():
     drifting, holding = (Airframe(STILL, 0.0, np.array([1.0, 0, 0]), STILL) for _ in range(2))
     climbing = Airframe(STILL, 0.0, STILL, STILL)

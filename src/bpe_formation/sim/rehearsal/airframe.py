@@ -27,6 +27,8 @@ class Airframe:
 
         velocity = scale R(frame_yaw) reported velocity + bias
         attitude = R(frame_yaw) reported attitude
+
+    On the `floor`, a height in m, it stands level and still until it is told to climb.
     """
 
     def __init__(
@@ -39,6 +41,7 @@ class Airframe:
         *,
         scale: float = 1.0,
         frame_yaw: float = 0.0,
+        floor: float = -math.inf,
     ) -> None:
         from rotorpy.vehicles.hummingbird_params import quad_params
         from rotorpy.vehicles.multirotor import Multirotor
@@ -60,7 +63,7 @@ class Airframe:
         self._heading, self._yaw_rate, self._yaw_rate_setpoint = heading, 0.0, 0.0
         self._setpoint_age, self._delay, self._time = 0.0, delay, 0.0
         self._on_the_way: deque[tuple[float, Floats, float, bool]] = deque()
-        self._accelerating = False
+        self._accelerating, self._floor = False, floor
 
     @property
     def position(self) -> Floats:
@@ -101,7 +104,11 @@ class Airframe:
         seconds, state, body = min(seconds, _LONGEST_GAP), self.state, self._body
         for _ in range(steps := math.ceil(seconds / _LONGEST_STEP - 1e-6)):
             dt = seconds / steps
-            speeds = self._attitude_loop.get_cmd_motor_speeds(state, self.autopilot(dt))
+            wanted = self.autopilot(dt)
+            if state["x"][2] <= self._floor and self.setpoint[2] <= 0:
+                self._stand()
+                continue
+            speeds = self._attitude_loop.get_cmd_motor_speeds(state, wanted)
             state["rotor_speeds"] = speeds.clip(body.rotor_speed_min, body.rotor_speed_max)
             rates = body.statedot(state, {"cmd_motor_speeds": speeds}, dt)
             state["x"] = state["x"] + dt * (state["v"] + dt / 2 * rates["vdot"])
@@ -109,6 +116,15 @@ class Airframe:
             state["w"] = state["w"] + dt * rates["wdot"]
             q = state["q"] + dt * quat_dot(state["q"], state["w"])
             state["q"] = q / math.sqrt(q @ q)
+            if state["x"][2] < self._floor:
+                self._stand()
+
+    def _stand(self) -> None:
+        """An autopilot that has landed also empties its integrators."""
+        state, (_, _, z, w) = self.state, self.state["q"]
+        state["x"], state["v"] = np.append(state["x"][:2], self._floor), np.zeros(3)
+        state["q"], state["w"] = np.array([0.0, 0.0, z, w]) / math.hypot(z, w), np.zeros(3)
+        self._integral, self._heading, self._yaw_rate = np.zeros(3), 2 * math.atan2(z, w), 0.0
 
     def autopilot(self, dt: float) -> dict[str, object]:
         """The thrust and attitude for the next `dt`, as RotorPy's `cmd_ctatt` takes them."""
