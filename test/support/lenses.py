@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from bpe_formation.flight.sensing.lens import Calibration
+from bpe_formation.flight.sensing.lens import LensCalibration
 
 K = (420.0, 0.0, 330.0, 0.0, 405.0, 235.0, 0.0, 0.0, 1.0)
 P = (380.0, 0.0, 312.0, -45.0, 0.0, 371.0, 248.0, 0.0, 0.0, 0.0, 1.0, 0.0)
@@ -16,7 +16,7 @@ D = {
 
 
 def calibration(model="plumb_bob", **changes):
-    return Calibration(640, 480, model, D[model], K, R, P)._replace(**changes)
+    return LensCalibration(640, 480, model, D[model], K, R, P)._replace(**changes)
 
 
 def turn(*rpy_deg):

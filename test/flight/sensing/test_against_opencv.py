@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bpe_formation.flight.sensing.lens import Calibration, Lens
+from bpe_formation.flight.sensing.lens import Lens, LensCalibration
 
 WIDTH, HEIGHT = 1280, 800
 PIXELS = np.array([*itertools.product(np.linspace(0, 1279, 17), np.linspace(0, 799, 11))])
@@ -28,7 +28,7 @@ def matrix(focal, skew=0.0):
 
 
 def rays(model, d, k, pixels=PIXELS):
-    calibration = Calibration(WIDTH, HEIGHT, model, d, tuple(k.ravel()), (0,) * 9, (0,) * 12)
+    calibration = LensCalibration(WIDTH, HEIGHT, model, d, tuple(k.ravel()), (0,) * 9, (0,) * 12)
     lens = Lens(calibration, rectified=False)
     return np.array([lens.ray(*pixel) for pixel in pixels.tolist()])
 

@@ -10,7 +10,7 @@ from .checks import Unusable, finite, unit
 from .distortion import Distortion
 
 
-class Calibration(NamedTuple):
+class LensCalibration(NamedTuple):
     """The fields of a CameraInfo. Matrices are flat, row by row."""
 
     width: int
@@ -27,7 +27,7 @@ class Calibration(NamedTuple):
 class Lens:
     """For pixels of the raw image, or of the `rectified` one."""
 
-    def __init__(self, calibration: Calibration, *, rectified: bool) -> None:
+    def __init__(self, calibration: LensCalibration, *, rectified: bool) -> None:
         c = calibration
         finite([*c.d, *c.k, *c.r, *c.p])
         self._focal = (c.p[0], c.p[5]) if rectified else (c.k[0], c.k[4])

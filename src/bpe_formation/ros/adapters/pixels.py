@@ -12,7 +12,7 @@ from bpe_formation.deploy.parameters.adapter import AprilTagParameters, PixelPar
 from bpe_formation.errors import InputError
 from bpe_formation.flight.sensing.attitude_transform import Detection
 from bpe_formation.flight.sensing.checks import Unusable
-from bpe_formation.flight.sensing.lens import Calibration, Lens
+from bpe_formation.flight.sensing.lens import Lens, LensCalibration
 
 from .adapter import Adapter
 from .onboard import OnboardSensor
@@ -27,7 +27,7 @@ class CalibratedCamera(OnboardSensor):
     ) -> None:
         super().__init__(adapter, parameters, "optical", output or adapter.publish_bearing)
         self._rectified, self._info_topic = parameters.rectified, parameters.camera_info_input
-        self._calibration: Calibration | None = None
+        self._calibration: LensCalibration | None = None
         self._lens: Lens | None = None
         self._frame = ""
         # A calibration holds whatever its stamp.
@@ -50,7 +50,7 @@ class CalibratedCamera(OnboardSensor):
     def _on_info(self, info: CameraInfo) -> None:
         self._frame, roi = info.header.frame_id, info.roi
         d, k, r, p = (tuple(numbers.tolist()) for numbers in (info.d, info.k, info.r, info.p))
-        calibration = Calibration(
+        calibration = LensCalibration(
             *(info.width, info.height, info.distortion_model, d, k, r, p),
             binning=(info.binning_x, info.binning_y),
             roi=(roi.x_offset, roi.y_offset, roi.width, roi.height),
