@@ -1,6 +1,7 @@
 """Learning the errors that do not average out. The truth is what the simulated world was given."""
 
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,6 +9,12 @@ from support.helpers import DOUBLE, shipped, triangle
 from support.uncalibrated import FORMATIONS, Flights, as_overrides, formation, random_errors
 
 from bpe_formation import InputError, make_scenario, simulate
+from bpe_formation.core.health import Alarm
+from bpe_formation.flight.factory import make_coordinator
+from bpe_formation.flight.vehicle.bridge_status import ALL_IS_WELL
+from bpe_formation.flight.vehicle.watchdog import VehicleFault
+from bpe_formation.record.recorder import Recorder
+from bpe_formation.sim.loop import Simulation
 
 SEEDS = range(20)
 CALIBRATE = {"calibrate": True}
@@ -26,11 +33,20 @@ def test_a_ring_flies_near_its_noise_floor(level, times, plus):
     flights, errors = flown("ring", level, True)
     assert np.median(flights.steady) < times * floor + plus and not flights.alarmed.any()
     assert (flights.steady < flown("ring", level, False)[0].steady + 0.001).all()
-    # A steady turn cannot tell a drone's yaw from its frame's. It shows only their difference.
     missed = flights.learned.yaw_deg - errors.yaw_deg
-    if level == 2:
+    if level < 2:
+        assert np.abs(missed).max() < 0.5
+    else:
+        # A steady turn about z cannot tell a drone's yaw from its frame's. The cube's roll can.
         missed -= flights.learned.frame_yaw_deg - errors.frame_yaw_deg
-    assert np.abs(missed).max() < 0.5
+        assert np.sqrt((missed**2).mean()) < 0.5
+
+
+@pytest.mark.long
+def test_the_cube_finds_every_yaw_among_all_kinds_of_error():
+    errors = random_errors(SEEDS[:4], 8, 2)
+    flights = Flights(formation("cube", CALIBRATE), SEEDS[:4], errors)
+    assert np.abs(flights.learned.yaw_deg - errors.yaw_deg).max() < 0.5
 
 
 def one_flight(level=1, control=(), seed=0, **changes):
@@ -93,6 +109,25 @@ def test_it_does_not_learn_from_a_sensor_that_lies_or_from_rest(fault):
     assert len(run.summary["holds"]) == (fault["kind"] != "spike")
     assert np.abs(found(run, "yaw_deg") - errors.yaw_deg[0]).max() < 0.5
     assert np.abs(found(run, "velocity_scale") - 1).max() < 0.005
+
+
+def test_it_does_not_learn_from_a_pilot():
+    """The pilot of a1 moves it in a way that its velocity hides, and the bridge says so late."""
+    scenario = make_scenario(formation("ring", CALIBRATE, rate_hz=10, duration=22))
+    recorder, bridge = Recorder(scenario, None), SimpleNamespace(fault=lambda now: ALL_IS_WELL)
+    loop = Simulation(
+        scenario, scenario.motion, recorder, make_coordinator(scenario, lockstep=True)
+    )
+    loop.agents._bridge = bridge
+    while not recorder.finished:
+        if loop.world.step >= 120:
+            loop.world.vehicles.position[0, 0] += 0.01
+        if loop.world.step == 125:
+            bridge.fault = lambda now: VehicleFault(Alarm.TAKEN_OVER, "")
+        loop.step(loop.alarms)
+    learned = loop.estimator.calibration
+    assert len(recorder.summary.holds) == 1 and np.abs(learned.bias).max() < 0.002
+    assert np.degrees(np.abs(learned.bearing_yaw)).max() < 0.5
 
 
 def test_it_does_not_learn_from_outliers_that_it_was_not_told_of():

@@ -134,3 +134,50 @@ class Flights:
         return Errors(
             *np.degrees(values[..., :2]).transpose(2, 0, 1), np.exp(values[..., 2]), values[..., 3:]
         )
+
+
+def pentagon(**changes):
+    """A lab's five, whose one narrow camera each sees a pentagram's far corners, and a post."""
+    yaws = 4, -3, 5, -4, 3
+    biases = [0.03, 0], [0, 0.03], [-0.021, 0.021], [0.021, -0.021], [0.021, 0.021]
+    edges = [[f"a{i}", f"a{j}"] for i, j in ((1, 2), (1, 4), (2, 5), (3, 4), (3, 5))]
+    return {
+        "dynamics": "single_integrator",
+        "gains": {"kp": 0.5611},
+        "rate_hz": 30,
+        "agents": {"shape": "ring", "count": 5, "spacing": 1.76, "center": [0, 0, 1.5]},
+        "landmarks": {"post": [0, 0, 1.5]},
+        "edges": [*edges, ["a1", "post"], ["a3", "post"]],
+        "motion": {
+            "rotation": {"axis": [-0.0075, -0.0116, 0.9999], "angular_speed": 0.6592},
+            "ramp": 3,
+        },
+        "room": {"min": [-4, -3, 0], "max": [4, 3, 3]},
+        "start": {"random": 0.2},
+        "control": {
+            "calibrate": True,
+            "bearing_timeout": 0.5,
+            "bearing_noise_deg": 2.5,
+            "compensate_lag": True,
+            "hold_height": True,
+            "max_speed": 2,
+            "max_accel": 4,
+            "body_radius": 0.25,
+            "cameras": [{"fov_deg": [100, 75]}],
+        },
+        "simulation": {
+            "sensor": {"latency": 0.07, "rate_hz": 15, "noise_deg": 2.5, "occlusion": True},
+            "vehicle": {"lag": 0.25},
+            "collision_distance": 0.5,
+        },
+        "overrides": {
+            f"a{k + 1}": {
+                "simulation": {
+                    "sensor": {"yaw_error_deg": yaw},
+                    "vehicle": {"velocity_bias": [*bias, 0]},
+                }
+            }
+            for k, (yaw, bias) in enumerate(zip(yaws, biases, strict=True))
+        },
+        **changes,
+    }
