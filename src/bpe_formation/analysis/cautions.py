@@ -11,6 +11,7 @@ from bpe_formation.scenario.model import Scenario
 from .envelope import closest_approach, peaks
 from .formation import Formation
 from .graphs import has_landmarks, simplified
+from .line_up import line_up_cautions
 
 
 def cautions(scenario: Scenario, motion: Motion) -> list[str]:
@@ -18,7 +19,7 @@ def cautions(scenario: Scenario, motion: Motion) -> list[str]:
     found = [*_against_motion(scenario, motion, agents), *_against_world(scenario, agents)]
     if (files := scenario.motion_spec.files) and motion is files.motion:
         found += files.cautions()
-    return found
+    return found + line_up_cautions(scenario, motion)
 
 
 def _against_motion(scenario: Scenario, motion: Motion, agents: list[int]) -> Iterator[str]:
