@@ -64,7 +64,7 @@ setup(
         "tables": ["pandas>=1.3"],
         "notebook": ["pandas>=1.3", "ipykernel>=6", "nbclient>=0.7"],  # to run the example
         "browser": ["playwright>=1.40"],  # to test the page
-        "opencv": ["opencv-python-headless>=4.5"],  # to test the lenses
+        "opencv": ["opencv-python-headless>=4.7"],  # to find markers in images
         # RotorPy raises NumPy beyond what Humble's transforms3d 0.3.1 can be imported with.
         "rotorpy": ["rotorpy>=3.0,<4", "transforms3d>=0.4.2"],
         # Older releases of launch_testing's plugin stop pytest 9.1 from starting.

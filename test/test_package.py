@@ -31,6 +31,7 @@ def imports(path):
 def test_the_manifest_has_the_version_and_every_import():
     assert MANIFEST.findtext("version") == bpe_formation.__version__
     declared = {node.text.removeprefix("python3-") for node in MANIFEST.iter("exec_depend")}
+    declared |= {"cv2"} if "opencv" in declared else set()
     for path in [*ROOT.glob("src/**/*.py"), *ROOT.glob("launch/*.py")]:
         assert imports(path) <= {*declared, *EXTRAS, "bpe_formation"}, path
 

@@ -14,7 +14,7 @@ bridge:                          # for every drone. Leave it out if your own nod
   fence_max: [3, 3, 3]
 
 adapter:                         # likewise. Leave it out if your own node publishes the bearings
-  input: pixel                   # or direction, pose, apriltag, detection2d, pixel_array, mocap
+  input: pixel                   # or image, direction, pose, apriltag, detection2d, pixel_array, mocap
   # topic: "camera{camera}/pixels/{neighbour}"   # one adapter runs for each camera of the scenario
   # camera_info_topic: "camera{camera}/camera_info"
 

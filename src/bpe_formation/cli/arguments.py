@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from bpe_formation import __version__, options
+from bpe_formation.core.markers import KINDS, USUAL_FAMILY
 from bpe_formation.errors import InputError, cli_command
 
 _FORMATS = ("png", "pdf")
@@ -106,6 +107,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     _add_preflight(command("preflight", "name what is wrong with a deployed swarm before start"))
     _add_rehearse(command("rehearse", "fly a deployment's nodes on simulated quadrotors"))
 
+    _add_markers(
+        command("markers", "say who carries which tag or ball, and draw the tags to print")
+    )
+
     init = command("init", "print or write a commented scenario to start from")
     init.add_argument(
         "scenario",
@@ -144,6 +149,23 @@ def _add_rehearse(parser: argparse.ArgumentParser) -> None:
         help="a deployment file (default: the shipped one, lab)",
     )
     _add_out_folder(parser)
+
+
+def _add_markers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "source", metavar="SCENARIO|DEPLOYMENT", help="a deployment file also gives the markers"
+    )
+    parser.add_argument(
+        "--marker", type=str.lower, choices=KINDS, help=f"their kind (default: {USUAL_FAMILY})"
+    )
+    parser.add_argument(
+        "--size",
+        type=_checked(_tag_size),
+        default=0.18,
+        metavar="METRES",
+        help="the edge of a tag with its white margin (default: 0.18)",
+    )
+    _add_out_file(parser, "the PDF to write (default: NAME-markers.pdf)")
 
 
 def _add_source(init: argparse.ArgumentParser) -> None:
@@ -294,6 +316,13 @@ def _numbers(text: str) -> list[float]:
         if all(map(math.isfinite, numbers := [float(part) for part in text.split(",")])):
             return numbers
     raise InputError(f"got {text!r}. Give plain numbers with commas between, such as 10,17.5.")
+
+
+def _tag_size(text: str) -> float:
+    with suppress(ValueError):
+        if 0.01 <= (size := float(text)) <= 2:
+            return size
+    raise InputError(f"got {text!r}. Give a length in m, from 0.01 to 2, such as 0.18.")
 
 
 def _picture(text: str) -> Path:

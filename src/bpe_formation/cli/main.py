@@ -20,6 +20,7 @@ _MODULES = {
     "sweep": "sweep",
     "preflight": "deployment",
     "rehearse": "deployment",
+    "markers": "markers",
 }
 
 

@@ -31,6 +31,12 @@ def shipped_folder() -> Path:
     return shipped_scenarios()[EXAMPLE].parent / "deployment"
 
 
+def is_deployment(source: str) -> bool:
+    """Whether it is a file that names a scenario. A shipped name is taken for a scenario's."""
+    path = Path(os.path.expanduser(source))
+    return path.is_file() and "scenario" in read_document(path).entries("keys, such as `agents`")
+
+
 def load_deployment(source: str, use_sim_time: bool | None = None) -> Deployment:
     """From a path, or a shipped name. `use_sim_time` overrides the file's key."""
     path = _find(source)

@@ -2,9 +2,11 @@
 
 import math
 from collections import Counter
+from itertools import pairwise
 
 from bpe_formation.core import topics
-from bpe_formation.errors import suggest
+from bpe_formation.core.markers import BALL, FAMILIES, KINDS, USUAL_FAMILY, Markers
+from bpe_formation.errors import listed, suggest
 from bpe_formation.flight.sensing.association import GATE_DEG
 
 from .base import Parameters
@@ -138,18 +140,18 @@ class PixelParameters(OnboardParameters):
         self.camera_info_input = self.full_topic("camera_info_topic")
 
 
-class AprilTagParameters(PixelParameters):
-    topic = _camera_topic("detections", "The detections of apriltag_ros.")
-    rectified = Switch(True, _RECTIFIED)
+class TagParameters(PixelParameters):
+    """Of an input that has all of an image's neighbours on one topic."""
+
     tag_agents = Items(
         lambda p: list(p.node.scenario.vertex_names),
         "The agent or landmark that carries each of tag_ids.",
         str,
     )
     tag_ids = Items(lambda p: list(range(len(p.tag_agents))), "The id of each tag.", int)
+    markers: Markers
 
-    def check(self) -> None:
-        super().check()
+    def read_tags(self, family: str) -> None:
         names, agents, ids = self.names, self.tag_agents, self.tag_ids
         if len(ids) != len(agents):
             raise self.error(
@@ -165,8 +167,10 @@ class AprilTagParameters(PixelParameters):
             raise ParameterError("tag_agents", complaint)
         if bare := [names[k] for k in self.neighbours if names[k] not in agents]:
             raise self.error("tag_agents", f"That gives the neighbour {bare[0]} no tag. Add one.")
-        owners = zip(ids, map(names.index, agents), strict=True)
-        self.tag_owners = {tag: owner for tag, owner in owners if owner in self.neighbours}
+        owners = dict(zip(ids, map(names.index, agents), strict=True))
+        self.tag_owners = {tag: owner for tag, owner in owners.items() if owner in self.neighbours}
+        codes = (tuple(tag for tag in ids if owners[tag] == k) for k in range(len(names)))
+        self.markers = Markers(family, tuple(codes))
 
     def _inputs(self) -> dict[int, str]:
         """One topic has every neighbour's tags."""
@@ -191,6 +195,59 @@ class Detection2DParameters(AnonymousParameters):
     topic = _camera_topic("detections", "The Detection2DArray of a detector.")
     class_id = Text("", "Keep only the detections of this class. By default all are kept.")
     min_score = Number(0.0, "Keep only the detections with at least this score.", above=-math.inf)
+
+
+class AprilTagParameters(TagParameters):
+    topic = _camera_topic("detections", "The detections of apriltag_ros.")
+    rectified = Switch(True, _RECTIFIED)
+
+    def check(self) -> None:
+        super().check()
+        self.read_tags(USUAL_FAMILY)
+
+
+def _usual_hues(parameters: Parameters) -> list[int]:
+    return [hue for (hue,) in Markers.usual(BALL, len(parameters.node.scenario.vertex_names)).codes]
+
+
+class ImageParameters(TagParameters, AnonymousParameters):
+    topic = _camera_topic("image", "The camera's Image.")
+    marker = Choice(USUAL_FAMILY, "What the drones and landmarks carry.", KINDS)
+    corner_origin = Switch(
+        False, "Whether CameraInfo counts from the first pixel's corner, as Gazebo's does."
+    )
+    ball_hues_deg = Items(
+        _usual_hues, "The hue of each agent's and then each landmark's ball, or one for all.", int
+    )
+    hue_tolerance_deg = Number(20.0, "How far from its ball's hue a pixel's may be.")
+    min_saturation = Number(0.5, "Of a ball's pixels, up to 1.")
+    min_brightness = Number(0.2, "Of a ball's pixels, up to 1.")
+
+    def check(self) -> None:
+        super().check()
+        if self.marker == BALL:
+            self._read_balls()
+            return
+        self.read_tags(self.marker)
+        count = FAMILIES[self.marker].ids
+        if beyond := [tag for tag in self.tag_ids if not 0 <= tag < count]:
+            complaint = f"has {beyond[0]}, and the ids of {self.marker} are 0 to {count - 1}."
+            raise ParameterError("tag_ids", complaint)
+
+    def _read_balls(self) -> None:
+        hues, count = self.ball_hues_deg, len(self.names)
+        if len(hues) not in (1, count) or not all(0 <= hue < 360 for hue in hues):
+            remedy = f"Give 1 or {count} hues from 0 to 359: one for each of {listed(self.names)}."
+            raise self.error("ball_hues_deg", remedy)
+        for name in ("min_saturation", "min_brightness"):
+            if getattr(self, name) > 1:
+                raise self.error(name, "Give a number above 0, and up to 1.")
+        distinct = sorted(set(hues))
+        gap = min(b - a for a, b in pairwise([*distinct, distinct[0] + 360]))
+        if gap <= 2 * self.hue_tolerance_deg:
+            remedy = f"Two hues are {gap} degrees apart, so give less than {gap / 2:g}."
+            raise self.error("hue_tolerance_deg", remedy)
+        self.markers = Markers(BALL, tuple((hue,) for hue in hues * (count // len(hues))))
 
 
 class MocapParameters(AdapterParameters):
@@ -230,6 +287,7 @@ INPUTS = {
     "apriltag": AprilTagParameters,
     "detection2d": Detection2DParameters,
     "pixel_array": AnonymousParameters,
+    "image": ImageParameters,
     "mocap": MocapParameters,
 }
 

@@ -37,7 +37,7 @@ class Lens:
             raise Unusable("uncalibrated", "it has no focal length or size. Calibrate the camera")
         self._binning = c.binning[0] or 1, c.binning[1] or 1
         self._corner = c.roi[:2]
-        self._size = (
+        self.size = (
             (c.roi[2] or c.width) / self._binning[0],
             (c.roi[3] or c.height) / self._binning[1],
         )
@@ -47,7 +47,7 @@ class Lens:
     def ray(self, u: float, v: float) -> Floats:
         """A unit vector in the optical frame of the camera itself, whichever the image."""
         finite((u, v))
-        width, height = self._size
+        width, height = self.size
         # Detectors differ on whether (0, 0) is the first pixel's centre or its corner.
         if not (-0.5 <= u <= width and -0.5 <= v <= height):
             raise Unusable("outside_image", f"({u:g}, {v:g}) is not in {width:g} x {height:g}")

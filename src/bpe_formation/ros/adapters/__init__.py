@@ -8,6 +8,7 @@ from bpe_formation.errors import InputError
 from ..node import SwarmNode
 from .adapter import Adapter
 from .anonymous import Detection2DInput, PixelArrayInput
+from .images import ImageInput
 from .mocap import MocapInput
 from .pixels import AprilTagInput, PixelInput
 from .vectors import DirectionInput, PoseInput
@@ -19,6 +20,7 @@ _INPUTS: dict[str, Callable[..., object]] = {
     "apriltag": AprilTagInput,
     "detection2d": Detection2DInput,
     "pixel_array": PixelArrayInput,
+    "image": ImageInput,
     "mocap": MocapInput,
 }
 

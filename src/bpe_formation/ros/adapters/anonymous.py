@@ -33,7 +33,7 @@ class AnonymousCamera:
         node = adapter.node
         self._adapter, self._parameters = adapter, parameters
         self._agent = node.agent_number()
-        self._camera = CalibratedCamera(adapter, parameters, self._match)
+        self.camera = CalibratedCamera(adapter, parameters, self._match)
         self._desired = DesiredOffsets(node.scenario, self._agent)
         known = parameters.control.cameras[parameters.camera :]
         self._view = cameras.Camera(known[0].fov_deg if known else (360.0, 180.0))
@@ -47,12 +47,16 @@ class AnonymousCamera:
         directions = []
         for u, v in pixels:
             try:
-                directions.append(self._camera.direction(header, u, v))
+                directions.append(self.camera.direction(header, u, v))
             except Unusable as error:
                 self._adapter.health.drop("pixel", error, f"on {self._parameters.topic}")
+        self.add_directions(now, header, directions)
+
+    def add_directions(self, now: int, header: Any, directions: Iterable[Floats]) -> None:
+        """Likewise, once they are in the body frame."""
         # The camera's own axes go first, to be turned into the world with the directions.
-        columns = np.column_stack([self._camera.mounting @ rotations.OPTICAL.T, *directions])
-        self._camera.add(now, Detection(time_of(header.stamp), self._agent, columns))
+        columns = np.column_stack([self.camera.mounting @ rotations.OPTICAL.T, *directions])
+        self.camera.add(now, Detection(time_of(header.stamp), self._agent, columns))
 
     def _forget(self) -> None:
         self._desired.clear()

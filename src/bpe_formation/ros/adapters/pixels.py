@@ -36,13 +36,24 @@ class CalibratedCamera(OnboardSensor):
 
     def direction(self, header: Any, u: float, v: float) -> Floats:
         """In the body frame."""
+        return self.mounting @ self._lens_for(header).ray(u, v)
+
+    def check_image(self, header: Any, width: int, height: int) -> None:
+        """A driver that scales its images down may leave the calibration as it was."""
+        columns, rows = self._lens_for(header).size
+        if abs(columns - width) >= 1 or abs(rows - height) >= 1:
+            raise Unusable(
+                "wrong_size", f"it is {width} x {height}, its CameraInfo {columns:g} x {rows:g}"
+            )
+
+    def _lens_for(self, header: Any) -> Lens:
         if self._lens is None:
             raise Unusable("no_camera_info", self._no_lens())
         if self._frame and header.frame_id not in ("", self._frame):
             raise Unusable(
                 "wrong_frame", f"it is in {header.frame_id!r}, its CameraInfo in {self._frame!r}"
             )
-        return self.mounting @ self._lens.ray(u, v)
+        return self._lens
 
     def _no_lens(self) -> str:
         return f"no usable CameraInfo on {self._info_topic}"
