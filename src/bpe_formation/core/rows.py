@@ -66,6 +66,11 @@ def norm(vectors: Floats) -> Floats:
     return np.sqrt(dot(vectors, vectors))
 
 
+def squares(vectors: Floats) -> Floats:
+    """Squared lengths of (d, ...) vectors."""
+    return np.add.reduce(vectors * vectors)
+
+
 def turned(vectors: Floats, angles: Floats | float) -> Floats:
     """About z, counter-clockwise, by an angle in rad for each vector of (..., d)."""
     result, cos, sin = np.array(vectors, dtype=float), np.cos(angles), np.sin(angles)

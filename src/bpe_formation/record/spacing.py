@@ -5,10 +5,11 @@ since the last step, so that few are searched for a collision.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from bpe_formation.core.rows import squares
+from bpe_formation.core.snapshot import Fit, Snapshot
 from bpe_formation.core.units import Bools, Floats
 
 from .metrics import Approach, closest_listed
@@ -16,11 +17,6 @@ from .metrics import Approach, closest_listed
 ALL_PAIRS_UP_TO = 100  # agents
 _LISTED = 14  # neighbours an agent; more than can be equally near in space
 _ROUNDING = 1 + 1e-9
-
-
-def squares(vectors: Floats) -> Floats:
-    """Squared lengths, along the first axis."""
-    return np.add.reduce(vectors * vectors)
 
 
 class AllPairs:
@@ -45,14 +41,6 @@ class AllPairs:
         return np.sqrt(gap) < (limit + 2 * np.sqrt(squares(moves).max(axis=0))) * _ROUNDING
 
 
-class _Fit(NamedTuple):
-    """Each agent is within `stray` of a snapshot that is turned, scaled and moved."""
-
-    rotation: Floats
-    scale: float
-    stray: float
-
-
 class NearPairs:
     """For one large swarm: only pairs that were near in a snapshot, while no other can be.
 
@@ -62,7 +50,7 @@ class NearPairs:
 
     def __init__(self) -> None:
         self._closest = Approach(math.inf, 0, 1)
-        self._fit: _Fit | None = None
+        self._fit: Fit | None = None
 
     def closest(self, copy: int) -> Approach:
         return self._closest
@@ -70,10 +58,10 @@ class NearPairs:
     def look(self, before: Floats, after: Floats, limit: float) -> Bools:
         before, after = before[..., 0], after[..., 0]
         earlier = self._fit
-        fit = earlier and self._fitted(after, earlier.rotation)
+        fit = earlier and self._snapshot.fitted(after, earlier.rotation)
         if not (earlier and fit) or self._needed(earlier, fit, limit) >= self._covered:
             fit = self._take_snapshot(after)
-            earlier = self._fitted(before, fit.rotation)
+            earlier = self._snapshot.fitted(before, fit.rotation)
         self._fit = fit
         count = np.searchsorted(self._distances, self._needed(fit, fit, 0.0), side="right")
         if count:
@@ -84,7 +72,7 @@ class NearPairs:
             self._closest = min(self._closest, pair)
         return np.array([self._may_touch(before, after, _reach(earlier, fit, limit), limit)])
 
-    def _needed(self, earlier: _Fit, fit: _Fit, limit: float) -> float:
+    def _needed(self, earlier: Fit, fit: Fit, limit: float) -> float:
         return max(_reach(fit, fit, self._closest.distance), _reach(earlier, fit, limit))
 
     def _may_touch(self, before: Floats, after: Floats, reach: float, limit: float) -> bool:
@@ -96,7 +84,7 @@ class NearPairs:
         begin, end = (p.take(second, axis=1) - p.take(first, axis=1) for p in (before, after))
         return bool((np.sqrt(squares(end)) - np.sqrt(squares(end - begin)) < limit).any())
 
-    def _take_snapshot(self, position: Floats) -> _Fit:
+    def _take_snapshot(self, position: Floats) -> Fit:
         from scipy.spatial import cKDTree
 
         tree = cKDTree(position.T, balanced_tree=False)
@@ -109,21 +97,11 @@ class NearPairs:
         self._distances = distances[listed][order]
         self._pairs = np.array([np.nonzero(listed)[0], nearest[listed]]).take(order, axis=1)
         self._closest = min(self._closest, closest_listed(distances, nearest))
-        self._snapshot = position - position.mean(axis=1, keepdims=True)
-        self._spread = float(np.vdot(self._snapshot, self._snapshot))
-        return _Fit(np.eye(len(position)), 1.0, 0.0)
-
-    def _fitted(self, position: Floats, last: Floats) -> _Fit:
-        """By Procrustes' method. The `last` rotation settles what a flat formation leaves open."""
-        centred = position - position.mean(axis=1, keepdims=True)
-        moments = centred @ self._snapshot.T
-        left, values, right = np.linalg.svd(moments + 1e-9 * np.abs(moments).max() * last)
-        rotation, scale = left @ right, float(values.sum()) / (self._spread or 1.0)
-        centred -= (scale * rotation) @ self._snapshot
-        return _Fit(rotation, scale, math.sqrt(squares(centred).max()))
+        self._snapshot = Snapshot(position)
+        return Fit(np.eye(len(position)), 1.0, 0.0)
 
 
-def _reach(begin: _Fit, end: _Fit, distance: float) -> float:
+def _reach(begin: Fit, end: Fit, distance: float) -> float:
     """How far apart in the snapshot two agents can be that come within `distance` on the way."""
     change = float(np.linalg.norm(end.scale * end.rotation - begin.scale * begin.rotation))
     least_scale = min(begin.scale, end.scale) - change / 2

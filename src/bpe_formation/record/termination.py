@@ -6,13 +6,13 @@ import numpy as np
 
 from bpe_formation.core.bearings import lengths
 from bpe_formation.core.health import Alarm
-from bpe_formation.core.rows import between, norm
+from bpe_formation.core.rows import between, norm, squares
 from bpe_formation.core.units import Floats
 from bpe_formation.errors import listed
 from bpe_formation.scenario.model import Scenario
 
 from .metrics import closest_pair, collision, shape_deviation
-from .spacing import ALL_PAIRS_UP_TO, AllPairs, NearPairs, squares
+from .spacing import ALL_PAIRS_UP_TO, AllPairs, NearPairs
 from .summary import Outcome
 from .trace import Frame
 

@@ -11,6 +11,7 @@ from bpe_formation.core.units import Bools, Floats, Ints
 from bpe_formation.flight.sensing.association import Association
 from bpe_formation.scenario.model import Scenario
 
+from .neighbour_search import near_points
 from .optics import Optics
 from .random_streams import RandomStreams
 
@@ -18,10 +19,13 @@ from .random_streams import RandomStreams
 class AnonymousSensors:
     """Of the agents that look along `arcs`, which share a rate, a dropout and their clutter."""
 
-    def __init__(
-        self, scenario: Scenario, arcs: Ints, optics: Optics, views: FieldsOfView | None
-    ) -> None:
-        self._scenario, self._arcs, self._optics, self._views = scenario, arcs, optics, views
+    def __init__(self, scenario: Scenario, arcs: Ints, views: FieldsOfView | None) -> None:
+        self._scenario, self._arcs, self._optics, self._views = (
+            scenario,
+            arcs,
+            Optics(scenario),
+            views,
+        )
         self._observer, self._neighbour = scenario.graph.arcs[arcs].T
         self._agents = np.unique(self._observer)
         self._association = Association(scenario, self._agents.tolist())
@@ -66,7 +70,8 @@ class AnonymousSensors:
     def _others(self, agents: Ints, position: Floats, heading: Floats) -> tuple[Ints, Floats]:
         """Who sees an agent or landmark that is not its neighbour, and in which direction."""
         optics, n, count = self._optics, self._scenario.graph.n, len(position)
-        rows, seen = optics.within(position[:n], agents, position[agents], optics.range[agents])
+        near = agents, position[agents], optics.range[agents], self._scenario.copies
+        rows, seen = near_points(position[:n], *near)
         landmarks = agents[:, None] * count + np.arange(n, count)
         pairs = np.concatenate([agents[rows] * count + seen, landmarks.ravel()])
         pairs = np.setdiff1d(pairs, self._observer * count + self._neighbour)

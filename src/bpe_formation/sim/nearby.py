@@ -1,15 +1,15 @@
 """The sensor behind collision avoidance: the bearing and apparent size of whatever is near."""
 
-from functools import partial
-
 import numpy as np
 
 from bpe_formation.core.measurements import ProximityScan
-from bpe_formation.core.units import Floats
+from bpe_formation.core.rows import between, norm, pick
+from bpe_formation.core.units import Bools, Floats, Ints
 from bpe_formation.scenario.control import nearby_reach
 from bpe_formation.scenario.model import Scenario
 
 from .channels import Channel, sensor_kinds
+from .neighbour_search import NeighbourList, near_points
 from .optics import Optics
 from .random_streams import RandomStreams, draws_per_step
 
@@ -30,7 +30,9 @@ class NearbySensors:
         ]
         if not self._channels:
             return
-        self._optics = Optics(scenario)
+        self._copies = scenario.copies
+        self._optics = {channel: Optics(scenario) for channel in self._channels}
+        self._lists = {channel: self._list(channel.members) for channel in self._channels}
         self._noise = RandomStreams(scenario, "nearby noise")
         self._sizes = RandomStreams(scenario, "size noise")
         self._loss = draws_per_step(scenario, "nearby dropout", len(kind))
@@ -44,21 +46,41 @@ class NearbySensors:
             working[list(fault.agents)] &= not fault.active(stamp - began)
         draws = next(self._loss)
         for channel in self._channels:
-            if not channel.due(stamp):
-                continue
-            agents = channel.members
-            agents = agents[working[agents] & channel.kept(stamp, draws[agents])]
-            rows, targets = self._optics.within(
-                position, agents, position[agents], self._range[agents]
-            )
-            observers = agents[rows]
-            draw = partial(self._noise.normal, observers, position.shape[1])
-            bearings, distance, seen = self._optics.look(position, observers, targets, draw)
-            radius = self._optics.radius[targets[seen]]
-            sizes = 2 * np.arcsin(np.minimum(radius / distance[seen], 1))
-            if spread := channel.sensor.size_noise:
-                sizes *= self._sizes.lognormal(observers[seen], spread)
-            channel.send(stamp, ProximityScan(stamp, agents, rows[seen], bearings[seen], sizes))
+            if channel.due(stamp):
+                looking = working.copy()
+                looking[channel.members] &= channel.kept(stamp, draws[channel.members])
+                channel.send(stamp, self._scan(channel, stamp, position, looking))
+
+    def _list(self, agents: Ints) -> NeighbourList:
+        def search(position: Floats, skin: float) -> tuple[Ints, Ints]:
+            reach = self._range[agents] + skin
+            rows, targets = near_points(position, agents, position[agents], reach, self._copies)
+            return agents[rows], targets
+
+        return NeighbourList(search, self._range[agents].max(), len(self._range) // self._copies)
+
+    def _scan(
+        self, channel: Channel[ProximityScan], stamp: int, position: Floats, looking: Bools
+    ) -> ProximityScan:
+        optics, (observer, target) = self._optics[channel], self._lists[channel].pairs(position)
+        offsets = between(position, observer, target)
+        distance = norm(offsets)
+        near = distance <= np.where(looking, self._range, -1.0).take(observer)
+        seen = np.flatnonzero(near & optics.in_sight(position, observer, target, distance))
+
+        def draw() -> Floats:
+            """For all that is near, so that what is hidden changes no other draw."""
+            noise = self._noise.normal(observer[near], position.shape[1])
+            return pick(noise, near.cumsum()[seen] - 1)
+
+        owners, distance = observer.take(seen), distance.take(seen)
+        bearings = optics.measured(owners, pick(offsets, seen), distance, draw)
+        sizes = 2 * np.arcsin(np.minimum(optics.radius.take(target.take(seen)) / distance, 1))
+        if spread := channel.sensor.size_noise:
+            sizes *= self._sizes.lognormal(owners, spread)
+        agents = channel.members[looking[channel.members]]
+        rows = owners if len(agents) == len(looking) else np.searchsorted(agents, owners)
+        return ProximityScan(stamp, agents, rows, bearings, sizes)
 
     def deliver(self, now: int) -> list[ProximityScan]:
         return [scan for channel in self._channels for scan in channel.arrived(now)]

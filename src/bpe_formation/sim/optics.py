@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from bpe_formation.core.bearings import lengths
 from bpe_formation.core.rows import between, dot, norm
 from bpe_formation.core.units import Bools, Floats, Ints
 from bpe_formation.scenario.model import Scenario
 
 from .channels import sensor_kinds
+from .occlusion import Occlusion
 from .random_streams import RandomStreams
 
 
@@ -38,6 +38,7 @@ class Optics:
         self._cos, self._sin = np.cos(yaw), np.sin(yaw)
         self._limited, self._occluding = np.isfinite(self.range).any(), self._occluded.any()
         self._misaligned, self._noisy = yaw.any(), self._noise.any()
+        self._occlusion: Occlusion | None = None
 
     @cached_property
     def radius(self) -> Floats:
@@ -63,12 +64,27 @@ class Optics:
         if origins is not None:
             bearings -= origins
         distance = norm(bearings)
+        seen = self.in_sight(position, observer, target, distance)
+        return self.measured(observer, bearings, distance, draw), distance, seen
+
+    def in_sight(self, position: Floats, observer: Ints, target: Ints, distance: Floats) -> Bools:
+        """Pass the same `observer` and `target` arrays again, and earlier searches are reused."""
         seen = distance > 0
-        bearings /= (distance if seen.all() else np.where(seen, distance, 1.0))[:, None]
         if self._limited:
             seen &= distance <= self.range[observer]
-        if self._occluding and len(rows := np.flatnonzero(seen & self._occluded[observer])):
-            seen[rows] = ~self._hidden(position, observer[rows], target[rows])
+        if self._occluding:
+            if self._occlusion is None or not self._occlusion.is_for(observer, target):
+                lines = observer, target, self._occluded[observer]
+                self._occlusion = Occlusion(*lines, self.radius, self._scenario.copies)
+            seen[self._occlusion.hidden(position)] = False
+        return seen
+
+    def measured(
+        self, observer: Ints, offsets: Floats, distance: Floats, draw: Callable[[], Floats]
+    ) -> Floats:
+        """The bearings with their errors. They overwrite the `offsets`."""
+        bearings, apart = offsets, distance > 0
+        bearings /= (distance if apart.all() else np.where(apart, distance, 1.0))[:, None]
         if self._misaligned:
             cos, sin = self._cos[observer], self._sin[observer]
             x, y = bearings.T[:2]
@@ -79,42 +95,4 @@ class Optics:
             noise -= dot(noise, bearings)[:, None] * bearings
             bearings += noise
             bearings /= np.maximum(norm(bearings), 1.0)[:, None]
-        return bearings, distance, seen
-
-    def _hidden(self, position: Floats, observer: Ints, target: Ints) -> Bools:
-        """Whether a third body lies across the line between the two centres."""
-        begin, line = position[observer], position[target] - position[observer]
-        reach = lengths(line) / 2 + self.radius.max()
-        row, body = self.within(position[: len(self.radius)], observer, begin + line / 2, reach)
-        offset, line = position[body] - begin[row], line[row]
-        along = (offset * line).sum(axis=1) / lengths(line) ** 2
-        across = lengths(offset - along[:, None] * line)
-        third = (body != observer[row]) & (body != target[row])
-        blocks = third & (along > 0) & (along < 1) & (across < self.radius[body])
-        return np.bincount(row[blocks], minlength=len(observer)) > 0
-
-    def within(
-        self, position: Floats, owners: Ints, centres: Floats, reach: Floats
-    ) -> tuple[Ints, Ints]:
-        """Every (row of `centres`, agent) that are within that row's `reach`, in rising order.
-
-        In a batch, only the agents of the same copy as the row's owner count.
-        """
-        copies = self._scenario.copies
-        n = len(position) // copies
-        if copies == 1 and n * len(centres) > 4000:
-            return _within_by_tree(position, centres, reach)
-        copy = owners // n
-        offsets = position.T.reshape(-1, copies, n).take(copy, axis=1)
-        offsets -= centres.T[:, :, None]
-        rows, agents = np.nonzero(norm(offsets.transpose(1, 2, 0)) <= reach[:, None])
-        return rows, agents + n * copy[rows]
-
-
-def _within_by_tree(position: Floats, centres: Floats, reach: Floats) -> tuple[Ints, Ints]:
-    from scipy.spatial import cKDTree
-
-    there = np.flatnonzero(np.isfinite(position).all(axis=1))
-    found = cKDTree(position[there]).query_ball_point(centres, reach, return_sorted=True)
-    rows = np.repeat(np.arange(len(centres)), [len(agents) for agents in found])
-    return rows, there[np.fromiter((k for agents in found for k in agents), int, len(rows))]
+        return bearings

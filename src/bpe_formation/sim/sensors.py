@@ -44,7 +44,7 @@ class Sensors:
         self._noise = draws_per_step(scenario, "bearing noise", len(observer), scenario.dimension)
         self._views = fields_of_view(scenario)
         self._anonymous = {
-            channel: AnonymousSensors(scenario, channel.members, self._optics, self._views)
+            channel: AnonymousSensors(scenario, channel.members, self._views)
             for channel in self._channels
             if channel.sensor.anonymous
         }

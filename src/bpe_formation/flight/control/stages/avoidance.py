@@ -9,13 +9,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bpe_formation.core.bearings import lengths
 from bpe_formation.core.health import Alarm, State
 from bpe_formation.core.measurements import ProximityScan
+from bpe_formation.core.rows import squares
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats
 
 from ..bearing_buffer import BearingBuffer, given_up
-from ..obstacle_tracker import EARLY_MARGIN, LAST_MARGIN, ObstacleTracker
+from ..obstacle_tracker import EARLY_MARGIN, LAST_MARGIN, ObstacleTracker, along
 from ..step import Context, Step
 from .stage import Stage
 
@@ -40,17 +40,19 @@ class Avoidance(Stage):
         super().__init__(context)
         self._tracker, self._bearings = tracker, bearings
         self._agents = distance > 0
-        self._distance, self._braking = distance[:, None], braking[:, None]
+        self._distance, self._braking = distance, braking
         self._flown = False
         self._changed = np.full(len(distance), NEVER)
 
     def observe(self, now: int, scan: ProximityScan) -> ProximityScan | None:
         """All or nothing, since leaving out one thing would say that it is not there."""
-        drops, values = self._context.drops, np.column_stack([scan.bearings, scan.sizes])
+        drops, squared = self._context.drops, squares(scan.bearings.T)
+        # Either is NaN if any value is.
+        values = np.array([np.sqrt(squared.max(initial=0.0)), np.abs(scan.sizes).max(initial=0.0)])
         newest = int(self._tracker.stamps[scan.agents].max(initial=NEVER))
         if not (len(scan.agents) and drops.admit("nearby", now, scan.stamp, newest, values)):
             return None
-        if not ((lengths(scan.bearings) > 0).all() and (scan.sizes > 0).all()):
+        if not (squared.all() and (scan.sizes > 0).all()):
             drops.add("nearby", "zero_length")
             return None
         self._tracker.observe(scan, self._context.own_velocity(now))
@@ -58,8 +60,9 @@ class Avoidance(Stage):
 
     def apply(self, step: Step) -> None:
         now, timeout, stale = step.now, self._bearings.timeout, self._stale(step.now)
-        self._tracker.forget(np.flatnonzero(stale))
-        if step.go is not None and stale.any():
+        if lacking := stale.any():
+            self._tracker.forget(np.flatnonzero(stale))
+        if step.go is not None and lacking:
             # A first scan that is still on its way is not yet missed.
             step.degrade(stale & (now - step.go > timeout))
             blind = self._agents & given_up(now, step.go, self._tracker.stamps, timeout)
@@ -79,10 +82,11 @@ class Avoidance(Stage):
     def _safe_command(self, step: Step) -> Floats:
         near, double = self._tracker, self._context.double_integrator
         now, dt, lag, velocity = step.now, step.dt, step.lag, self._context.own_velocity(step.now)
-        normals = near.direction * near.squash[:, None]
-        toward = _along(normals, velocity)
-        age = np.clip(now - near.stamps, 0, None)[:, None] / SECOND
-        distance = near.distance + (near.retreat - toward) * age
+        normals = near.normals
+        toward = along(normals, velocity)
+        distance = near.distance
+        if (age := np.maximum(now - near.stamps, 0)).any():
+            distance = distance + (near.retreat - toward) * (age / SECOND)
 
         retreat = np.maximum(near.retreat, 0.0)
         closing = toward - retreat
@@ -91,43 +95,40 @@ class Avoidance(Stage):
         self._flown |= step.flying
         if not self._flown:
             room = np.maximum(room, 0.0)
-        room -= lag[:, None] * closing + np.maximum(closing, 0.0) ** 2 / (2 * self._braking)
+        room -= lag * closing + np.maximum(closing, 0.0) ** 2 / (2 * self._braking)
         rate = min(_EARLY_RATE, 0.25 / dt)
         if double:
             # As sharply as the vehicle can follow, so that a push from afar is left alone.
-            quick = np.maximum(rate, 0.25 / np.maximum(dt, lag / 2))[:, None]
+            quick = np.maximum(rate, 0.25 / np.maximum(dt, lag / 2))
             bounds = quick * (rate * room - closing) - rate * closing
         else:
-            bounds = np.maximum(retreat + rate * room, -np.inf if self._flown else 0.0)
+            bounds = retreat + rate * room
+            if not self._flown:
+                bounds = np.maximum(bounds, 0.0)
         safe = _projected(step.command, normals, bounds)
 
         # These gains put the sampled gap's poles at 1/2. `stop` alone meets every bound.
         stop = -0.875 / dt * velocity * double
         gain = 0.25 / dt**2 if double else 0.5 / dt
-        bounds = gain * np.maximum(distance - LAST_MARGIN * self._distance, 0.0) / 2
-        if (beyond := (_along(normals, safe - stop) > bounds).any(axis=1)).any():
-            normals, bounds = normals[beyond], bounds[beyond]
+        bounds = gain / 2 * np.maximum(distance - LAST_MARGIN * self._distance, 0.0)
+        if (beyond := (along(normals, safe - stop) > bounds).any(axis=0)).any():
+            normals, bounds = normals[..., beyond], bounds[:, beyond]
             rest = _projected((safe - stop)[beyond], normals, bounds)
             # The slack keeps rounding from stopping an agent that slides along a bound of 0.
-            share = (bounds + 1e-9) / np.maximum(_along(normals, rest), bounds + 1e-9)
-            safe[beyond] = stop[beyond] + rest * share.min(axis=1, keepdims=True)
+            share = (bounds + 1e-9) / np.maximum(along(normals, rest), bounds + 1e-9)
+            safe[beyond] = stop[beyond] + rest * share.min(axis=0)[:, None]
         return safe
-
-
-def _along(normals: Floats, vectors: Floats) -> Floats:
-    return np.einsum("nkd,nd->nk", normals, vectors)
 
 
 def _projected(vectors: Floats, normals: Floats, bounds: Floats) -> Floats:
     """Toward normals . vector <= bounds, the worst first. For one bound it is the nearest point."""
-    vectors = vectors.copy()
-    rows = np.arange(len(vectors))
+    projected, agents = vectors.copy(order="F"), np.arange(len(vectors))
     for _ in range(_PROJECTIONS):
-        excess = _along(normals[rows], vectors[rows]) - bounds[rows]
-        broken = excess.max(axis=1) > 1e-12
-        if not broken.any():
+        excess = along(normals, vectors) - bounds
+        worst = excess.max(axis=0)
+        if not len(broken := np.flatnonzero(worst > 1e-12)):
             break
-        rows, excess = rows[broken], excess[broken]
-        normal = normals[rows, excess.argmax(axis=1)]
-        vectors[rows] -= normal * (excess.max(axis=1) / (normal**2).sum(axis=1))[:, None]
-    return vectors
+        normal = normals[:, excess[:, broken].argmax(axis=0), broken]
+        agents, normals, bounds = agents[broken], normals[..., broken], bounds[:, broken]
+        projected[agents] = vectors = vectors[broken] - (normal * worst[broken] / squares(normal)).T
+    return projected
