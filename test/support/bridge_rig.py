@@ -14,7 +14,9 @@ from rosgraph_msgs.msg import Clock
 from scipy.spatial.transform import Rotation
 from std_srvs.srv import SetBool
 
+from bpe_formation.flight.status import AgentStatus
 from bpe_formation.ros.bridges import make_bridge
+from bpe_formation.ros.conversions.messages import status_message
 from bpe_formation.ros.node import SwarmNode
 from support.helpers import DOUBLE, triangle, wait_until, write
 from support.processes import values
@@ -128,6 +130,21 @@ class Rig:
         self.command.angular.z = YAW_RATE
         self.until_status(state="following")
         self.wait(0.6)
+
+    def play_agent(self, state):
+        said = status_message("a1", 0, False, AgentStatus(state, "", True, "", -1).values())
+        if "status" not in self._streams:
+            self.stream("status", DiagnosticArray())
+        self._streams["status"][1].status = said.status
+
+    def serve(self, calls, kind, name, **answer):
+        """Each call is added to `calls`, as the last word of its name and its request."""
+
+        def note(request, _):
+            calls.append((name.rpartition("/")[2], request))
+            return kind.Response(**answer)
+
+        self._node.create_service(kind, name, note)
 
     def engage(self, data):
         client = self._node.create_client(SetBool, "engage")

@@ -73,13 +73,14 @@ class Agent:
         for measurement in sorted(measurements, key=lambda m: _ORDER[type(m)]):
             controller.observe(now, measurement)
         fault = self._bridge.fault(now) if self._bridge else ALL_IS_WELL
-        self._context.obeyed = not fault.alarm
+        self._context.obeyed = not fault.alarm and (not self._bridge or self._bridge.in_air)
         step = controller.command(now, until)
         receiver.joined_in_flight &= step.flying
         if receiver.joined_in_flight:
             step.alarms[:] = Alarm.RESTARTED
         elif fault.alarm:
-            step.raise_alarm(np.array([True]), fault.alarm)
+            # On the floor a fault keeps the drone from taking off, and does not hold the others.
+            step.raise_alarm(step.states != State.LANDED, fault.alarm)
         self.now, self.states, self.alarms = now, step.states, step.alarms
         self.problem = fault.reason
         # In flight, the first message of each input may still be on its way.

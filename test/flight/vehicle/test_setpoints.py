@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from support.bridged_drone import BIAS, DT, KINDS, MOVE, PILOT, START, Drone, every_kind
 from support.helpers import triangle
 
 from bpe_formation import make_scenario
@@ -20,58 +21,7 @@ from bpe_formation.flight.control.stages.velocity_input import VelocityInput
 from bpe_formation.flight.control.step import Context
 from bpe_formation.flight.reference.sampling import sample_segment
 from bpe_formation.flight.vehicle.fence import Fence
-from bpe_formation.flight.vehicle.setpoints import Mode, SetpointSelector, SetpointSettings
-from bpe_formation.flight.vehicle.watchdog import BridgeInputs, VehicleFault
-
-DT = 0.02
-START, BIAS, MOVE = np.array([1.0, -2, 3]), np.array([0.05, -0.03, 0.1]), np.array([0.6, -0.9, 0.3])
-OPEN = Fence(np.full(3, -np.inf), np.full(3, np.inf))
-PILOT = VehicleFault(Alarm.TAKEN_OVER, "in POSCTL")
-KINDS = {
-    "single": {},
-    "double": {"double_integrator": True, "takes_acceleration": True},
-    "integrated": {"double_integrator": True},
-}
-every_kind = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
-
-
-class Drone:
-    """It lags a velocity setpoint, and does not know of its own bias."""
-
-    def __init__(self, lag=0.2, bias=0.0, **changes):
-        settings = {"dimension": 3, "double_integrator": False, "takes_acceleration": False}
-        settings |= {"needs_attitude": False, "hold_gain": 1, "hold_radius": 0.5, "fence": OPEN}
-        self.inputs = BridgeInputs(ns(0.5))
-        self.steering = SetpointSelector(self.inputs, SetpointSettings(**settings | changes))
-        self.position, self.velocity, self.now = START, np.zeros(3), ns(100)
-        self.segment = None
-        self._share, self._bias = -math.expm1(-DT / max(lag, 1e-9)), bias
-
-    def fly(self, seconds, agent, command=(0, 0, 0), yaw_rate=0, **faults):
-        """`stick` is the velocity that a pilot flies. A `command` of None is silence."""
-        self.path, self.sent = [], []
-        for _ in range(round(seconds / DT)):
-            self.now = now = self.now + ns(DT)
-            if not faults.get("no_data"):
-                self.inputs.pose.take(now, now, self.position)
-                self.inputs.velocity.take(now, now, self.velocity)
-            if command is not None:
-                self.inputs.command.take(now, now, np.array([*command, yaw_rate], dtype=float))
-            known = agent, faults.get("autopilot"), self.segment
-            self.setpoint = setpoint = self.steering.step(now, *known)
-            target = faults.get("stick", setpoint.vector)
-            change = (
-                target * DT if setpoint.acceleration else self._share * (target - self.velocity)
-            )
-            self.velocity = self.velocity + change
-            self.position = self.position + (self.velocity + self._bias) * DT
-            self.path.append(self.position)
-            self.sent.append(setpoint.vector)
-        return self
-
-    @property
-    def alarm(self):
-        return self.steering.fault.alarm if self.steering.fault else Alarm.NONE
+from bpe_formation.flight.vehicle.setpoints import Mode
 
 
 @pytest.mark.parametrize("gain", [0.5, 1.5])

@@ -8,6 +8,7 @@ import pytest
 from geometry_msgs.msg import Twist, TwistStamped, Vector3Stamped
 from nav_msgs.msg import Odometry
 from numpy.testing import assert_allclose
+from sensor_msgs.msg import BatteryState
 from support.bridge_rig import (
     ATTITUDE,
     COMMAND,
@@ -108,6 +109,31 @@ def test_a_released_bridge_ends_with_a_standstill_and_then_sends_nothing():
         r.until(lambda: setpoints)
 
 
+def test_a_landed_agents_vehicle_is_sent_down_and_a_flying_ones_up():
+    with rig(**MAVROS, landing_speed=0.4, fence_min=[-9.0, -9.0, 3.8]) as r:
+        r.play_agent("landed")
+        r.until_status(state="landed")
+        _, setpoints = r.play_mavros()
+        r.until(lambda: r.wait(0.2) or r.status["alarm"] == "none")
+        assert_allclose(xyz(r.fresh(setpoints).twist.linear), [0, 0, -0.4])
+        put(r.command.linear, COMMAND)
+        r.play_agent("flying")
+        r.until_status(state="taking_off", alarm="none")
+        assert_allclose(xyz(r.fresh(setpoints).twist.linear), [0, 0, COMMAND[2]])
+
+
+@pytest.mark.parametrize(
+    ("parameters", "topic"), [(MAVROS, "mavros/battery"), ({"vehicle": "generic"}, "robot/battery")]
+)
+def test_the_battery_is_relayed_and_an_unknown_charge_is_not_an_empty_one(parameters, topic):
+    with rig(**parameters) as r:
+        battery = r.stream(topic, BatteryState(voltage=15.5, percentage=0.25))
+        relayed = r.collect(BatteryState, "battery")
+        assert (r.fresh(relayed).voltage, relayed[-1].percentage) == (15.5, 0.25)
+        battery.percentage = -0.01
+        r.until(lambda: math.isnan(relayed[-1].percentage))
+
+
 @pytest.mark.parametrize(
     ("parameters", "message"),
     [
@@ -121,6 +147,7 @@ def test_a_released_bridge_ends_with_a_standstill_and_then_sends_nothing():
         ({**MAVROS, "timeout": 0.01}, "timeout is 0.01. Give a number above 0.02"),
         ({**MAVROS, "vehicle_namespace": "my drone"}, "no ROS name"),
         ({"vehicle": "generic", "twist_topic": "cmd_vel"}, "the agent uses /a1/cmd_vel itself"),
+        ({"vehicle": "generic", "battery_topic": "battery"}, "the agent uses /a1/battery itself"),
         ({"vehicle": "crazyswarm2"}, "Give the swarm a namespace of its own"),
         ({"vehicle": "crazyswarm2", "namespace": "/s/a1", "backend": "sim"}, "cpp, cflib"),
     ],

@@ -86,3 +86,93 @@ def test_a_crazyflie_is_left_alone_until_engaged_and_then_flown_in_its_units(b, 
         setpoint = r.fresh(setpoints)
         assert_allclose(b.xyz(setpoint.vel), b.TO_LOCAL.apply(b.COMMAND))
         assert setpoint.yaw_rate == pytest.approx(sign * b.YAW_RATE * 180 / math.pi)
+
+
+@needs("mavros_msgs")
+@pytest.mark.parametrize("mode", ["OFFBOARD", "GUIDED"])
+def test_only_ardupilot_is_called_to_take_off_and_land_and_gets_no_setpoint_meanwhile(b, mode):
+    from mavros_msgs.srv import CommandTOL
+
+    with b.rig(vehicle="mavros") as r:
+        r.play_agent("landed")
+        r.until_status(state="landed")
+        (pose, setpoints), state, calls = r.play_mavros(), play_state(r), []
+        state.mode, state.armed = mode, False
+        r.until_status(state="landed", reason="the vehicle is not armed")
+        state.armed = True
+        if mode == "GUIDED":
+            r.until_status(reason="nothing offers the service /a1/mavros/cmd/takeoff")
+        for name in ("takeoff", "land"):
+            r.serve(calls, CommandTOL, f"mavros/cmd/{name}", success=True)
+        r.until(lambda: r.wait(0.2) or r.status["alarm"] == "none")
+
+        setpoints.clear()
+        r.command.linear.z = 0.2
+        r.play_agent("flying")
+        r.until_status(state="taking_off")
+        r.wait(0.4)
+        assert bool(setpoints) == (mode == "OFFBOARD")
+        pose.position.z += 0.2
+        r.until_status(state="following")
+        r.wait(0.6)
+        assert r.fresh(setpoints).twist.linear.z == pytest.approx(0.2)
+
+        r.play_agent("landed")
+        r.until_status(state="landing")
+        assert r.fresh(setpoints).twist.linear.z == pytest.approx(-0.3)
+        r.until(lambda: len(calls) == (2 if mode == "GUIDED" else 0))
+        if calls:
+            assert [name for name, _ in calls] == ["takeoff", "land"] and calls[0][
+                1
+            ].altitude == 0.5
+
+
+@needs("crazyflie_interfaces")
+def test_a_crazyflie_takes_off_and_lands_through_its_services(b):
+    from crazyflie_interfaces import srv
+    from crazyflie_interfaces.msg import Status, VelocityWorld
+    from geometry_msgs.msg import PoseStamped
+    from nav_msgs.msg import Odometry
+    from sensor_msgs.msg import BatteryState
+
+    with b.rig("/swarm/a1", vehicle="crazyswarm2") as r:
+        setpoints, calls = r.collect(VelocityWorld, "/a1/cmd_velocity_world"), []
+        pose = r.stream("/a1/pose", PoseStamped(), 10).pose
+        b.put_local_pose(pose)
+        floor = pose.position.z
+        r.stream("/a1/odom", Odometry(), 10)
+        status = r.stream("/a1/status", Status(supervisor_info=1, battery_voltage=3.75), 10)
+        r.play_agent("landed")
+        r.wait(0.6)
+        assert r.engage(True).success
+        r.until_status(state="landed", alarm="disarmed")
+        status.supervisor_info = 1 + 2 + 8
+        r.until_status(reason="nothing offers the service /a1/takeoff")
+        r.serve(calls, srv.Takeoff, "/a1/takeoff")
+        r.serve(calls, srv.Land, "/a1/land")
+        r.serve(calls, srv.NotifySetpointsStop, "/a1/notify_setpoints_stop")
+        r.until(lambda: r.wait(0.2) or r.status["alarm"] == "none")
+
+        r.play_agent("flying")
+        r.until(lambda: calls)
+        assert not setpoints and calls[0][1].height == pytest.approx(floor + 0.25)
+        pose.position.z += 0.25
+        r.until(lambda: setpoints)
+        r.play_agent("landed")
+        r.until(lambda: setpoints[-1].vel.z == pytest.approx(-0.3))
+        pose.position.z = floor
+        r.wait(1.8)
+        r.until(lambda: len(calls) == 4)
+        assert [name for name, _ in calls] == ["takeoff", "land", "notify_setpoints_stop", "land"]
+        assert calls[1][1].height < floor
+
+        # Neither a release nor a shutdown starts the motors again.
+        setpoints.clear()
+        assert r.engage(False).success and r.engage(True).success
+        r.until(r.bridge.ready_to_close)
+        assert not setpoints and len(calls) == 4
+
+        batteries = r.collect(BatteryState, "battery")
+        assert r.fresh(batteries).voltage == 3.75 and math.isnan(batteries[-1].percentage)
+        status.pm_state = 3
+        r.until(lambda: batteries[-1].percentage == 0)

@@ -15,7 +15,10 @@ Keys = dict[str, Field]
 Values = dict[str, Setting]
 Owners = dict[str, str]  # the drone that uses each absolute name
 
-_EXCLUSIVE = ("vehicle_namespace", "odometry_topic", "twist_topic", "topic", "attitude_topic")
+_EXCLUSIVE = (
+    *("vehicle_namespace", "odometry_topic", "twist_topic", "battery_topic"),
+    *("topic", "attitude_topic"),
+)
 
 
 def read_bridge(sections: list[Field], node: NodeContext, owners: Owners) -> Values:

@@ -14,7 +14,7 @@ BARE_ACCELERATIONS = (
 )
 _XYZ = "x, y and z"
 _AGENTS_TOPICS = (
-    *(topics.POSE, topics.VELOCITY, topics.ATTITUDE),
+    *(topics.POSE, topics.VELOCITY, topics.ATTITUDE, topics.BATTERY),
     *(topics.CMD_VEL, topics.CMD_ACCEL, topics.STATUS, topics.VEHICLE),
 )
 
@@ -26,6 +26,8 @@ class BridgeParameters(Parameters):
     fence_max = Vector([math.inf] * 3, "The geofence's greatest x, y and z in the world.", _XYZ)
     hold_gain = Number(1.0, "Of the position hold, in 1/s.")
     hold_radius = Number(0.5, "How far in m a vehicle is pulled back, at most.")
+    # PX4 detects a landing only if it is told to descend at 1.1 LNDMC_Z_VEL_MAX, or 0.275 m/s.
+    landing_speed = Number(0.3, "In m/s, from where the reference ends down to the real floor.")
     timeout = Number(
         lambda p: max(0.5, 3 / p.node.scenario.rate_hz),
         "The age in s at which a command, a pose or a velocity is stale.",
@@ -66,6 +68,7 @@ class MavrosParameters(BridgeParameters):
 class GenericParameters(BridgeParameters):
     odometry_topic = Text("odom", "The vehicle's Odometry. {agent} stands for the agent's name.")
     twist_topic = Text("robot/cmd_vel", "Where the vehicle takes a Twist. It may hold {agent}.")
+    battery_topic = Text("robot/battery", "The vehicle's BatteryState, if it has one.")
     twist_stamped = Switch(False, "Send a TwistStamped, and not a Twist.")
 
 

@@ -9,6 +9,9 @@ from bpe_formation.scenario.model import Scenario
 
 from .survey import End, Problem, Survey, Topic, inputs_of
 
+# A flight can do without the state of a battery.
+_OPTIONAL = ("sensor_msgs/msg/BatteryState", "crazyflie_interfaces/msg/Status")
+
 
 def wiring_problems(scenario: Scenario, survey: Survey, present: list[int]) -> Iterator[Problem]:
     """Of the agents `present`. An absent one would otherwise be named once for each topic."""
@@ -26,7 +29,7 @@ def wiring_problems(scenario: Scenario, survey: Survey, present: list[int]) -> I
             survey.samples.get(f"{name}/{t}") for t in inputs if t.startswith(topics.BEARINGS)
         )
         for full, topic in survey.topics.items():
-            readers = {_role(end, own) for end in topic.subscribers}
+            readers = {_role(end, own) for end in topic.subscribers if end.type not in _OPTIONAL}
             needed = "bridge" in readers or ("adapter" in readers and not sees_all)
             if needed and not topic.publishers:
                 unfed[full] = None
@@ -99,7 +102,7 @@ def _is_unread_command(full: str, topic: Topic, own: str) -> bool:
         f"{own}/{name}" for name in (topics.POSE, topics.VELOCITY, topics.ATTITUDE, topics.VEHICLE)
     ]
     bridged = any(_role(end, own) == "bridge" for end in topic.publishers)
-    return bridged and full not in telemetry
+    return bridged and full not in (*telemetry, f"{own}/{topics.BATTERY}")
 
 
 def _doubled(survey: Survey, full: str) -> Iterator[Problem]:

@@ -7,10 +7,12 @@ from bpe_formation.core.health import Alarm
 from bpe_formation.core.measurements import DropCounter
 from bpe_formation.core.units import SECOND
 
+from .ground import LandedState
 from .watchdog import VehicleFault
 
 STATUS_PERIOD, STATUS_LIFETIME = 0.2, 1.0  # s
 ALL_IS_WELL = VehicleFault(Alarm.NONE, "")
+_NEAR_THE_FLOOR = {state.value for state in LandedState if state is not LandedState.IN_AIR}
 
 
 def bridge_status(state: str, fault: VehicleFault, drops: DropCounter) -> dict[str, object]:
@@ -22,6 +24,7 @@ class BridgeMonitor:
     """The agent's view of its bridge. `now` is ROS time, in ns."""
 
     def __init__(self) -> None:
+        self.in_air = True  # near the floor, the vehicle does not move as its agent commands
         self._fault = VehicleFault(Alarm.NO_BRIDGE, "its bridge did not appear")
         self._heard: tuple[int, float] | None = None  # by the ROS clock and the steady one
 
@@ -30,6 +33,7 @@ class BridgeMonitor:
         if alarm is not None:
             reason = (values.get("reason") or alarm.text) if alarm else ""
             self._fault, self._heard = VehicleFault(alarm, reason), (now, time.monotonic())
+            self.in_air = values.get("state") not in _NEAR_THE_FLOOR
 
     def fault(self, now: int) -> VehicleFault:
         # Statuses are sent by the steady clock, but a simulation may be slower than that.

@@ -1,4 +1,4 @@
-"""Which setpoint a vehicle gets: its agent's command, the braking tail, the hold's, or none."""
+"""Which setpoint a vehicle gets: its agent's command, the braking tail, the hold's, a descent."""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +12,8 @@ from bpe_formation.core.segment import Segment
 from bpe_formation.core.units import NEVER, SECOND, Floats
 
 from .braking_tail import BrakingTail
-from .fence import Fence
+from .fence import Fence, FenceBottom
+from .ground import GroundMonitor, LandedState
 from .position_hold import PositionHold
 from .watchdog import BridgeInputs, VehicleFault
 
@@ -22,6 +23,7 @@ _LONGEST_STEP = 0.2  # s that are integrated at once
 _NO_COMMAND = 0.02  # m/s
 _MOST_LEAD = 2.0  # m/s by which an integrated velocity may differ from the vehicle's
 _INNER_GAIN = 3.0  # from a velocity error to an acceleration, in hold gains
+_TAKEOFF_SPEED = 0.5  # m/s at most, while an autopilot spools up and the command grows
 _ZERO = np.zeros(3)
 _IN_FLIGHT = (State.FLYING, State.DEGRADED)
 _PILOTS = (Alarm.TAKEN_OVER, Alarm.DISARMED)
@@ -49,6 +51,7 @@ class SetpointSettings:
     hold_gain: float
     hold_radius: float
     fence: Fence
+    landing_speed: float
 
 
 class SetpointSelector:
@@ -62,10 +65,20 @@ class SetpointSelector:
         # A planar formation's height is held in flight too.
         self._height = PositionHold(settings.hold_gain, settings.hold_radius)
         self._tail = BrakingTail(settings.hold_gain)
+        self._ground, self._bottom = GroundMonitor(), FenceBottom(settings.fence)
         self._takeover: VehicleFault | None = None
         self._agent_heard = False
         self._now = self._faulted = self._switched = NEVER
         self._last = self._step = _ZERO  # velocities
+
+    @property
+    def landed_state(self) -> LandedState:
+        return self._ground.state
+
+    @property
+    def state(self) -> str:
+        """As the bridge reports it."""
+        return (self.mode if self.landed_state is LandedState.IN_AIR else self.landed_state).value
 
     def step(
         self,
@@ -81,10 +94,19 @@ class SetpointSelector:
         piloted = autopilot is not None and autopilot.alarm in _PILOTS
         # A vehicle that is handed back does not rejoin a swarm that is still moving.
         self._agent_heard |= agent is not None
-        if piloted or self._swarm_at_rest(now, agent, segment):
+        if piloted or agent is State.LANDED or self._swarm_at_rest(now, agent, segment):
             self._takeover = autopilot if piloted else None
-        breach = None if no_data else self._settings.fence.fault(inputs.pose.value)
-        self._note(self._takeover or no_data or autopilot or breach or no_command)
+        flown, position = segment if segment and segment.flying(now) else None, inputs.pose.value
+        flies = agent in _IN_FLIGHT or (agent is State.AVOIDING and flown)
+        climb = inputs.command.value[2] if flies and not (self._takeover or no_command) else None
+        landed = self._ground.update(now, agent, None if no_data else position[2], climb)
+        fence = self._bottom.update(landed is LandedState.IN_AIR, position[2], segment)
+        breach = None if no_data else fence.fault(position)
+        self._note(
+            self._takeover or no_data or autopilot or breach or no_command or self._ground.fault
+        )
+        if landed is not LandedState.IN_AIR and not piloted:
+            return self._near_the_floor(None if no_data else climb, dt)
 
         follow = not (self._takeover or no_command) and self._wants_to_move(agent)
         # Where it can, a vehicle without data flies on, so as to stop together with the others.
@@ -93,7 +115,6 @@ class SetpointSelector:
             return self._idle()
         yaw_rate = 0.0 if no_command else float(inputs.command.value[3])
         height = _ZERO[:0] if d == 3 else self._level(dt, not no_data)
-        flown, position = segment if segment and segment.flying(now) else None, inputs.pose.value
         # A restarted agent is at rest until it has heard the reference.
         absent = agent is State.REST or (agent is None and self.mode is Mode.BRAKING)
         if flown and self._tail.ready and (no_command or absent):
@@ -110,7 +131,7 @@ class SetpointSelector:
                 return Setpoint(self._accelerating(height), yaw_rate, acceleration=True)
             velocity = self._following(height, dt, urgent=agent is State.AVOIDING)
         if breach:
-            self._last = velocity = self._settings.fence.restrain(position, velocity, _ZERO)
+            self._last = velocity = fence.restrain(position, velocity, _ZERO)
         return Setpoint(velocity, yaw_rate)
 
     def _swarm_at_rest(self, now: int, agent: State | None, segment: Segment | None) -> bool:
@@ -139,6 +160,21 @@ class SetpointSelector:
         self._tail.release()
         self.mode, self._last = Mode.IDLE, _ZERO
         return Setpoint()
+
+    def _near_the_floor(self, climb: float | None, dt: float) -> Setpoint:
+        """Straight up or down, since a vehicle that is pushed sideways or turned can tip over."""
+        if self.landed_state is not LandedState.TAKEOFF:
+            # Also once it stands: an autopilot idles only while it is told to descend and cannot.
+            speed = -self._settings.landing_speed
+        elif climb is None:
+            speed = 0.0
+        else:
+            if self._settings.double_integrator:
+                climb = max(self._last[2], 0.0) + climb * dt
+            speed = min(max(climb, 0.0), _TAKEOFF_SPEED)
+        self._idle()
+        self._last = np.array([0.0, 0.0, speed])
+        return Setpoint(self._last)
 
     def _level(self, dt: float, sensed: bool) -> Floats:
         if not sensed:
@@ -169,7 +205,7 @@ class SetpointSelector:
         self.mode, self._last = Mode.FOLLOWING, inputs.velocity.value
         gain = _INNER_GAIN * self._hold.gain
         command = np.concatenate([inputs.command.value[:d], gain * (height - self._last[d:])])
-        return self._settings.fence.restrain(inputs.pose.value, command, -gain * self._last)
+        return self._bottom.fence.restrain(inputs.pose.value, command, -gain * self._last)
 
     def _handed_over(self, mode: Mode, velocity: Floats) -> Floats:
         if mode is not self.mode:

@@ -35,7 +35,7 @@ from bpe_formation.flight.vehicle.watchdog import BridgeInputs, VehicleFault
 from bpe_formation.scenario.agents import joint_names
 
 from ..conversions import messages
-from ..node import SwarmNode
+from ..node import NEWEST, SwarmNode
 from .telemetry import Telemetry
 from .vendor import Vendor
 
@@ -63,6 +63,7 @@ class Bridge:
             parameters.hold_gain,
             parameters.hold_radius,
             Fence(np.array(parameters.fence_min), np.array(parameters.fence_max)),
+            parameters.landing_speed,
         )
         self._engaged = parameters.engaged
         self._reset(rewound=False)
@@ -73,7 +74,7 @@ class Bridge:
 
         self._status = node.publisher(DiagnosticArray, topics.VEHICLE)
         self._diagnostics = node.publisher(DiagnosticArray, topics.DIAGNOSTICS)
-        node.subscribe(*messages.command_topic(node.scenario), self._on_command)
+        node.subscribe(*messages.command_topic(node.scenario), self._on_command, NEWEST)
         node.subscribe(DiagnosticArray, topics.STATUS, self._on_agent)
         node.receive(MultiDOFJointTrajectory, topics.REFERENCE, self._on_reference)
         node.create_service(SetBool, topics.ENGAGE, self._on_engage)
@@ -110,6 +111,7 @@ class Bridge:
             return response
         if not request.data:
             self._stand_still()
+            self._vendor.release()
         self._engaged = request.data
         self._step()
         response.success, response.message = True, "engaged" if request.data else "released"
@@ -129,7 +131,9 @@ class Bridge:
 
     def _step(self) -> None:
         now, self._stepped = self._node.ros_time(), time.monotonic()
-        agent = self._agent if self._stepped - self._agent_heard < STATUS_LIFETIME else None
+        # A bridge that is shutting down must not begin a take-off.
+        heeded = self._stepped - self._agent_heard < STATUS_LIFETIME and self._left is None
+        agent = self._agent if heeded else None
         autopilot = self._vendor.fault(now) if self._engaged else _RELEASED
         setpoint = self._selector.step(now, agent, autopilot, self._reference.segment)
         if self._left is not None:
@@ -138,14 +142,14 @@ class Bridge:
             return
         if self._engaged:
             local = self._frame.vector_from_world(setpoint.vector)
-            self._vendor.send(now, setpoint._replace(vector=local))
-        state = self._selector.mode.value if self._engaged else "released"
+            self._vendor.command(now, setpoint._replace(vector=local), self._selector.landed_state)
+        state = self._selector.state if self._engaged else "released"
         self._report(now, state, self._selector.fault or ALL_IS_WELL)
 
     def _stand_still(self) -> None:
         """Autopilots keep the last setpoint for a while, and zero acceleration is no stop."""
         if self._engaged:
-            self._vendor.send(self._node.ros_time(), Setpoint())
+            self._vendor.command(self._node.ros_time(), Setpoint(), self._selector.landed_state)
 
     def _leave(self) -> bool:
         if self._left is None:

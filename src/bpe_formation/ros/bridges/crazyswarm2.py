@@ -1,20 +1,27 @@
 """A Crazyflie behind Crazyswarm2's server, whose two backends differ in their conventions."""
 
 import math
+from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 
+from bpe_formation.core.health import Alarm
 from bpe_formation.deploy.parameters.bridge import Crazyswarm2Parameters
+from bpe_formation.flight.vehicle.crazyflie import Action, PlannerHandover
+from bpe_formation.flight.vehicle.ground import LandedState
 from bpe_formation.flight.vehicle.setpoints import Setpoint
+from bpe_formation.flight.vehicle.watchdog import VehicleFault
 
 from ..conversions import messages
 from ..node import SwarmNode
+from .crazyflie_planner import PlannerCalls
 from .telemetry import Telemetry
 from .vendor import Vendor, vendor_messages
 
 # The cpp backend sends the firmware's older packet, whose yaw rate is clockwise.
 _YAW_SIGN = {"cpp": -1.0, "cflib": 1.0}
+_PACKAGE = "crazyflie_interfaces", "Source Crazyswarm2's workspace."
 
 
 class Crazyswarm2(Vendor):
@@ -22,7 +29,11 @@ class Crazyswarm2(Vendor):
         self, node: SwarmNode, parameters: Crazyswarm2Parameters, telemetry: Telemetry
     ) -> None:
         prefix, backend = parameters.topics["vehicle_namespace"], parameters.backend
-        types = vendor_messages("crazyflie_interfaces", "Source Crazyswarm2's workspace.")
+        types = vendor_messages(*_PACKAGE)
+        self._telemetry, self._handover = telemetry, PlannerHandover()
+        self._planner = PlannerCalls(node, prefix, vendor_messages(*_PACKAGE, "srv"))
+        self._on_ground = self._disarmed = False
+        node.subscribe(types.Status, f"{prefix}/status", self._on_status)
         self._yaw_sign = _YAW_SIGN[backend]
         self._message = types.VelocityWorld()
         self._message.header.frame_id = node.frame_id
@@ -37,6 +48,34 @@ class Crazyswarm2(Vendor):
             lambda m: telemetry.take_velocity(
                 m.header.stamp, m.twist.twist.linear, in_body=backend == "cflib"
             ),
+        )
+
+    def command(self, now: int, setpoint: Setpoint, state: LandedState) -> None:
+        self._on_ground = state is LandedState.ON_GROUND
+        action, height = self._handover.step(now, state), float(self._telemetry.local_position[2])
+        if action is Action.STREAM:
+            self.send(now, setpoint)
+        elif action is Action.TAKE_OFF:
+            self._planner.take_off(height)
+        elif action is Action.LAND:
+            self._planner.land(height)
+
+    def release(self) -> None:
+        self._handover.release()
+
+    def fault(self, now: int) -> VehicleFault | None:
+        if self._disarmed:
+            return VehicleFault(Alarm.DISARMED, "the vehicle is not armed")
+        return self._planner.fault() if self._on_ground else None
+
+    def _on_status(self, status: Any) -> None:
+        # Firmware without a supervisor reports no flag at all.
+        flags = status.supervisor_info
+        self._disarmed = bool(flags) and not flags & status.SUPERVISOR_INFO_IS_ARMED
+        # It reports no charge, and the voltage under load is a poor measure of one.
+        empty = status.pm_state in (status.PM_STATE_LOW_POWER, status.PM_STATE_SHUTDOWN)
+        self._telemetry.take_charge(
+            status.header.stamp, status.battery_voltage, 0.0 if empty else math.nan
         )
 
     def send(self, now: int, setpoint: Setpoint) -> None:

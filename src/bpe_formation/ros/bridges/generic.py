@@ -2,6 +2,7 @@
 
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
+from sensor_msgs.msg import BatteryState
 
 from bpe_formation.deploy.parameters.bridge import GenericParameters
 from bpe_formation.flight.vehicle.setpoints import Setpoint
@@ -23,6 +24,7 @@ class Generic(Vendor):
         self._message = self._stamped if parameters.twist_stamped else self._stamped.twist
         self._output = node.publisher(type(self._message), parameters.topics["twist_topic"])
         node.subscribe(Odometry, parameters.topics["odometry_topic"], self._on_odometry)
+        node.subscribe(BatteryState, parameters.topics["battery_topic"], telemetry.take_battery)
 
     def send(self, now: int, setpoint: Setpoint) -> None:
         rotation, twist = self._telemetry.body_to_local, self._stamped.twist

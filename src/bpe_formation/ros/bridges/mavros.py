@@ -3,19 +3,23 @@
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped, TwistStamped, Vector3Stamped
+from sensor_msgs.msg import BatteryState
 
 from bpe_formation.core.health import Alarm
 from bpe_formation.core.units import NEVER, SECOND
 from bpe_formation.deploy.parameters.bridge import BARE_ACCELERATIONS, MavrosParameters
+from bpe_formation.flight.vehicle.ground import LandedState
 from bpe_formation.flight.vehicle.setpoints import Setpoint
 from bpe_formation.flight.vehicle.watchdog import VehicleFault
 
 from ..conversions import messages
 from ..node import SwarmNode
+from .ardupilot import ArduPilotCalls
 from .telemetry import Telemetry
 from .vendor import Vendor, vendor_messages
 
-_FOLLOWING = ("OFFBOARD", "GUIDED")  # PX4's mode and ArduPilot's
+_GUIDED = "GUIDED"
+_FOLLOWING = ("OFFBOARD", _GUIDED)  # PX4's mode and ArduPilot's
 _STATE_TIMEOUT = 3 * SECOND  # it comes with each heartbeat, once a second
 
 
@@ -41,6 +45,7 @@ class Mavros(Vendor):
             f"{prefix}/local_position/velocity_local",
             lambda m: telemetry.take_velocity(m.header.stamp, m.twist.linear),
         )
+        node.subscribe(BatteryState, f"{prefix}/battery", telemetry.take_battery)
         types = None
         if self._use_state:
             types = vendor_messages(
@@ -48,8 +53,13 @@ class Mavros(Vendor):
                 "Install it, or set use_state:=false to fly without noticing a pilot's takeover.",
             )
             node.subscribe(types.State, f"{prefix}/state", self._on_state)
+            self._ardupilot = ArduPilotCalls(node, prefix)
         if self.takes_acceleration and node.scenario.double_integrator:
             self._offer_accelerations(types.PositionTarget if types else None)
+
+    def command(self, now: int, setpoint: Setpoint, state: LandedState) -> None:
+        if not self._use_state or self._ardupilot.step(state, guided=self._is_guided()):
+            self.send(now, setpoint)
 
     def send(self, now: int, setpoint: Setpoint) -> None:
         if not setpoint.acceleration:
@@ -82,7 +92,10 @@ class Mavros(Vendor):
             )
         if not state.connected:
             return VehicleFault(Alarm.NO_VEHICLE_DATA, "MAVROS is not connected to the autopilot")
-        return None
+        return self._ardupilot.fault() if self._is_guided() else None
+
+    def _is_guided(self) -> bool:
+        return bool(self._state and self._state.armed and self._state.mode == _GUIDED)
 
     def _on_state(self, message: Any) -> None:
         self._state, self._heard = message, self._node.ros_time()
