@@ -62,7 +62,7 @@ def test_a_scan_has_all_that_is_in_range():
 
 
 def test_a_swarm_that_turns_and_grows_as_a_whole_is_searched_once():
-    points, skins = crowd("sphere").points, []
+    points, skins = crowd("sphere").points.copy(), []
     found = NeighbourList(lambda position, skin: skins.append(skin), REACH, len(points))
     for k in range(10):
         found.pairs(Rotation.from_rotvec([0, 0, k]).apply(points) * 1.1**k + k)
