@@ -40,6 +40,8 @@ BEST_EFFORT = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 # A busy executor takes one message per spin, so a queue of commands would delay every later one.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
+_SLOWEST_HEARTBEAT = 1.0  # s of wall time
+
 
 @lru_cache(maxsize=1)
 def _load(source: str) -> tuple[Scenario, str]:
@@ -169,6 +171,16 @@ class SwarmNode(Node):
     def steady_timer(self, seconds: float, action: Callable[[], object]) -> Any:
         """A timer on the steady clock, which runs on while simulated time is paused."""
         return self.create_timer(seconds, action, clock=self._steady)
+
+    def heartbeat(self, seconds: float, action: Callable[[], object]) -> Any:
+        """A timer that goes on whatever the ROS clock does, as when it stands or jumps back.
+
+        On simulated time it keeps that clock's pace, so as to leave the CPU to a slow simulator.
+        """
+        if not self.get_parameter("use_sim_time").value:
+            return self.steady_timer(seconds, action)
+        self.steady_timer(_SLOWEST_HEARTBEAT, action)
+        return self.create_timer(seconds, action)
 
     def ros_time(self) -> int:
         """It stands still over a small step back, and calls `on_rewind` after a larger one."""

@@ -72,7 +72,7 @@ def spin(
         for node in nodes:
             node.on_end = statuses.append
         # Also wakes the executor, which would otherwise sleep through a signal.
-        nodes[0].steady_timer(0.1, lambda: statuses.append(0) if interrupted() else None)
+        nodes[0].heartbeat(0.1, lambda: statuses.append(0) if interrupted() else None)
         while not statuses:
             executor.spin_once()
         _wait_until_ready_to_close(nodes, executor)

@@ -19,8 +19,8 @@ from bpe_formation.flight.decoding import Trajectory, stamp_of, xyz
 from bpe_formation.flight.status import to_agent_status
 from bpe_formation.flight.vehicle.bridge_status import (
     ALL_IS_WELL,
-    STATUS_LIFETIME,
     STATUS_PERIOD,
+    LastHeard,
     bridge_status,
 )
 from bpe_formation.flight.vehicle.fence import Fence
@@ -68,7 +68,8 @@ class Bridge:
         self._engaged = parameters.engaged
         self._reset(rewound=False)
         self._agent: State | None = None
-        self._agent_heard = self._stepped = self._reported = self._diagnosed = -math.inf
+        self._agent_heard = LastHeard()
+        self._stepped = self._reported = self._diagnosed = -math.inf
         self._left: float | None = None
         self._logged: tuple[str, VehicleFault] | None = None
 
@@ -78,8 +79,7 @@ class Bridge:
         node.subscribe(DiagnosticArray, topics.STATUS, self._on_agent)
         node.receive(MultiDOFJointTrajectory, topics.REFERENCE, self._on_reference)
         node.create_service(SetBool, topics.ENGAGE, self._on_engage)
-        # On the steady clock, since a timer on a clock that jumps back can fall silent.
-        self._filler = node.steady_timer(_LONGEST_GAP, self._step)
+        self._filler = node.heartbeat(_LONGEST_GAP, self._step)
         node.on_rewind, node.ready_to_close = self._on_rewind, self._leave
         node.on_close = self._stand_still
         node.mute_qos_warnings()
@@ -99,7 +99,7 @@ class Bridge:
     def _on_agent(self, message: DiagnosticArray) -> None:
         if status := to_agent_status(message):
             self._agent = State.__members__.get(status.state.upper())
-            self._agent_heard = time.monotonic()
+            self._agent_heard.mark(self._node.ros_time())
 
     def _on_reference(self, message: Trajectory) -> None:
         if self._node.is_world_frame(message.frame_id):
@@ -132,7 +132,7 @@ class Bridge:
     def _step(self) -> None:
         now, self._stepped = self._node.ros_time(), time.monotonic()
         # A bridge that is shutting down must not begin a take-off.
-        heeded = self._stepped - self._agent_heard < STATUS_LIFETIME and self._left is None
+        heeded = not self._agent_heard.is_silent(now) and self._left is None
         agent = self._agent if heeded else None
         autopilot = self._vendor.fault(now) if self._engaged else _RELEASED
         setpoint = self._selector.step(now, agent, autopilot, self._reference.segment)

@@ -48,7 +48,7 @@ class AgentNode:
             on_input = LockstepClient(node, self._step, self._send).on_input
         else:
             node.create_timer(scenario.step_time(1) / SECOND, self._on_clock)
-            node.steady_timer(_STATUS_PERIOD, self._report)
+            node.heartbeat(_STATUS_PERIOD, self._report)
             node.on_rewind, node.ready_to_close = self._on_rewind, self._leave
             node.on_close = self._send_zero
         self._inputs = AgentInputs(node, self._agent, on_input)
