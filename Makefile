@@ -10,7 +10,7 @@ VENV := $(if $(AMENT_PREFIX_PATH),.venv-ros,.venv)
 RUN := PYTHONPATH="$(CURDIR)/src$${PYTHONPATH:+:$$PYTHONPATH}" $(VENV)/bin/python
 REQUIRE_DDS := $(if $(filter Linux-x86_64,$(shell uname -s)-$(shell uname -m)),--require-dds)
 
-.PHONY: demo docs docs/cube.gif test other-venvs lint programs pytest clean
+.PHONY: demo gazebo docs docs/cube.gif test other-venvs lint programs pytest clean
 .PHONY: test-core test-ros test-launch test-real-time test-humble test-kilted test-wheel
 
 demo: $(VENV)/.ready
@@ -23,6 +23,10 @@ demo: $(VENV)/.ready
 	$(RUN) -m bpe_formation $$fly cube --out $$out && echo && \
 	$(RUN) -m bpe_formation report $$out && \
 	echo "Open the report in a browser: $(CURDIR)/$$out/report.html"
+
+gazebo: $(VENV)/.ready-gazebo
+	@scripts/with-gazebo.sh env $(RUN) -m bpe_formation rehearse --simulator gazebo \
+		$(if $(DISPLAY)$(WAYLAND_DISPLAY),--gui)
 
 docs/cube.gif: $(VENV)/.ready
 	$(RUN) -m bpe_formation simulate cube --out runs/cube --overwrite
@@ -81,6 +85,10 @@ test-wheel:
 
 $(VENV)/.ready: setup.py scripts/make-venv.sh
 	@scripts/make-venv.sh $(VENV)
+	@touch $@
+
+$(VENV)/.ready-gazebo: $(VENV)/.ready
+	$(VENV)/bin/python -m pip install --quiet --editable '.[gazebo]'
 	@touch $@
 
 $(VENV)/.ready-test: $(VENV)/.ready

@@ -40,7 +40,7 @@ setup(
         NAME: ["py.typed"],
         f"{NAME}.config": ["*.yaml", "*.rviz", "deployment/*"],
         f"{NAME}.viz.report": ["page.html", "page.js"],
-        f"{NAME}.deploy": ["lockstep.xml"],
+        f"{NAME}.deploy": ["*.xml"],
     },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
@@ -65,6 +65,7 @@ setup(
         "notebook": ["pandas>=1.3", "ipykernel>=6", "nbclient>=0.7"],  # to run the example
         "browser": ["playwright>=1.40"],  # to test the page
         "opencv": ["opencv-python-headless>=4.7"],  # to find markers in images
+        "gazebo": ["opencv-python-headless>=4.7", "psutil"],
         # RotorPy raises NumPy beyond what Humble's transforms3d 0.3.1 can be imported with.
         "rotorpy": ["rotorpy>=3.0,<4", "transforms3d>=0.4.2"],
         # Older releases of launch_testing's plugin stop pytest 9.1 from starting.

@@ -21,6 +21,7 @@ EXTRAS = {
     "flight/sensing/test_against_opencv.py": ("cv2",),
     "flight/sensing/test_detectors.py": ("cv2",),
     "cli/test_markers.py": ("cv2",),
+    "deploy/test_gazebo_world.py": ("cv2",),
     "ros/adapters/test_images.py": ("cv2", "rclpy"),
     "test_notebook.py": ("pandas", "ipykernel", "nbclient"),
     "sim/test_tables.py": ("pandas",),

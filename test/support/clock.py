@@ -18,8 +18,8 @@ from rclpy.qos import qos_profile_sensor_data
 from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
 
+from bpe_formation.deploy.idleness import ProcessTree
 from support.helpers import python_module, wait_until
-from support.idleness import ProcessTree
 
 _DISCOVERY = 3.2  # s; Fast DDS can take 3 s to connect two processes, which are idle meanwhile
 _STANDING_PERIOD = 0.1  # s between the messages of a clock that stands

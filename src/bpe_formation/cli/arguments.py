@@ -148,6 +148,15 @@ def _add_rehearse(parser: argparse.ArgumentParser) -> None:
         metavar="DEPLOYMENT",
         help="a deployment file (default: the shipped one, lab)",
     )
+    parser.add_argument(
+        "--simulator",
+        type=str.lower,
+        choices=("rotorpy", "gazebo"),
+        default="rotorpy",
+        help="Gazebo also renders the cameras' images (default: rotorpy)",
+    )
+    parser.add_argument("--gui", action="store_true", help="open Gazebo's window")
+    parser.add_argument("--gif", action="store_true", help="film the flight in Gazebo")
     _add_out_folder(parser)
 
 

@@ -4,12 +4,14 @@ import os
 from argparse import Namespace
 
 from bpe_formation.deploy.deployment.load import load_deployment
+from bpe_formation.deploy.deployment.model import Deployment
 from bpe_formation.deploy.environment import cyclone_settings, kept_local, require_ros
 from bpe_formation.deploy.network import radio_profile
-from bpe_formation.deploy.rehearsal.plan import caveats
+from bpe_formation.deploy.rehearsal.plan import Rehearsal, RotorPyRehearsal
 from bpe_formation.deploy.rehearsal.runner import RehearsalRunner
 from bpe_formation.deploy.rehearsal.verdict import HOLD, MAX_DRIFT, MAX_SHAPE_ERROR, verdict_of
 from bpe_formation.deploy.supervisor import command_line
+from bpe_formation.errors import InputError
 from bpe_formation.record.run import read_run
 from bpe_formation.record.summary import Outcome
 from bpe_formation.signals import StopRequest
@@ -33,15 +35,27 @@ def preflight(arguments: Namespace) -> int:
     return 128 + stop.signal if stop else status
 
 
+def _rehearsal(deployment: Deployment, arguments: Namespace) -> Rehearsal:
+    if arguments.simulator == "gazebo":
+        from bpe_formation.deploy.rehearsal.gazebo import GazeboRehearsal, require_gazebo
+
+        python = require_gazebo(os.environ, gui=arguments.gui)
+        return GazeboRehearsal(deployment, python, gui=arguments.gui, film=arguments.gif)
+    if arguments.gui or arguments.gif:
+        raise InputError("--gui and --gif show Gazebo's pictures. Add --simulator gazebo.")
+    require_rotorpy("the rehearsal")
+    return RotorPyRehearsal(deployment)
+
+
 def rehearse(arguments: Namespace) -> int:
     deployment = load_deployment(arguments.deployment)
     require_ros(["nav_msgs"])
-    require_rotorpy("the rehearsal")
+    rehearsal = _rehearsal(deployment, arguments)
     scenario, stop = deployment.scenario, StopRequest()
     runner = RehearsalRunner(
-        deployment, arguments.out, kept_local(os.environ), overwrite=arguments.overwrite
+        rehearsal, arguments.out, kept_local(os.environ), overwrite=arguments.overwrite
     )
-    for caveat in caveats(deployment):
+    for caveat in rehearsal.caveats():
         warn(caveat)
     with Progress(scenario) as progress:
         checked = runner.perform(
@@ -55,7 +69,9 @@ def rehearse(arguments: Namespace) -> int:
     print(checked, end="")
     folder = runner.folder
     summary = folder.read_summary()
-    print_result(scenario, summary, folder.path, "rehearsed on RotorPy's quadrotors")
+    print_result(scenario, summary, folder.path, rehearsal.how)
+    for note in rehearsal.notes(folder):
+        print(note)
     if runner.overload:
         warn(runner.overload)
     if stop and summary["outcome"] == Outcome.INTERRUPTED:

@@ -72,11 +72,17 @@ def cyclone_settings(environment: Mapping[str, str]) -> dict[str, str]:
     return {"CYCLONEDDS_URI": ",".join(filter(None, [_CYCLONE, environment.get("CYCLONEDDS_URI")]))}
 
 
-def lockstep_profile(environment: Mapping[str, str]) -> dict[str, str]:
-    """Variables that tune Fast DDS, unless the user has a profile. It is untested on Humble."""
-    if any(map(environment.get, PROFILE_VARIABLES)) or environment.get("ROS_DISTRO") == "humble":
+def dds_profile(environment: Mapping[str, str], name: str) -> dict[str, str]:
+    """Variables that tune Fast DDS by a file of this folder, unless the user has a profile."""
+    if any(map(environment.get, PROFILE_VARIABLES)):
         return {}
-    return dict.fromkeys(PROFILE_VARIABLES, str(Path(__file__).with_name("lockstep.xml")))
+    return dict.fromkeys(PROFILE_VARIABLES, str(Path(__file__).with_name(name)))
+
+
+def lockstep_profile(environment: Mapping[str, str]) -> dict[str, str]:
+    """It is untested on Humble."""
+    humble = environment.get("ROS_DISTRO") == "humble"
+    return {} if humble else dds_profile(environment, "lockstep.xml")
 
 
 def is_local(environment: Mapping[str, str]) -> bool:

@@ -17,7 +17,7 @@ Child = subprocess.Popen[bytes]
 Show = Callable[[dict[str, Any]], None]  # is given the run's summary as it changes
 
 _POLL = 0.1
-_GRACE = 4.0  # s to exit when asked. A process that is killed leaves files in /dev/shm.
+GRACE = 4.0  # s to exit when asked. A process that is killed leaves files in /dev/shm.
 
 
 class Supervisor:
@@ -27,11 +27,14 @@ class Supervisor:
         self._folder, self._environment = folder, environment
         self._children: dict[Child, Process] = {}
 
-    def start(self, process: Process, stdout: int | None = None) -> Child:
+    def start(
+        self, process: Process, stdout: int | None = None, added: Mapping[str, str] | None = None
+    ) -> Child:
+        """`added` are variables for its environment alone."""
         with self._folder.log.open("ab") as log:
             child = subprocess.Popen(
                 command_line(process),
-                env=self._environment,
+                env={**self._environment, **(added or {})},
                 stdin=subprocess.DEVNULL,
                 stdout=stdout or log,
                 stderr=log,
@@ -68,11 +71,11 @@ class Supervisor:
         errors = [line for line in lines if "error" in line.lower() and "[INFO]" not in line]
         return describe_exit(process, status) + (f" ({errors[-1].strip()[:400]})" if errors else "")
 
-    def end(self, *children: Child) -> None:
+    def end(self, *children: Child, grace: float = GRACE) -> None:
         """End these processes, or else all of them."""
         for child in children or self._children:
             child.terminate()
-        deadline = time.monotonic() + _GRACE
+        deadline = time.monotonic() + grace
         for child in children or self._children:
             try:
                 child.wait(max(deadline - time.monotonic(), 0))

@@ -70,7 +70,7 @@ def rviz_command(
     configuration = scratch / "swarm.rviz"
     configuration.write_text(rviz_configuration(scenario, frame_id), encoding="utf-8")
     command = ["rviz2", "-d", str(configuration), "--ros-args", "-r", f"__ns:={namespace}"]
-    return _tethered([*command, "-p", "use_sim_time:=true"] if use_sim_time else command)
+    return tethered([*command, "-p", "use_sim_time:=true"] if use_sim_time else command)
 
 
 def recorded_topics(scenario: Scenario, namespace: str, lockstep: bool) -> list[str]:
@@ -102,9 +102,9 @@ def record_command(
         command += ["--qos-profile-overrides-path", str(overrides)]
     if environment.get("ROS_DISTRO") not in ("humble", "iron"):
         command += ["--disable-keyboard-controls", "--topics"]
-    return _tethered(command + recorded)
+    return tethered(command + recorded)
 
 
-def _tethered(command: list[str]) -> list[str]:
+def tethered(command: list[str]) -> list[str]:
     """So that it ends with a launch that is killed, as the nodes do."""
     return ["setpriv", "--pdeathsig", "TERM", *command] if shutil.which("setpriv") else command

@@ -25,6 +25,7 @@ _ROLES = {
     "bpe_agent": ("nodes.agent", "AgentNode"),
     "bpe_bridge": ("bridges", "make_bridge"),
     "bpe_estimator": ("nodes.estimator", "EstimatorNode"),
+    "bpe_gazebo": ("nodes.gazebo_simulator", "GazeboSimulator"),
     "bpe_observer": ("nodes.observer", "ObserverNode"),
     "bpe_preflight": ("nodes.preflight", "PreflightNode"),
     "bpe_reference": ("nodes.reference", "ReferenceNode"),

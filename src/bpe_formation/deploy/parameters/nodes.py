@@ -76,6 +76,12 @@ class RehearsalParameters(Parameters):
     )
 
 
+class GazeboParameters(Parameters):
+    python = Text("", "An interpreter that has Gazebo's bindings.")
+    gui = Switch(False, "Open Gazebo's window.")
+    film = Switch(False, "Write the flight as an animation.")
+
+
 class VisualizerParameters(Parameters):
     rate_hz = Limit(10.0, "Pictures a second at most.")
     trail = Limit(3.0, "Seconds of flight that a trail shows, or max.")

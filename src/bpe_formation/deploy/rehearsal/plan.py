@@ -1,11 +1,14 @@
 """A deployment, turned to the vehicles and sensors that the rehearsal plays."""
 
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import fields, replace
+from pathlib import Path
 
 import numpy as np
 
 from bpe_formation.record.folder import RunFolder
+from bpe_formation.scenario.model import Scenario
 from bpe_formation.sim.rehearsal.pinhole import is_captured, is_filmed
 
 from ..deployment.model import Deployment, Drone, Settings
@@ -20,6 +23,45 @@ _PLAYED = {
     "vehicle": ("heading_deg", "velocity_bias", "velocity_scale", "frame_yaw_deg", "wind", "delay"),
     "sensor": ("noise_deg", "latency", "dropout", "rate_hz", "yaw_error_deg", "yaw_spread_deg"),
 }
+
+
+class Rehearsal(ABC):
+    """A deployment on one of the simulators."""
+
+    plan: Deployment  # as it is flown there
+    how: str  # for the result's headline
+
+    @abstractmethod
+    def caveats(self) -> Iterator[str]:
+        """What the flight lacks, and what the simulator leaves out."""
+
+    @abstractmethod
+    def simulator(self, plan: Deployment, folder: RunFolder) -> Process:
+        """Write whatever the simulator reads. `plan` names the scenario that is in the folder."""
+
+    def refuse_to_lose(self, out: Path | None) -> None:  # noqa: B027
+        """Raise if the simulator's files would replace any that must be kept."""
+
+    def environment(self, environment: Mapping[str, str]) -> dict[str, str]:
+        """What to add for the simulator."""
+        return {}
+
+    def notes(self, folder: RunFolder) -> list[str]:
+        """What else the flight has left behind."""
+        return []
+
+
+class RotorPyRehearsal(Rehearsal):
+    how = "rehearsed on RotorPy's quadrotors"
+
+    def __init__(self, deployment: Deployment) -> None:
+        self._real, self.plan = deployment, rehearsed(deployment)
+
+    def caveats(self) -> Iterator[str]:
+        return caveats(self._real)
+
+    def simulator(self, plan: Deployment, folder: RunFolder) -> Process:
+        return simulator_of(plan, folder, self._real)
 
 
 def rehearsed(deployment: Deployment) -> Deployment:
@@ -55,16 +97,23 @@ def caveats(deployment: Deployment) -> Iterator[str]:
     bare = any(_mavros_has(d, "acceleration_setpoints") for d in deployment.drones.values())
     if bare and scenario.double_integrator:
         yield BARE_ACCELERATIONS
+    yield from ignored_keys(scenario, _PLAYED, lambda k: not is_captured(scenario, k))
+
+
+def ignored_keys(
+    scenario: Scenario, played: Mapping[str, Collection[str]], has_sensor: Callable[[int], bool]
+) -> Iterator[str]:
+    """A sentence on the keys of `simulation` that are set and not `played`, if there are any."""
     ignored = {"faults": None} if scenario.faults else {}
     for k in scenario.distinct_agents():
         for section, model in (
             ("sensor", scenario.sensor_of(k)),
             ("vehicle", scenario.vehicle_of(k)),
         ):
-            played = section == "vehicle" or not is_captured(scenario, k)
+            present = section == "vehicle" or has_sensor(k)
             for field in fields(model):
                 is_set = getattr(model, field.name) != field.default
-                if is_set and not (played and field.name in _PLAYED[section]):
+                if is_set and not (present and field.name in played[section]):
                     ignored[f"{section}.{field.name}"] = None
     if ignored:
         yield (

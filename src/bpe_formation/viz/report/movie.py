@@ -28,12 +28,16 @@ def even_steps(count: int, most: int) -> Ints:
 def gif(flight: Flight) -> bytes:
     t = flight.run.t
     steps = even_steps(len(t), min(_FRAMES, round((t[-1] - t[0]) / _FRAME_TIME) + 2))
-    frames = list(_frames(flight, steps))
+    pause = max(min(t[-1] - t[0], _FRAMES * _FRAME_TIME) / len(steps), _FRAME_TIME)
+    return encode_gif(list(_frames(flight, steps)), pause)
+
+
+def encode_gif(frames: list[Image.Image], pause: float) -> bytes:
+    """`pause` is the time of each frame, in s."""
     # One palette and no dithering, so that a frame stores only the pixels that change.
     samples = np.vstack([np.asarray(frames[k]) for k in even_steps(len(frames), 8)])
     palette = _palette(samples)
     first, *rest = (frame.quantize(palette=palette, dither=0) for frame in frames)
-    pause = max(min(t[-1] - t[0], _FRAMES * _FRAME_TIME) / len(steps), _FRAME_TIME)
     stream = BytesIO()
     first.save(
         stream,

@@ -1,0 +1,1 @@
+"""Gazebo: a scenario as a world file, and that world stepped from Python."""
