@@ -18,6 +18,7 @@ from bpe_formation.record.folder import RunFolder
 ARGUMENTS = {
     "deployment": (EXAMPLE, "A file, or a shipped name."),
     "use_sim_time": ("", "true: follow /clock. By default as the deployment says."),
+    "steerable": ("false", "true: follow goal_pose, cmd_vel and scale."),
     "preflight": ("true", "Name what is wrong with the swarm, until nothing is."),
     "visualizer": ("false", "true: also publish markers and TF."),
     "rviz": ("false", "true: also open rviz2 on those markers."),
@@ -58,7 +59,7 @@ def ground_nodes(context):
         if out and out.is_dir() and any(out.iterdir()):
             raise InputError(f"{out} is not empty. Choose another folder.")
 
-    processes = [deployment.on_ground("bpe_reference")]
+    processes = [deployment.on_ground("bpe_reference", steerable=switch(context, "steerable"))]
     if scenario.calibrates:
         processes.append(deployment.on_ground("bpe_estimator"))
     if preflight:

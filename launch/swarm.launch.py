@@ -30,6 +30,7 @@ ARGUMENTS = {
     "lockstep": ("true", options.switch, "false: run free on the ROS clock, until Ctrl-C."),
     "speed": ("1", options.speed, "In lock-step: simulated seconds a second at most, or max."),
     "autostart": ("true", options.switch, "false: wait for the start service."),
+    "steerable": ("false", options.switch, "true: follow goal_pose, cmd_vel and scale."),
     "play": ("both", options.role, "What the simulator plays: both, vehicles or sensors."),
     "agents_per_process": ("", options.count, "By default 1, and more beyond 24 agents."),
     "out": ("", Path, "The run's folder. By default a new one in runs/."),

@@ -63,6 +63,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         action="store_true",
         help="leave ROS discovery as the environment has it, and not on localhost",
     )
+    run.add_argument(
+        "--steerable", action="store_true", help="follow goal_pose, cmd_vel, scale and `send goto`"
+    )
     run.add_argument("--observer", action="store_true", help="also run each agent's observer")
     run.add_argument("--visualizer", action="store_true", help="also publish markers for rviz")
 
@@ -111,6 +114,11 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         command("markers", "say who carries which tag or ball, and draw the tags to print")
     )
 
+    _add_send(command("send", "command a running swarm, simulated or real, and print its answer"))
+    status = command("status", "print what a running swarm and its agents are doing")
+    status.add_argument("--watch", action="store_true", help="go on until Ctrl-C")
+    _add_running_swarm(status)
+
     init = command("init", "print or write a commented scenario to start from")
     init.add_argument(
         "scenario",
@@ -121,6 +129,27 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     _add_out_file(init, "write it here, and not to stdout")
     _add_source(init)
     return parser.parse_args(argv)
+
+
+def _add_send(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "word",
+        metavar="WORD",
+        help="start, hold, resume, stop, takeoff, land, goto X Y Z, scale S, leave A or join A",
+    )
+    parser.add_argument("values", nargs="*", metavar="VALUE", help="numbers in m, or an agent")
+    _add_running_swarm(parser)
+
+
+def _add_running_swarm(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--namespace", default="", metavar="NS", help="the swarm's ROS namespace")
+    parser.add_argument(
+        "--wait",
+        type=_LIMIT,
+        default=10.0,
+        metavar="SECONDS",
+        help="how long to look for the swarm, and to wait for its answer (default: 10)",
+    )
 
 
 def _add_preflight(parser: argparse.ArgumentParser) -> None:

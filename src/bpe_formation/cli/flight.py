@@ -46,6 +46,7 @@ def run(arguments: Namespace) -> int:
         out=arguments.out,
         overwrite=arguments.overwrite,
         trace_every=arguments.trace_every,
+        steerable=arguments.steerable,
         observer=arguments.observer,
         visualizer=arguments.visualizer,
     )

@@ -18,6 +18,8 @@ _MODULES = {
     "report": "report",
     "calibrate": "calibrate",
     "sweep": "sweep",
+    "send": "console",
+    "status": "console",
     "preflight": "deployment",
     "rehearse": "deployment",
     "markers": "markers",

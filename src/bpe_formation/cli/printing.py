@@ -95,7 +95,9 @@ def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how:
     print(f"{headline(scenario)}, {how}")
     if history := summary["shape_error_history"]:
         print("\n     time   shape error (bars on a log scale)")
-        levels = [math.log10(max(error, 1e-12)) for _, error in history]
+        # A start with no error at all would make every other bar look full.
+        least = min((error for _, error in history if error > 1e-12), default=1e-11) / 2
+        levels = [math.log10(max(error, least)) for _, error in history]
         low = min(min(levels), max(levels) - 1) - 0.2
         for (t, error), level in zip(history, levels, strict=True):
             bar = "#" * math.ceil(_BAR * (level - low) / (max(levels) - low) - 1e-9)
@@ -113,6 +115,10 @@ def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how:
             print(f"The swarm came within {length(wall)} of the room's walls or ceiling.")
         if scenario.leaders or scenario.landmarks:
             print(f"The error in position ended at {length(summary['position_error'])}.")
+    if steps := summary.get("mission"):
+        print("\nThe steps:")
+        for step in steps:
+            print(f"{step['from']:7.1f} s to {step['to']:5.1f} s  {step['step']}")
     if summary.get("calibration"):
         print("", *calibration_table(summary["calibration"], summary["unobservable"]), "", sep="\n")
     for hold in summary["holds"]:
@@ -121,7 +127,8 @@ def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how:
     for warning in summary["warnings"]:
         warn(f"{warning}.")
     if summary["outcome"] == Outcome.COMPLETED:
-        if history[-1][1] > 1.5 * history[0][1] + 1e-3 * summary["min_distance"]:
+        grew = history[-1][1] > 1.5 * history[0][1] + 1e-3 * summary["min_distance"]
+        if grew and "mission" not in summary:  # which may start with none, on the floor
             warn(
                 "the shape error grew. Unless the sensors or the vehicles account for that much, "
                 "the gains are too high."

@@ -96,6 +96,16 @@ class SimilarityMotion:
             self._mapped(dds * rotation + 2 * ds * w * tangent - s * w**2 * radial, 0.0),
         )
 
+    @property
+    def pivot(self) -> Floats:
+        """From `center` along the axis, to where that is nearest to the points' centroid."""
+        return self._fixed @ self._points[:-1].mean(axis=1)
+
+    @property
+    def arms(self) -> Floats:
+        """(n, d): the points, from the `pivot`."""
+        return self._points[:-1].T - self.pivot
+
     def condensed(self) -> tuple["SimilarityMotion", Callable[[Floats], Floats]]:
         """The motion of d + 1 basis points, and the linear map from their rows to the agents'."""
         few = copy(self)

@@ -5,15 +5,24 @@ from __future__ import annotations
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 
 import numpy as np
 
 from .rows import by_axis
-from .units import SECOND, Floats
+from .units import SECOND, Floats, Ints
 
 _RECENT = 4  # times whose state is kept
 
 Spread = Callable[[Floats], Floats]
+
+
+class FlightMode(IntEnum):
+    """What an agent steers by."""
+
+    FORMATION = 0  # its bearings
+    ODOMETRY = 1  # its own velocity, integrated
+    LANDED = 2
 
 
 def unchanged(rows: Floats) -> Floats:
@@ -66,6 +75,7 @@ class Segment:
     rest: int
     spread: Spread = unchanged  # from the knots' rows to the agents', if they are not the same
     taus: Floats | None = None  # (k, 3): the motion's time and its derivatives, for a schedule
+    modes: Ints | None = None  # (k, agents), from each knot on. None if all are in formation
     _recent: dict[int, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def flying(self, t: int) -> bool:
@@ -102,14 +112,12 @@ class Segment:
         k, weights = self._piece(t)
         return float(weights[0] @ self.taus[k : k + 2].ravel())
 
-    @property
-    def joint_knots(self) -> Floats:
-        """The knots as they are sent: any `taus` are one more row, along its first axis."""
-        if self.taus is None:
-            return self.knots
-        row = np.zeros_like(self.knots[:, :, :1])
-        row[:, :, 0, 0] = self.taus
-        return np.concatenate([self.knots, row], axis=2)
+    def modes_at(self, t: int) -> Ints | None:
+        """Each agent's `FlightMode`, or None if all are in formation."""
+        if self.modes is None:
+            return None
+        modes = self.modes[max(bisect_right(self.times, t) - 1, 0)]
+        return modes if modes.any() else None
 
     def spliced(self, newer: Segment, memory: int) -> Segment:
         """`newer`, after `memory` ns of this segment's past, which late bearings need."""
@@ -123,5 +131,7 @@ class Segment:
         taus = None
         if self.taus is not None and newer.taus is not None:
             taus = np.concatenate([self.taus[past], newer.taus])
-        times = self.times[past] + newer.times
-        return replace(newer, times=times, knots=knots, go=self.go, taus=taus)
+        times, modes = self.times[past] + newer.times, newer.modes
+        if modes is not None:  # Only the present is asked for.
+            modes = np.pad(modes, ((len(times) - len(modes), 0), (0, 0)), "edge")
+        return replace(newer, times=times, knots=knots, go=self.go, taus=taus, modes=modes)

@@ -13,6 +13,7 @@ ESTIMATE = "estimate"  # the observer's
 ESTIMATED_POSE = "estimated_pose"  # the estimator's
 BATTERY = "battery"
 ENGAGE = "engage"
+LEAVE, JOIN = "leave", "join"  # offered by the reference
 
 # Under each agent's namespace, and also under the swarm's for the nodes on the ground.
 STATUS = "status"
@@ -23,11 +24,15 @@ TICK, STEP_ACK = "tick", "tock"  # of lock-step
 CLOCK = "clock"
 MARKERS = "markers"
 OBSERVATIONS = "observations"  # from all agents to the estimator
+TAKEOFF, LAND = "takeoff", "land"
+GOAL_POSE, SCALE = "goal_pose", "scale"  # with `cmd_vel`, for steering
+STEER = "steer"  # what `send` calls in their place, to get an answer
 START, HOLD, RESUME, STOP = "start", "hold", "resume", "stop"
 
 DIAGNOSTICS = "/diagnostics"
 
-MOTION_TIME = "motion/time"  # the reference's last joint, if there is a schedule
+MOTION_TIME = "motion/time"  # a further joint of the reference, if there is a schedule
+MOTION_MODE = "motion/mode"  # its last joint, while any agent is out of the formation
 
 
 def bearing(neighbour: str) -> str:

@@ -37,6 +37,7 @@ class SwarmOptions:
     speed: float = 1.0
     agents_per_process: int | None = None
     autostart: bool = True
+    steerable: bool = False
     play: str = "both"
     use_sim_time: bool = False
     observer: bool = False
@@ -123,6 +124,8 @@ class Swarm:
         if options.trace_every:
             world["trace_every"] = options.trace_every
         reference = {**shared, "autostart": options.autostart and not gated}
+        if options.steerable:
+            reference["steerable"] = True
         self.processes = [
             Process("bpe_simulator", "bpe_simulator", namespace, [], world),
             Process("bpe_reference", "bpe_reference", namespace, [], reference),

@@ -1,6 +1,7 @@
 """All that an agent decides. Its node runs this for one agent, and `simulate` for the swarm."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -20,7 +21,7 @@ from .vehicle.bridge_status import ALL_IS_WELL, BridgeMonitor
 
 _ORDER = {kind: k for k, kind in enumerate(get_args(Measurement))}
 _STOPPED = 0.01  # m/s
-_REASONS = {State.REST: "ready", State.AVOIDING: "keeping its distance"}
+_REASONS = {State.REST: "ready", State.LANDED: "ready", State.AVOIDING: "keeping its distance"}
 
 
 class Agent:
@@ -75,7 +76,7 @@ class Agent:
         fault = self._bridge.fault(now) if self._bridge else ALL_IS_WELL
         self._context.obeyed = not fault.alarm and (not self._bridge or self._bridge.in_air)
         step = controller.command(now, until)
-        receiver.joined_in_flight &= step.flying
+        receiver.joined_in_flight &= step.flying and step.states[0] != State.LANDED
         if receiver.joined_in_flight:
             step.alarms[:] = Alarm.RESTARTED
         elif fault.alarm:
@@ -105,7 +106,9 @@ class Agent:
             problem = self._receiver.problem(now) or own or self.problem
         reason = problem or _REASONS.get(state, "following the reference")
         segment = self._receiver.stamp
-        return AgentStatus(STATE_NAMES[state], reason, not problem, scenario_hash, segment, alarm)
+        place = None if self._lockstep else self._receiver.place(now)
+        status = AgentStatus(STATE_NAMES[state], reason, not problem, scenario_hash, segment, alarm)
+        return status if place is None else replace(status, place=tuple(place.tolist()))
 
     @property
     def corrections(self) -> dict[str, object]:

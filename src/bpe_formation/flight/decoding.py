@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bpe_formation.core import topics
-from bpe_formation.core.segment import Segment
-from bpe_formation.core.units import SECOND, Floats
+from bpe_formation.core.segment import FlightMode, Segment
+from bpe_formation.core.units import SECOND, Floats, Ints
 
 
 def time_of(time: Any) -> int:
@@ -75,10 +75,27 @@ class Trajectory(NamedTuple):
         times, knots = self.times, np.ascontiguousarray(self.knots[..., :d])
         if not np.isfinite(knots).all() or any(b <= a for a, b in pairwise(times)):
             raise ValueError("it is not finite, or its times do not rise")
-        taus = None
-        if self.joints[-1] == topics.MOTION_TIME and knots.shape[2] == len(self.joints) > 1:
-            knots, taus = np.ascontiguousarray(knots[:, :, :-1]), knots[:, :, -1, 0]
-        return Segment(times, knots, times[0], times[-1], taus=taus)
+        rows, taus, modes = self.joints[: knots.shape[2]], None, None
+        agents = len(rows) - (topics.MOTION_TIME in rows) - (topics.MOTION_MODE in rows)
+        if topics.MOTION_TIME in rows:
+            taus = knots[:, :, rows.index(topics.MOTION_TIME), 0]
+        if topics.MOTION_MODE in rows:
+            modes = _modes(knots[:, 0, rows.index(topics.MOTION_MODE), :2], agents)
+        knots = np.ascontiguousarray(knots[:, :, :agents])
+        return Segment(times, knots, times[0], times[-1], taus=taus, modes=modes)
+
+    @property
+    def lasting_joints(self) -> list[str]:
+        """Without the one for modes, which comes and goes."""
+        return self.joints[:-1] if self.joints[-1:] == [topics.MOTION_MODE] else self.joints
+
+
+def _modes(numbers: Floats, agents: int) -> Ints:
+    """The reverse of `joint_knots`. A neighbour that has landed is taken to be on odometry."""
+    if not np.isin(numbers[:, 0], list(FlightMode)).all() or np.abs(numbers).max() > 2**53:
+        raise ValueError("its modes are unknown")
+    own, out = numbers.astype(np.int64).T
+    return np.column_stack([own, out[:, None] >> np.arange(agents - 1) & 1])
 
 
 def trajectory_of(message: Any, first: int | None = None) -> Trajectory:

@@ -9,6 +9,7 @@ from bpe_formation.core.measurements import MAX_AGE, DropCounter
 from bpe_formation.core.units import SECOND, Floats, Ints, nanoseconds
 from bpe_formation.flight.installed_laws import make_law
 from bpe_formation.scenario.agents import (
+    always_measures_velocity,
     fields_of_view,
     known_calibration,
     position_weights,
@@ -28,10 +29,12 @@ from .control.stages.avoidance import Avoidance
 from .control.stages.bearing_check import BearingCheck
 from .control.stages.bearing_feedback import BearingFeedback
 from .control.stages.calibration import FixedCorrection, LearnedCorrection
+from .control.stages.ground import Ground
 from .control.stages.lag_compensation import LagCompensation
 from .control.stages.laws import CustomLaw, Identities, PaperLaw
 from .control.stages.limits import AccelerationLimit, SpeedLimit
 from .control.stages.observing import Observing
+from .control.stages.odometry import OdometryFeedback
 from .control.stages.position_feedback import PositionFeedback
 from .control.stages.stage import Stage
 from .control.stages.state_checks import AttitudeCheck, PoseCheck, VelocityCheck
@@ -68,7 +71,8 @@ def make_controller(
     checks_placement &= not distance.any()
 
     drops = DropCounter() if drops is None else drops
-    context = Context(learns | double | scenario.calibrates, d, drops, double_integrator=double)
+    measured = learns | always_measures_velocity(scenario)
+    context = Context(measured, d, drops, double_integrator=double)
     timeout = np.array([nanoseconds(control.bearing_timeout) for control in controls])
     sigma = np.radians(key("bearing_noise_deg", np.nan))
     noise = None if np.isnan(sigma).all() else BearingFilter(sigma[observer], d)
@@ -84,8 +88,8 @@ def make_controller(
     bearings = BearingBuffer(graph, d, timeout, noise, monitor, keep=keep, origins=origins)
     weights = position_weights(scenario, agents)
 
-    # The checks come first, so that no other stage gets an input that they do not believe.
-    stages: list[Stage] = []
+    stages: list[Stage] = [Ground(context, scenario.floor)]
+    # The checks come next, so that no other stage gets an input that they do not believe.
     if (checked := checks & context.measured).any():
         stages.append(VelocityCheck(context, checked))
     if (checked := checks[:, None] & (weights > 0)).any():
@@ -108,6 +112,7 @@ def make_controller(
     if weights.any():
         shortest = float(start_lengths(scenario).min())
         stages.append(PositionFeedback(context, weights, key("hold_height") > 0, shortest))
+    stages.append(OdometryFeedback(context, bearings, weights > 0))
     if views:
         stages.append(YawControl(context, bearings, views, key("max_yaw_rate")))
     stages.append(PaperLaw(context, gains))
@@ -150,7 +155,7 @@ def make_coordinator(scenario: Scenario, *, lockstep: bool) -> Coordinator:
     return Coordinator(
         scenario.names,
         period=scenario.step_time(1),
-        ramp=nanoseconds(scenario.motion_spec.ramp),
+        ramp=0 if scenario.mission else nanoseconds(scenario.motion_spec.ramp),  # it has its own
         duration=None if lockstep else nanoseconds(scenario.duration),
         edges=scenario.graph.edges[~scenario.graph.to_landmark],
         holds_for_blindness=not lockstep or _can_be_blinded(scenario),

@@ -4,14 +4,18 @@ The keys are public. `stretch` holds a segment's stamp, and `leg` the time scali
 """
 
 import json
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from bpe_formation.core.calibration import KEYS, Calibration
 from bpe_formation.core.health import Alarm
+from bpe_formation.core.motion import Motion
 from bpe_formation.core.time_scaling import TimeScaling
+from bpe_formation.planning.plan import FlightPlan
 
 from .calibration.findings import Findings
 from .decoding import status_values
@@ -26,9 +30,12 @@ class AgentStatus:
     scenario_hash: str
     segment: int  # the stamp of the newest segment held, in ns; -1 for none
     alarm: Alarm = Alarm.NONE
+    place: tuple[float, ...] | None = None  # where its reference comes to rest, once it has flown
 
     def values(self) -> dict[str, object]:
         values = {**vars(self), "alarm": self.alarm.name.lower()}
+        if self.place is None:
+            del values["place"]
         return {"stretch" if key == "segment" else key: value for key, value in values.items()}
 
 
@@ -42,10 +49,32 @@ class SwarmStatus:
     began: int  # when the swarm first left rest, in ns; -1 until that is set
     acknowledged: int  # the stamp of the newest segment if every agent holds it, or else -1
     held: str = ""  # why the swarm is held or braking to a hold
+    agents: int = 0  # how many there are
+    step: str = ""  # of a mission or an operator, that is being flown
+    refused: tuple[str, ...] = ()  # why steps of this flight were left out
+    plan: str = ""  # the `FlightPlan`, if the motion is not flown as it is
 
     def values(self) -> dict[str, object]:
         values = {**asdict(self), "state": self.state.value}
+        if not self.plan:
+            del values["step"], values["refused"], values["plan"]
         return {"leg" if key == "scaling" else key: value for key, value in values.items()}
+
+    def plan_of(self, motion: Motion) -> FlightPlan | None:
+        """What the `scaling` scales, if that is not the scenario's own `motion`."""
+        return _read_plan(motion, self.plan) if self.plan else None
+
+
+_read_plan: Callable[[Motion, str], FlightPlan] = lru_cache(maxsize=4)(FlightPlan.from_json)
+
+
+def point_in(values: Mapping[str, str], key: str) -> tuple[float, ...] | None:
+    """The finite coordinates under a key of a status, if there are such."""
+    try:
+        point = tuple(map(float, json.loads(values[key])))
+    except (KeyError, TypeError, ValueError):
+        return None
+    return point if np.isfinite(point).all() else None
 
 
 def to_agent_status(message: Any) -> AgentStatus | None:
@@ -61,6 +90,7 @@ def to_agent_status(message: Any) -> AgentStatus | None:
             v["scenario_hash"],
             int(v["stretch"]),
             Alarm[alarm.upper()],
+            point_in(v, "place"),
         )
     except (KeyError, ValueError):
         return None
@@ -98,6 +128,10 @@ def to_swarm_status(message: Any) -> SwarmStatus | None:
             int(v["began"]),
             int(v["acknowledged"]),
             v.get("held", ""),
+            int(v.get("agents", 0)),
+            v.get("step", ""),
+            tuple(json.loads(v.get("refused", "[]"))),
+            v.get("plan", ""),
         )
     except (KeyError, TypeError, ValueError):
         return None

@@ -6,7 +6,8 @@ import numpy as np
 
 from bpe_formation.core.bearings import lengths
 from bpe_formation.core.graph import Graph
-from bpe_formation.core.units import Floats
+from bpe_formation.core.rows import ALL
+from bpe_formation.core.units import Bools, Floats
 
 from .metrics import shape_error
 
@@ -33,16 +34,19 @@ def _radius(points: Floats) -> float:
     return float(np.sqrt(points.var(axis=0).sum()))
 
 
-def ending_of(graph: Graph, position: Floats, desired: Floats) -> Ending:
-    """From the last positions, each (n, d)."""
+def ending_of(
+    graph: Graph, position: Floats, desired: Floats, counted: Bools | slice = ALL
+) -> Ending:
+    """From the last positions, each (n, d), of the agents that are `counted`."""
+    extent, position, desired = _extent(graph, desired), position[counted], desired[counted]
     size = _radius(position) / (_radius(desired) or 1.0)
     error = float(shape_error(position, desired))
     drift, warnings = float(lengths((position - desired).mean(axis=0))), []
-    if error > shape_tolerance(graph, desired):
+    if error > _OUT_OF_SHAPE * extent:
         text = f"the swarm ended out of shape, by {error:.3g} m"
         if abs(size - 1) >= 0.02:
             text += f", and {abs(size - 1):.0%} too {'large' if size > 1 else 'small'}"
         warnings.append(text)
-    if drift > _LARGE_DRIFT * _extent(graph, desired):
+    if drift > _LARGE_DRIFT * extent:
         warnings.append(f"the swarm as a whole has drifted {drift:.3g} m from its place")
     return Ending(size, drift, warnings)

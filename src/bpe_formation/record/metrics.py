@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bpe_formation.core.bearings import lengths
-from bpe_formation.core.units import Floats, Ints
+from bpe_formation.core.health import State
+from bpe_formation.core.units import Bools, Floats, Ints
 
 _ALL_PAIRS_UP_TO = 40  # agents; beyond that a tree is faster
 
 _MOST_PAIRS = 4_000_000
+_LANDING = 5.0  # s between the first and the last touchdown of one landing, at most
 
 
 class Approach(NamedTuple):
@@ -26,9 +28,38 @@ def shape_deviation(position: Floats, desired: Floats) -> Floats:
     return lengths(error - error.mean(axis=-2, keepdims=True))
 
 
-def shape_error(position: Floats, desired: Floats) -> Floats:
-    """The RMS over agents of `shape_deviation`."""
-    return np.sqrt(np.mean(shape_deviation(position, desired) ** 2, axis=-1))
+def shape_error(position: Floats, desired: Floats, counted: Bools | None = None) -> Floats:
+    """The RMS over agents of `shape_deviation`, or over the (..., n) that are `counted`."""
+    if counted is None or counted.all():
+        return np.sqrt(np.mean(shape_deviation(position, desired) ** 2, axis=-1))
+    return np.sqrt((position - desired).var(axis=-2, where=counted[..., None]).sum(axis=-1))
+
+
+def counted_agents(landed: Bools, last_aloft: Floats) -> Bools:
+    """(..., n): those that fly or, once fewer than two do, those that land together.
+
+    `last_aloft` is when each was last in the air, in s, and -inf if it never was.
+    """
+    together = last_aloft >= last_aloft.max(axis=-1, keepdims=True) - _LANDING
+    return ~landed | (together & ((~landed).sum(axis=-1, keepdims=True) < 2))
+
+
+class Counted:
+    """Follows `counted_agents` through a flight of one swarm, or of its `copies`."""
+
+    def __init__(self, n: int, copies: int = 1) -> None:
+        self.agents: Bools | None = None  # (copies, n), or None while none has been on the floor
+        self.all_landed = False
+        self._last_aloft = np.full((copies, n), -np.inf)
+
+    def look(self, t: float, states: Ints) -> None:
+        if self.agents is not None or State.LANDED in states:
+            landed = (states == State.LANDED).reshape(self._last_aloft.shape)
+            self._last_aloft[~landed] = t
+            self.agents, self.all_landed = counted_agents(landed, self._last_aloft), landed.all()
+
+    def rows(self, copy: int = 0) -> Bools | slice:
+        return slice(None) if self.agents is None else self.agents[copy]
 
 
 def rms_errors(position: Floats, desired: Floats) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from bpe_formation.scenario.model import Scenario
 
 from .ending import ending_of
 from .folder import RunFolder
-from .metrics import rms_errors
+from .metrics import Counted, rms_errors
 from .summary import Outcome, Summary
 from .termination import TerminationCheck
 from .trace import Frame, TraceWriter
@@ -36,6 +36,7 @@ class Recorder:
         self._writer = TraceWriter(folder.trace, names, scenario.dimension) if folder else None
         self._keep = keep
         self._termination = TerminationCheck(scenario)
+        self._counted = Counted(len(names))
         self._walls = scenario.room and WallDistance(scenario.room)
         self._interval = _round_interval(scenario.duration / 8)
         self._next_sample = 0.0
@@ -83,7 +84,12 @@ class Recorder:
         verdict = self._termination.judge(frame).get(0)
         closest = self._termination.spacing.closest(0)
         summary.steps, summary.time = self._frames, frame.t
-        summary.shape_error, summary.position_error = rms_errors(frame.position, frame.desired)
+        self._counted.look(frame.t, frame.state)
+        rows = self._counted.rows()
+        errors = rms_errors(frame.position[rows], frame.desired[rows])
+        summary.shape_error, summary.position_error = errors
+        if frame.step:
+            self._note_step(frame)
         summary.min_distance = closest.distance
         summary.closest_pair = [self._names[closest.first], self._names[closest.second]]
         if self._walls:
@@ -107,9 +113,12 @@ class Recorder:
             return
         summary = self.summary
         if outcome in (Outcome.COMPLETED, Outcome.STOPPED) and (last := self._last):
-            ending = ending_of(self._graph, last.position, last.desired)
-            summary.size, summary.drift, summary.warnings = ending
+            ending = ending_of(self._graph, last.position, last.desired, self._counted.rows())
+            summary.size, summary.drift, warnings = ending
+            summary.warnings = [] if self._counted.all_landed else warnings
             outcome, reason = self._termination.law_failure(0) or (outcome, reason)
+        if self._last:
+            summary.warnings += self._last.refused
         if self._walls:
             summary.warnings += self._walls.warnings(self._names)
         summary.outcome, summary.reason = outcome, reason
@@ -119,6 +128,12 @@ class Recorder:
         if self._writer:
             self._writer.close()
         self._save()
+
+    def _note_step(self, frame: Frame) -> None:
+        steps = self.summary.mission
+        if not (self._last and self._last.step == frame.step):
+            steps.append({"step": frame.step, "from": frame.t})
+        steps[-1]["to"] = frame.t
 
     def _write(self) -> None:
         frame, self._unwritten = self._unwritten, None

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bpe_formation.core.health import STATE_NAMES
+from bpe_formation.core.health import STATE_NAMES, State
 from bpe_formation.core.observer import Observer
 from bpe_formation.core.units import Floats
 from bpe_formation.errors import InputError
@@ -59,8 +59,14 @@ class Run:
 
     @property
     def shape_error(self) -> Floats:
-        """(k,): the RMS over agents of p - p* with its mean taken off, in m."""
-        return metrics.shape_error(self.positions, self.desired)
+        """(k,): the RMS over agents of p - p* with its mean taken off, in m.
+
+        An agent that has left the formation for the floor does not count.
+        """
+        landed = self.states == STATE_NAMES[State.LANDED]
+        last_aloft = np.maximum.accumulate(np.where(landed, -np.inf, self.t[:, None]))
+        counted = metrics.counted_agents(landed, last_aloft)
+        return metrics.shape_error(self.positions, self.desired, counted)
 
     def to_frame(self) -> DataFrame:
         """A row for each step and agent, with the columns of `trace.csv`. It needs pandas."""

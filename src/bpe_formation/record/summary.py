@@ -48,6 +48,7 @@ class Summary:
     wall_distance: float | None = None
     calibration: dict[str, dict[str, Any]] | None = None
     unobservable: list[str] | None = None
+    mission: list[dict[str, Any]] = field(default_factory=list)  # each `step`, `from` and `to`
 
     def to_data(self) -> dict[str, Any]:
         data = {**asdict(self), "outcome": self.outcome.value}
@@ -55,4 +56,6 @@ class Summary:
             del data["wall_distance"]
         if self.calibration is None:
             del data["calibration"], data["unobservable"]
+        if not self.mission:
+            del data["mission"]
         return data

@@ -27,7 +27,10 @@ class Frame(NamedTuple):
     command: Floats
     state: Ints
     bearing_error: Floats | None = None
-    alarm: Ints | None = None  # not in the trace
+    # These are not in the trace.
+    alarm: Ints | None = None
+    step: str = ""  # of a mission or an operator
+    refused: tuple[str, ...] = ()  # why steps were left out
 
 
 def columns(d: int) -> list[str]:

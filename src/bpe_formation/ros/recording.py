@@ -13,7 +13,8 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 
 from bpe_formation.core import topics
-from bpe_formation.core.health import STATE_NAMES
+from bpe_formation.core.health import STATE_NAMES, State
+from bpe_formation.core.segment import FlightMode
 from bpe_formation.core.units import SECOND, Floats
 from bpe_formation.deploy.parameters.nodes import RecorderParameters
 from bpe_formation.errors import cli_command
@@ -85,8 +86,8 @@ class RealTimeRecorder:
         self.began: int | None = None  # the stamp of t = 0, in ns
         self._node, self._recorder = node, NodeRecorder(node)
         self._heard = 0
-        self._states = np.zeros(len(node.scenario.names), dtype=np.int64)
-        self._alarms = self._states.copy()
+        self._alarms = np.zeros(len(node.scenario.names), dtype=np.int64)
+        self.states = self._alarms + (State.LANDED if node.scenario.takes_off else State.REST)
         self._thread = ThreadPoolExecutor(max_workers=1)
         self._jobs: deque[Future[None]] = deque()
         node.on_close = self._close
@@ -107,10 +108,15 @@ class RealTimeRecorder:
         if self.began is None:
             self.began = now
             self._submit(self._recorder.begin)
-        desired = swarm.scaling.desired(self._node.scenario.motion, np.array([now])).position[0]
+        plan = swarm.plan_of(motion := self._node.scenario.motion)
+        desired = swarm.scaling.desired(plan or motion, np.array([now])).position[0]
         t = (now - self.began) / SECOND
-        frame = Frame(t, position, desired, velocity, command, self._states.copy())
-        frame = frame._replace(alarm=self._alarms.copy())
+        frame = Frame(t, position, desired, velocity, command, self.states.copy())
+        frame = frame._replace(alarm=self._alarms.copy(), refused=swarm.refused)
+        if plan:
+            frame = frame._replace(step=plan.step_at(tau := swarm.scaling.tau(now)))
+            # One that has left may be switched off, or may have left because it fell silent.
+            frame.state[~plan.members & (plan.modes(tau) == FlightMode.LANDED)] = State.LANDED
         unheard = now - self._heard > HORIZON and now >= swarm.scaling.rest
         silent = REFERENCE_SILENT if unheard and swarm.state is Phase.FLYING else ""
         self._submit(self._write, frame, swarm.held or silent)
@@ -121,7 +127,7 @@ class RealTimeRecorder:
 
     def _on_status(self, agent: int, message: DiagnosticArray) -> None:
         if (status := to_agent_status(message)) and status.state in STATE_NAMES:
-            self._states[agent] = STATE_NAMES.index(status.state)
+            self.states[agent] = STATE_NAMES.index(status.state)
             self._alarms[agent] = status.alarm
 
     def _on_estimate(self, message: DiagnosticArray) -> None:

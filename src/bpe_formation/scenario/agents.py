@@ -9,6 +9,7 @@ from bpe_formation.core import topics
 from bpe_formation.core.bearings import lengths
 from bpe_formation.core.calibration import Calibration
 from bpe_formation.core.cameras import FieldsOfView
+from bpe_formation.core.segment import Segment
 from bpe_formation.core.units import Bools, Floats
 
 from .control import Control
@@ -29,14 +30,40 @@ def start_lengths(scenario: Scenario) -> Floats:
     return lengths(scenario.graph.offsets(scenario.points))
 
 
-def joints_of(scenario: Scenario, agent: int) -> list[int]:
-    """Whose desired motion an agent is sent: its own, then its neighbours'.
+def joints_of(scenario: Scenario, agent: int, *, modes: bool = False) -> list[int]:
+    """The rows of `joint_knots` that an agent is sent: its own, then its neighbours'.
 
-    A landmark has none. With a schedule, the row after the agents' has the motion's time.
+    A landmark has none. The motion's time follows with a schedule, and then any modes.
     """
     graph = scenario.graph
-    moving = [k for k in graph.neighbours(agent) if k < graph.n]
-    return [agent, *moving, graph.n] if graph.schedule else [agent, *moving]
+    joints = [agent, *(k for k in graph.neighbours(agent) if k < graph.n)]
+    if graph.schedule:
+        joints.append(graph.n)
+    return [*joints, graph.n + 1 + agent] if modes else joints
+
+
+def joint_knots(scenario: Scenario, segment: Segment) -> Floats:
+    """The swarm's knots, with a row for the motion's time and one for each agent's modes.
+
+    Of the modes, x is the agent's own. Bit k of y says that neighbour k is out of the formation.
+    """
+    if segment.taus is None and segment.modes is None:
+        return segment.knots
+    (count, _, n, d), modes = segment.knots.shape, segment.modes
+    rows = np.zeros((count, 3, 1 if modes is None else 1 + n, d))
+    if segment.taus is not None:
+        rows[:, :, 0, 0] = segment.taus
+    if modes is not None:
+        for agent in range(n):
+            out = modes[:, [k for k in scenario.graph.neighbours(agent) if k < n]] > 0
+            rows[:, 0, 1 + agent, 0] = modes[:, agent]
+            rows[:, 0, 1 + agent, 1] = out @ (1 << np.arange(out.shape[1]))
+    return np.concatenate([segment.knots, rows], axis=2)
+
+
+def always_measures_velocity(scenario: Scenario) -> bool:
+    """Whether every agent reads its velocity, whatever its own `control` says."""
+    return scenario.double_integrator or scenario.calibrates or bool(scenario.mission)
 
 
 def required_inputs(scenario: Scenario, agents: Sequence[int] | None = None) -> RequiredInputs:
@@ -44,7 +71,7 @@ def required_inputs(scenario: Scenario, agents: Sequence[int] | None = None) -> 
     controls = [scenario.control_of(k) for k in agents]
     return RequiredInputs(
         velocity=(values_of_key(controls, "compensate_lag") > 0)
-        | (scenario.double_integrator or scenario.calibrates),
+        | always_measures_velocity(scenario),
         pose=position_weights(scenario, agents).sum(axis=1) > 0,
         nearby=values_of_key(controls, "safety_distance") > 0,
         attitude=np.array([bool(control.cameras) for control in controls]),
@@ -85,9 +112,10 @@ def values_of_key(controls: Sequence[Control], key: str, unset: float = 0.0) -> 
     return np.array([unset if value is None else value for value in values], dtype=float)
 
 
-def joint_names(scenario: Scenario, agent: int) -> list[str]:
-    names = scenario.names
-    return [names[k] if k < len(names) else topics.MOTION_TIME for k in joints_of(scenario, agent)]
+def joint_names(scenario: Scenario, agent: int, *, modes: bool = False) -> list[str]:
+    names, joints = scenario.names, joints_of(scenario, agent)
+    named = [names[k] if k < len(names) else topics.MOTION_TIME for k in joints]
+    return [*named, topics.MOTION_MODE] if modes else named
 
 
 def neighbour_names(scenario: Scenario, agent: int) -> list[str]:

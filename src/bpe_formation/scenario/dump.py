@@ -10,6 +10,7 @@ from typing import Any
 import yaml
 
 from bpe_formation.core.cameras import Camera
+from bpe_formation.planning.mission import MissionStep
 
 from .control import Control
 from .model import FORMAT_VERSION, MotionSpec, Scenario, Vector
@@ -107,7 +108,7 @@ def _shared(scenario: Scenario) -> dict[str, Any]:
         "dynamics": scenario.dynamics,
         "gains": asdict(gains) if scenario.double_integrator or gains.kd else {"kp": gains.kp},
         "rate_hz": scenario.rate_hz,
-        "duration": scenario.duration,
+        "duration": scenario.duration if scenario.duration_given else None,
         "agents": names
         if scenario.motion_spec.files
         else asdict(scenario.shape)
@@ -125,7 +126,15 @@ def _shared(scenario: Scenario) -> dict[str, Any]:
         "leaders": scenario.leaders or None,
         "law": scenario.law and asdict(scenario.law),
         "room": scenario.room and asdict(scenario.room),
+        "mission": [_step(step, names) for step in scenario.mission] or None,
     }
+
+
+def _step(step: MissionStep, names: Sequence[str]) -> str | dict[str, Any]:
+    kind, value = step
+    if kind == "shape":
+        return {kind: {names[agent]: point for agent, point in value.items()}}
+    return kind if value is None else {kind: names[value] if kind == "leave" else value}
 
 
 def _control(scenario: Scenario, flown: Control) -> dict[str, Any]:

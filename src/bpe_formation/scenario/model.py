@@ -16,8 +16,9 @@ from bpe_formation.core.graph import Graph
 from bpe_formation.core.laws import Gains
 from bpe_formation.core.motion import SimilarityMotion
 from bpe_formation.core.piecewise import PiecewiseMotion
-from bpe_formation.core.room import Room
+from bpe_formation.core.room import UP, Room
 from bpe_formation.core.units import SECOND, Floats, Ints
+from bpe_formation.planning.mission import MissionStep
 
 from .control import Control
 from .files import Files
@@ -105,6 +106,8 @@ class Scenario:
     landmarks: tuple[str, ...] = ()  # their names. The graph has their positions
     law_instance: Law | None = field(default=None, repr=False)  # from Python, in place of `law`
     room: Room | None = None
+    mission: tuple[MissionStep, ...] = field(default=(), repr=False)
+    duration_given: bool = field(default=True, repr=False)  # or else it is the mission's own
 
     def __post_init__(self) -> None:
         if self.law_instance is not None:
@@ -174,6 +177,21 @@ class Scenario:
         return self.control.calibrate
 
     @property
+    def floor(self) -> float:
+        """Its z, in m."""
+        return self.room.floor if self.room and self.dimension > UP else 0.0
+
+    @property
+    def takes_off(self) -> bool:
+        """Whether the drones start on the floor."""
+        return bool(self.mission) and self.mission[0].kind == "takeoff"
+
+    @property
+    def starts_from_rest(self) -> bool:
+        """In lock-step. On the ROS clock every flight does."""
+        return self.motion_spec.ramp > 0 or bool(self.mission)
+
+    @property
     def has_quadrotors(self) -> bool:
         return any(self.vehicle_of(k).model == "rotorpy" for k in self.distinct_agents())
 
@@ -191,6 +209,10 @@ class Scenario:
         """How many swarms that never meet this is. Only a batch of seeds is more than one."""
         return 1
 
+    @property
+    def one_copy(self) -> Scenario:
+        return self
+
     def random_streams(self, effect: str) -> list[np.random.Generator]:
         """One for each copy."""
         return [self.random_stream(effect)]
@@ -206,4 +228,15 @@ class Scenario:
             position[agent] = vector
         for agent, vector in start.velocity_offsets.items():
             velocity[agent] += vector
+        if self.takes_off:
+            position[:, UP], velocity[:] = self.floor, 0.0
         return position, velocity
+
+    def planned_start(self, places: Floats) -> Floats:
+        """Where a mission takes the agents to start. It is not told of `offsets` and `random`."""
+        position = places.copy()
+        for agent, vector in self.start.positions.items():
+            position[agent] = vector
+        if self.takes_off:
+            position[:, UP] = self.floor
+        return position

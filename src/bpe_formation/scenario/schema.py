@@ -1,5 +1,6 @@
 """Reading a whole scenario, and the checks that span its sections."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from bpe_formation.core.laws import Gains
@@ -12,6 +13,7 @@ from .fields import Field
 from .files import read_files_section
 from .formation import coinciding_neighbours, read_agents, read_landmarks
 from .law import read_law
+from .mission import check_floor, duration_of, read_mission
 from .model import FORMAT_VERSION, Scenario, Start
 from .overrides import read_overrides
 from .room import read_room
@@ -24,10 +26,10 @@ _REQUIRED = {
     "dynamics": "single_integrator",
     "gains": "{kp: 1}",
     "rate_hz": "50",
-    "duration": "30",
 }
 _SECTIONS = ("motion", "start", "leaders", "control", "simulation", "overrides", "scenery")
 _GRAPH = ("agents", "edges", "directed", "landmarks", "schedule")
+_OTHERS = ("version", "duration", "seed", "law", "room", "mission")
 _SIMULATION = ("sensor", "vehicle", "faults", "collision_distance")
 
 
@@ -36,9 +38,12 @@ def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
     if root.is_empty:
         raise root.error(f"it is empty. `{cli_command('init')}` prints a scenario to start from.")
     _check_version(root)
-    keys = root.section(*_GRAPH, "version", "seed", "law", "room", *_SECTIONS, required=_REQUIRED)
+    keys = root.section(*_GRAPH, *_OTHERS, *_SECTIONS, required=_REQUIRED)
+    if not keys.keys() & {"duration", "mission"}:
+        raise root.error("duration is missing. Add it, such as `duration: 30`.")
     dynamics = keys["dynamics"].keyword(("single_integrator", "double_integrator"))
-    rate_hz, duration = keys["rate_hz"].number(*limits.RATE_HZ), keys["duration"].positive()
+    rate_hz = keys["rate_hz"].number(*limits.RATE_HZ)
+    duration = keys["duration"].positive() if "duration" in keys else 0.0
     if duration * rate_hz > limits.STEPS:
         raise keys["duration"].error(
             f"{keys['duration']} s at {rate_hz:g} Hz is more than the limit of "
@@ -113,6 +118,8 @@ def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
         shape=shape,
         landmarks=tuple(landmarks),
         room=read_room(keys.get("room"), d),
+        mission=read_mission(keys.get("mission"), index, d),
+        duration_given="duration" in keys,
     )
     if scenario.calibrates and len(names) > limits.CALIBRATED:
         raise keys.get("control", root).error(
@@ -121,6 +128,10 @@ def read_scenario(root: Field, name: str, folder: Path) -> Scenario:
         )
     if "start" in keys:
         _check_start(scenario, keys["start"])
+    if scenario.takes_off:
+        check_floor(scenario, keys.get("start", keys["mission"]))
+    if not scenario.duration_given:
+        scenario = replace(scenario, duration=duration_of(scenario, keys["mission"]))
     return scenario
 
 

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,7 @@ from bpe_formation.flight.agent import Agent
 from bpe_formation.flight.calibration.estimator import Estimator
 from bpe_formation.flight.factory import make_coordinator, steps_per_update
 from bpe_formation.flight.reference.coordinator import Coordinator
+from bpe_formation.flight.reference.planner import Planner
 from bpe_formation.flight.reference.sampling import sample_segment, with_motion_time
 from bpe_formation.record.folder import RunFolder
 from bpe_formation.record.recorder import Recorder
@@ -112,10 +114,11 @@ class Simulation:
         if type(motion) is SimilarityMotion:  # a subclass may move otherwise
             self._motion, self._spread = motion.condensed()
         self._coordinator, self._copies = coordinator, scenario.copies
+        self.planner = Planner(scenario.one_copy, motion, coordinator)
         self._update, self._scheduled = steps_per_update(scenario), bool(scenario.graph.schedule)
         self.estimator = Estimator(scenario) if scenario.calibrates else None
         self.updates: list[Measurement] = []  # from the estimator, for the next step
-        coordinator.start()
+        self.planner.start()
 
     def step(self, alarms: Ints) -> None:
         """`alarms` are those that the coordinator hears, if it has a turn."""
@@ -142,18 +145,21 @@ class Simulation:
 
     def _follow_reference(self, now: int) -> None:
         world, coordinator = self.world, self._coordinator
-        scaling = coordinator.update(now)
+        scaling, plan = self.planner.update(now), self.planner.plan
         # Only the knots that are flown before the next update, if that will come.
         until = world.time(self._update) if world.update_due(self._update) else None
-        segment = sample_segment(self._motion, scaling, now, until, self._spread)
+        motion, spread = (plan, unchanged) if plan else (self._motion, self._spread)
+        segment = sample_segment(motion, scaling, now, until, spread)
         if self._scheduled:
-            segment = with_motion_time(segment, scaling)
-        self.agents.controller.follow(replace(segment, spread=self._for_all))
+            segment = with_motion_time(segment, scaling, plan)
+        modes = None if segment.modes is None else np.tile(segment.modes, self._copies)
+        for_all = partial(self._for_all, spread)
+        self.agents.controller.follow(replace(segment, spread=for_all, modes=modes))
         coordinator.acknowledge_all()
-        world.follow(scaling, coordinator.held)
+        world.follow(scaling, coordinator.held, plan, self.planner.refused)
 
-    def _for_all(self, rows: Floats) -> Floats:
-        return repeated(self._spread(rows), self._copies)
+    def _for_all(self, spread: Spread, rows: Floats) -> Floats:
+        return repeated(spread(rows), self._copies)
 
 
 def _keep_freed_memory() -> None:

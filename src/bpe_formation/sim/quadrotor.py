@@ -1,6 +1,7 @@
 """RotorPy's Hummingbird, under RotorPy's own velocity or acceleration control."""
 
 import math
+from copy import deepcopy
 from importlib.util import find_spec
 
 import numpy as np
@@ -31,16 +32,19 @@ class Quadrotor:
         self._d = len(position)
         self._double = double_integrator
         hover = math.sqrt(quad_params["mass"] * 9.81 / (4 * quad_params["k_eta"]))
-        self._state = {
-            "x": in_space(position),
-            "v": in_space(velocity),
+        self._hovering = {
             "q": np.array([0.0, 0.0, 0.0, 1.0]),
             "w": np.zeros(3),
             "wind": in_space(wind),
             "rotor_speeds": np.full(4, hover),
         }
+        self.place(position, velocity)
         mode = "cmd_acc" if double_integrator else "cmd_vel"
         self._model = Multirotor(quad_params, self._state, control_abstraction=mode)
+
+    def place(self, position: Floats, velocity: Floats) -> None:
+        """Level, with its rotors at the speed of a hover."""
+        self._state = deepcopy(self._hovering) | {"x": in_space(position), "v": in_space(velocity)}
 
     def advance(self, command: Floats, seconds: float) -> tuple[Floats, Floats]:
         """The position and velocity after holding a command."""

@@ -55,6 +55,10 @@ class SeedBatch(Scenario):
     def copies(self) -> int:
         return len(self.members)
 
+    @property
+    def one_copy(self) -> Scenario:
+        return self.members[0]
+
     def random_streams(self, effect: str) -> list[np.random.Generator]:
         return [member.random_stream(effect) for member in self.members]
 

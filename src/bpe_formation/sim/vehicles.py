@@ -4,6 +4,7 @@ import numpy as np
 
 from bpe_formation.core.calibration import FRAME_YAW, SCALE, Calibration
 from bpe_formation.core.motion import Motion
+from bpe_formation.core.room import UP
 from bpe_formation.core.rows import by_axis, repeated
 from bpe_formation.core.units import Bools, Floats
 from bpe_formation.scenario.agents import fields_of_view
@@ -15,6 +16,9 @@ from .requirements import require_vehicles
 
 _DRAG = 0.5  # m/s^2 by which 1 m/s of wind pushes a double integrator, as it does a small quadrotor
 _BRAKING = 4.0  # 1/s
+_SINKING = (
+    0.3  # m/s, of a vehicle that is told that it has landed while it is still above the floor
+)
 
 
 class Vehicles:
@@ -40,11 +44,14 @@ class Vehicles:
         self._lag = np.array([[vehicle.lag * (vehicle.model == "lag")] for vehicle in vehicles])
         self._lagging = self._lag.any()
         self.dead: Bools | None = None  # these stay where they are
+        self.has_floor = False  # once a plan leaves or reaches it; until then any z will do
+        self.landed = np.full(len(vehicles), scenario.takes_off)  # these sink to it, and stay
+        self._floor = scenario.floor if scenario.dimension > UP else None
         self._delay = None
         if (delays := np.array([vehicle.delay for vehicle in vehicles])).any():
             steady = np.column_stack([acceleration if double else velocity, 0 * delays])
             self._delay = CommandDelay(delays, steady)
-        self.heading = _first_headings(scenario, position)
+        self.heading = _first_headings(scenario, self.position if scenario.takes_off else position)
         for k, vehicle in enumerate(vehicles):
             if vehicle.heading_deg is not None:
                 self.heading[k] = np.radians(vehicle.heading_deg)
@@ -77,9 +84,25 @@ class Vehicles:
                 self._fly(acting[:, :-1], acting[:, -1], part)
         else:
             self._fly(commands, yaw_rates, seconds)
+        if self._floor is not None and (self.has_floor or self.landed.any()):
+            self._meet_floor(self._floor, position, seconds)
+            self.heading[self.landed] = heading[self.landed]
         if (dead := self.dead) is not None:
             self.position[dead], self.heading[dead] = position[dead], heading[dead]
             self.velocity[dead] = 0.0
+
+    def _meet_floor(self, floor: float, before: Floats, seconds: float) -> None:
+        """A vehicle that stands on it does not slide."""
+        sunk = before.copy()
+        sunk[:, UP] = np.maximum(before[:, UP] - _SINKING * seconds * self.landed, floor)
+        stopped = self.landed | (self.position[:, UP] < floor)
+        sunk[~self.landed, UP] = floor
+        self.position[stopped] = sunk[stopped]
+        self.velocity[stopped] = (sunk - before)[stopped] / seconds
+        self._acceleration = self._acceleration * ~stopped[:, None]
+        for k, quadrotor in self._quadrotors.items():
+            if stopped[k]:
+                quadrotor.place(self.position[k], self.velocity[k])
 
     def _fly(self, commands: Floats, yaw_rates: Floats, seconds: float) -> None:
         """This is exact, except for the quadrotors."""

@@ -12,6 +12,7 @@ from bpe_formation.core.time_scaling import TimeScaling
 from bpe_formation.core.units import SECOND, Floats, Ints
 from bpe_formation.flight.factory import steps_per_update
 from bpe_formation.flight.reference.coordinator import REFERENCE_SILENT
+from bpe_formation.planning.plan import FlightPlan
 from bpe_formation.record.summary import Outcome
 from bpe_formation.record.trace import Frame
 from bpe_formation.scenario.model import Scenario
@@ -37,7 +38,7 @@ class LockstepWorld:
 
     def __init__(self, scenario: Scenario, motion: Motion, recorder: Record) -> None:
         self.step = 0
-        self.vehicles = Vehicles(scenario, motion, from_rest=scenario.motion_spec.ramp > 0)
+        self.vehicles = Vehicles(scenario, motion, from_rest=scenario.starts_from_rest)
         self.sensors, self._nearby = Sensors(scenario), NearbySensors(scenario)
         self._state_sensors = StateSensors(scenario)
         self._silences = [fault for fault in scenario.faults if fault.kind == "reference_silent"]
@@ -45,7 +46,9 @@ class LockstepWorld:
         self._motion = motion
         self._recorder = recorder
         self._steps_per_update = steps_per_update(scenario)
-        self._scaling = TimeScaling()
+        self._scaling, self._held = TimeScaling(), False
+        self._plan: FlightPlan | None = None
+        self._refused: tuple[str, ...] = ()
 
     def time(self, steps_ahead: int = 0) -> int:
         return self._scenario.step_time(self.step + steps_ahead)
@@ -58,9 +61,16 @@ class LockstepWorld:
     def _reference_silent(self, t: int) -> bool:
         return any(fault.active(t) for fault in self._silences)
 
-    def follow(self, scaling: TimeScaling, held: str) -> None:
-        """Take the reference's time scaling, and record the reason for a hold, if there is one."""
-        self._scaling = scaling
+    def follow(
+        self,
+        scaling: TimeScaling,
+        held: str,
+        plan: FlightPlan | None = None,
+        refused: tuple[str, ...] = (),
+    ) -> None:
+        """Take what the reference flies, and record the reason for a hold, if there is one."""
+        self._scaling, self._held, self._plan, self._refused = scaling, bool(held), plan, refused
+        self.vehicles.has_floor |= bool(plan and plan.has_modes)
         self._recorder.held(self.time() / SECOND, held)
 
     def heard(self, alarms: Ints) -> Ints:
@@ -76,7 +86,8 @@ class LockstepWorld:
         return own, self.sensors.deliver(now), self._nearby.deliver(now)
 
     def _desired(self, t: int) -> Floats:
-        return repeated(self._scaling.position(self._motion, t), self._scenario.copies)
+        position = self._scaling.position(self._plan or self._motion, t)
+        return repeated(position, self._scenario.copies)
 
     def _offsets(self, t: int) -> Floats:
         """Along each arc, in the reference that the agents hold."""
@@ -91,15 +102,22 @@ class LockstepWorld:
             yaw_rates = np.where(silent, 0.0, yaw_rates)
         if (dead := vehicles.dead) is not None:
             commands = np.where(dead[:, None], 0.0, commands)
-            states = np.where(dead, State.REST, states)
+            left = np.tile(~self._plan.members, self._scenario.copies) if self._plan else False
+            states = np.where(dead, np.where(left, State.LANDED, State.REST), states)
         desired = self._desired(now)
+        step = self._plan.step_at(self._scaling.tau(now)) if self._plan else ""
         if now >= self._scaling.rest and self._reference_silent(now):
             self._recorder.held(now / SECOND, REFERENCE_SILENT)
         motion = vehicles.position, desired, vehicles.velocity
-        self._recorder.add(Frame(now / SECOND, *motion, commands, states, alarm=alarms))
-        if self.step == self._scenario.steps:
+        frame = Frame(now / SECOND, *motion, commands, states, None, alarms, step, self._refused)
+        self._recorder.add(frame)
+        # An operator's steps may have made the mission longer.
+        goes_on = step and not (self._scenario.duration_given or self._held)
+        if self.step >= self._scenario.steps and not (goes_on and now < self._scaling.rest):
             self._recorder.finish(Outcome.COMPLETED)
         if not self._recorder.finished:
+            if vehicles.has_floor:
+                vehicles.landed = states == State.LANDED
             vehicles.advance(commands, (self.time(1) - now) / SECOND, yaw_rates)
             self.step += 1
             vehicles.dead = dead_agents(self._scenario, self.time())

@@ -1,12 +1,11 @@
 """The real coordinator and receivers, over links that delay, lose, repeat and cut messages."""
 
-import heapq
 from contextlib import suppress
-from itertools import count
 
 import numpy as np
 import pytest
 from support.helpers import triangle
+from support.links import Link
 
 from bpe_formation import make_scenario
 from bpe_formation.core.measurements import DropCounter
@@ -26,27 +25,6 @@ POINTS = {"a1": [0, 0, 0], "a2": [0, 0.5, 0], "a3": [0, 0, 0.5]}
 SCENARIO = make_scenario(
     triangle(agents=POINTS, motion={"velocity": [1, 0, 0]}, start=None, rate_hz=20, duration=900)
 )
-
-
-class Link:
-    """One direction. Each message draws its own delay, so they can overtake each other."""
-
-    def __init__(self, random):
-        self._random, self._queue, self._order = random, [], count()
-        self.set()
-
-    def set(self, delay=(0, 0), loss=0.0, copies=1):
-        self._delay, self._loss, self._copies = delay, loss, copies
-
-    def send(self, now, message):
-        for _ in range(self._copies):
-            if self._random.random() >= self._loss:
-                arrival = now + ns(self._random.uniform(*self._delay))
-                heapq.heappush(self._queue, (arrival, next(self._order), message))
-
-    def arrived(self, now):
-        while self._queue and self._queue[0][0] <= now:
-            yield heapq.heappop(self._queue)[2]
 
 
 class Swarm:

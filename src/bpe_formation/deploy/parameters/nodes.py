@@ -26,6 +26,12 @@ class AgentParameters(Parameters):
 
 class ReferenceParameters(Parameters):
     autostart = Switch(False, "Start once every agent is ready.")
+    steerable = Switch(False, "Follow goal_pose, cmd_vel and scale.")
+    low_battery = Limit(0.2, "The share of its charge below which a drone leaves.")
+
+    def check(self) -> None:
+        if self.low_battery >= 1:
+            raise self.error("low_battery", "Give a share below 1, such as 0.2 for 20%.")
 
 
 class ObserverParameters(Parameters):

@@ -60,6 +60,11 @@ class BearingBuffer:
         if cause := untimely(now, stamp):
             drops.add("bearing", cause, len(arcs))
             return
+        if self.schedule and not (joined := self.schedule.joined[arcs]).all():
+            # A drone on odometry may be well off its place, and a row's bearings say nothing.
+            if not joined.any():
+                return
+            arcs, bearings = arcs[joined], bearings[joined]
         if self._monitor and (timely := self._monitor.timely(now, stamp, arcs)) is not None:
             drops.add("bearing", "too_old", int((~timely).sum()))
             arcs, bearings = arcs[timely], bearings[timely]
@@ -101,6 +106,13 @@ class BearingBuffer:
         if self.on_accepted:
             centres = between(places, self.observer[rows], self.neighbour[rows])
             self.on_accepted(stamp, arcs, bearings, offsets, centres - offsets)
+
+    def follow(self, now: int, until: int, segment: Segment) -> None:
+        """Switch the arcs for the period from `now` to `until`."""
+        if segment.modes is not None and not self.schedule:
+            self.schedule = ArcSchedule(self._graph, self.count)
+        if self.schedule:
+            self.schedule.advance(now, until, segment)
 
     def desired_motion(self, desired: Floats) -> Floats:
         """(2, arcs, d): each arc's offset and its rate, from the agents' position and velocity."""

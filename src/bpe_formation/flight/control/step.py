@@ -34,6 +34,7 @@ class Context:
         self.velocity = self.velocity_error = self.zeros
         self.velocity_stamp = NEVER
         self.distrusts_velocity = np.zeros(self.count, dtype=bool)  # and has an estimate there
+        self.near_floor: Bools | None = None  # where a vehicle may not move as it is commanded
         self.last_command = self.last_feed_forward = self.zeros
 
     def flying(self, t: int) -> bool:
@@ -75,6 +76,7 @@ class Step:
     yaw_rate: Floats  # (n,)
     states: Ints
     alarms: Ints
+    modes: Ints | None = None  # each agent's `FlightMode`, unless all are in formation
     commanding: bool = True  # a stage that clears this ends the step, and nothing is sent
     observation: Observation | None = None  # for the estimator, when one is due
 
@@ -88,6 +90,7 @@ class Step:
             margin = min(segment.rest - now, now - go if go else FADE)
             fade = float(smooth_step(margin / FADE)[0]) if margin < FADE else 1.0
         begin, end = context.desired(now), context.desired(until)
+        modes = segment.modes_at(now) if segment else None
         mean = (end - begin) * (SECOND / (until - now))
         return cls(
             now=now,
@@ -104,6 +107,7 @@ class Step:
             yaw_rate=zeros[:, 0],
             states=np.full(context.count, State.REST if go is None else State.FLYING),
             alarms=np.zeros(context.count, dtype=np.int64),
+            modes=None if modes is None else modes[: context.count],
         )
 
     @property

@@ -18,6 +18,7 @@ from bpe_formation.core.health import Alarm
 from bpe_formation.core.time_scaling import TimeScaling
 from bpe_formation.core.units import NEVER, SECOND, Bools, Ints, nanoseconds
 from bpe_formation.errors import listed
+from bpe_formation.planning.limits import Refusal
 
 from .blame import blame
 
@@ -40,10 +41,10 @@ class Phase(str, Enum):
     HELD = "held"
     STOPPED = "stopped"
     FINISHED = "finished"
+    LANDED = "landed"
 
 
-class Refusal(Exception):
-    """A request that does not fit the phase."""
+OVER = (Phase.STOPPED, Phase.FINISHED, Phase.LANDED)
 
 
 class Coordinator:
@@ -67,8 +68,11 @@ class Coordinator:
         self.stamp = -1  # of the newest offer
         self.began: int | None = None  # when the swarm first left rest
         self.reason = "waiting for start"
+        self.excused = np.zeros(len(names), dtype=bool)  # whose acknowledgement is not needed
+        self.unheeded = self.excused.copy()  # whose alarms hold nothing
+        self.missed = self.excused.copy()  # whose silence last ended a flight
         self._ramp = ramp
-        self._duration = duration
+        self._duration, self._lockstep = duration, duration is None
         # An agent looks one period ahead, and a lock-step run updates only on whole periods.
         self._slack = 2 * period
         self._names = names
@@ -89,26 +93,94 @@ class Coordinator:
         self._goal: float | None = None  # the tau that completes it
 
     def start(self) -> None:
+        self.require_waiting()
+        self._request(Phase.FLYING, "started")
+
+    def require_waiting(self) -> None:
         if self._requested is not Phase.WAITING:
             self._refuse_if_over()
             raise Refusal("the swarm has already started; after a hold, call resume")
-        self._request(Phase.FLYING, "started")
 
     def hold(self, reason: str = "hold was called") -> None:
         self._refuse_unless_started()
-        if self._requested is Phase.FLYING:
+        if self._requested in (Phase.FLYING, Phase.BRAKING):
             self._request(Phase.HELD, reason)
 
     def resume(self) -> None:
         """Fly on. A swarm that is braking comes to rest first."""
-        self._refuse_unless_started()
-        if self._requested is Phase.FLYING:
-            raise Refusal("the swarm is not held")
+        self.require_held()
         self._request(Phase.FLYING, "resumed")
 
+    def require_held(self) -> None:
+        self._refuse_unless_started()
+        if self._requested is not Phase.HELD:
+            raise Refusal("the swarm is not held")
+
     def stop(self) -> None:
-        if self._requested not in (Phase.STOPPED, Phase.FINISHED):
+        if self._requested not in OVER:
             self._request(Phase.STOPPED, "stop was called")
+
+    @property
+    def requested(self) -> Phase:
+        """The phase that the swarm is in, or is on its way to."""
+        return self._requested
+
+    def settle(self, phase: Phase, reason: str) -> None:
+        """Enter a phase, whatever the present one. For all but FLYING the swarm brakes."""
+        self._request(phase, reason)
+
+    def fly_anew(self, reason: str) -> None:
+        """From rest, whatever the phase and whoever has not acknowledged the last flight."""
+        self._agreed, self._offered_since, self._deadline = self.offered, -1, None
+        self._braking, self.missed = True, np.zeros_like(self.missed)
+        self._request(Phase.FLYING, reason)
+
+    def leave_open(self) -> None:
+        """From now on the swarm flies until it is told to `settle`."""
+        self._duration = self._end = self._goal = None
+        self._ramp = self._ramp and max(self._ramp, BRAKE)  # Plans allow for no steeper one.
+
+    def is_ending(self) -> bool:
+        """Whether the braking at the end of the `duration` has been offered."""
+        return self.offered.rest == self._end
+
+    def hurry(self) -> None:
+        """Make the next offer as soon as may be."""
+        self._urgent = True
+
+    @property
+    def committed(self) -> float:
+        """The tau up to which some agent may fly with what it has been sent."""
+        return max(self._agreed.destination, self.offered.destination)
+
+    @property
+    def notice(self) -> int:
+        """From an offer to the earliest change that there is time to acknowledge, or withdraw."""
+        return MARGIN + self._slack + SECOND // 2
+
+    @property
+    def agreed(self) -> bool:
+        """Whether every agent that must has acknowledged what is offered."""
+        return not self._silent()
+
+    @property
+    def withdrawn(self) -> bool:
+        return self._deadline is None and not self.agreed
+
+    @property
+    def dead(self) -> Bools:
+        """The agents that the simulator has killed."""
+        return self._last_alive < -NEVER
+
+    @property
+    def unacknowledged(self) -> Bools:
+        """The agents that have not acknowledged a withdrawal."""
+        return (self.last_heard < self._offered_since) & (self._deadline is None)
+
+    @property
+    def last_heard(self) -> Ints:
+        """The stamp of the newest offer that each agent has acknowledged."""
+        return np.minimum(self._acknowledged, self._last_alive)
 
     def alarm(self, alarms: Ints) -> None:
         """Hold a flying swarm if any agent has an `Alarm`, given one entry for each."""
@@ -124,6 +196,8 @@ class Coordinator:
         """The alarms that would change anything now, with 0 for the others."""
         if self._requested is not Phase.FLYING and not self._may_be_clarified():
             return np.where(alarms == Alarm.DEAD, alarms, 0)
+        if self.unheeded.any():
+            alarms = np.where(self.unheeded & (alarms != Alarm.DEAD), 0, alarms)
         return alarms if self._holds_for_blindness else np.where(alarms == Alarm.BLIND, 0, alarms)
 
     def _may_be_clarified(self) -> bool:
@@ -170,16 +244,18 @@ class Coordinator:
         """Whether it is time for `update`, on a running clock."""
         if now <= self.stamp:
             return False
-        if self._deadline is not None and self.behind():
+        if self._deadline is not None and (self._acknowledged < self.stamp)[~self.excused].any():
             return now >= self._deadline
         return self._urgent or now >= self.stamp + UPDATE_PERIOD - self._shortfall
 
-    def update(self, now: int) -> TimeScaling:
-        """Make the next offer, stamped `now`."""
+    def update(self, now: int, change: int | None = None) -> TimeScaling:
+        """Make the next offer, stamped `now`. From `change` on, it scales another motion."""
         silent, self._shortfall = self._silent(), 0
         if not silent:
             self._agreed, self._deadline = self.offered, None
             scaling, divergence = self._next_scaling(now)
+            if change is not None:
+                divergence = change if divergence is None else min(divergence, change)
             if divergence is not None:
                 self.offered, self._offered_since = scaling, now
                 self._deadline = divergence - MARGIN - self._slack
@@ -191,7 +267,7 @@ class Coordinator:
         return self.offered
 
     def _silent(self) -> list[str]:
-        return self._named(np.minimum(self._acknowledged, self._last_alive) < self._offered_since)
+        return self._named((self.last_heard < self._offered_since) & ~self.excused)
 
     def _named(self, agents: Bools) -> list[str]:
         return [self._names[k] for k in np.flatnonzero(agents).tolist()]
@@ -223,7 +299,7 @@ class Coordinator:
 
     def _from_rest(self, now: int) -> TimeScaling:
         origin = self._agreed.destination
-        if self._duration is None and self.began is None:
+        if self._lockstep and self.began is None:
             scaling = TimeScaling(origin, go=now, ramp=self._ramp)
         else:
             go = now + LEAD + self._slack
@@ -261,7 +337,7 @@ class Coordinator:
         def too_far(t: int) -> bool:
             return nanoseconds(abs(ending(t).destination - agreed)) > MAX_SPLIT
 
-        if self._duration is None:
+        if self._lockstep:
             return ending(rest)
         agreed, near = self._agreed.destination, max(self._agreed.rest, scaling.go)
         allowed = _last_before(too_far, near, rest) if too_far(rest) else rest
@@ -275,6 +351,7 @@ class Coordinator:
         if self._agreed == TimeScaling():
             self.began = None
         if self._requested is Phase.FLYING:
+            self.missed = np.isin(self._names, silent)
             self._request(Phase.WAITING if self.began is None else Phase.HELD, reason)
         elif self._may_be_clarified():
             self.reason, self._vagueness = f"{reason}, {self.reason}", 0
@@ -284,11 +361,8 @@ class Coordinator:
         self._vagueness = 0
 
     def _refuse_if_over(self) -> None:
-        if self._requested in (Phase.STOPPED, Phase.FINISHED):
-            raise Refusal(
-                f"the flight is over ({self.reason}); to fly again, bring the vehicles back to "
-                "the start and restart the nodes"
-            )
+        if self._requested in OVER:
+            raise Refusal(f"the flight is over ({self.reason}); to fly again, call takeoff")
 
     def _refuse_unless_started(self) -> None:
         self._refuse_if_over()

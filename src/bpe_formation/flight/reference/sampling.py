@@ -11,14 +11,16 @@ from bpe_formation.core.motion import Motion
 from bpe_formation.core.piecewise import PiecewiseMotion
 from bpe_formation.core.segment import Segment, Spread, blend, hermite_weights, unchanged
 from bpe_formation.core.time_scaling import TimeScaling
-from bpe_formation.core.units import SECOND, Floats
+from bpe_formation.core.units import SECOND, Floats, Ints
+from bpe_formation.planning.plan import FlightPlan
 
 GRID = 4 * SECOND // 10
+_SWITCHING = SECOND // 50
 _HALVINGS = 5
 # As shares of the formation's radius. The braking tail is seldom flown, so it gets fewer knots.
 _TOLERANCE = 2e-8
 _TAIL_TOLERANCE = 2e-5
-# Files are neither that exact nor that smooth, and would always get the finest grid.
+# Files and plans are not that smooth, and would always get the finest grid.
 _FILE_HALVINGS = 2
 # Over a radio, a segment is lost with any one of its packets, so it should fit in a few.
 _COARSE_TOLERANCES = 1e-4, 1e-3
@@ -45,14 +47,16 @@ def sample_segment(
     if until is not None:
         end = min(end, (max(until, begin) // grid + 1) * grid)
     if end <= begin:
-        return Segment([now], _knots(motion, scaling, [now]), now, now, spread)
+        modes = _modes(motion, scaling, [now])
+        return Segment([now], _knots(motion, scaling, [now]), now, now, spread, modes=modes)
     times = [begin, *range((begin // grid + 1) * grid, end, grid), end]
+    times = sorted({*times, *_switches(motion, scaling, begin, end)})
     knots = dict(zip(times, _knots(motion, scaling, times), strict=True))
     shape = spread(knots[begin][0])
     radius = lengths(shape - shape.mean(axis=0)).max()
 
     pieces = list(pairwise(times))
-    from_files = isinstance(motion, PiecewiseMotion)
+    from_files = isinstance(motion, PiecewiseMotion | FlightPlan)
     limits = radius * (_TAIL_TOLERANCE if from_files else _TOLERANCE), radius * _TAIL_TOLERANCE
     if coarse:
         limits = coarse * _COARSE_TOLERANCES[0], coarse * _COARSE_TOLERANCES[1]
@@ -76,12 +80,35 @@ def sample_segment(
                 halves += [(a, t), (t, b)]
         pieces = halves
     times = sorted(knots)
-    return Segment(times, _stacked([knots[t] for t in times]), begin, scaling.rest, spread)
+    stacked, modes = _stacked([knots[t] for t in times]), _modes(motion, scaling, times)
+    return Segment(times, stacked, begin, scaling.rest, spread, modes=modes)
 
 
-def with_motion_time(segment: Segment, scaling: TimeScaling) -> Segment:
+def with_motion_time(
+    segment: Segment, scaling: TimeScaling, plan: FlightPlan | None = None
+) -> Segment:
     """A schedule follows the motion's time, which agents must then be told."""
-    return replace(segment, taus=np.column_stack(scaling.pace(np.array(segment.times))))
+    tau, rate, slope = scaling.pace(np.array(segment.times))
+    if plan:
+        tau, speed, change = plan.motion_time(tau)
+        rate, slope = speed * rate, change * rate**2 + speed * slope
+    return replace(segment, taus=np.column_stack([tau, rate, slope]))
+
+
+def _modes(motion: Motion, scaling: TimeScaling, times: Sequence[int] | Ints) -> Ints | None:
+    if isinstance(motion, FlightPlan) and motion.has_modes:
+        return motion.modes(scaling.pace(np.asarray(times))[0])
+    return None
+
+
+def _switches(motion: Motion, scaling: TimeScaling, begin: int, end: int) -> list[int]:
+    """When modes change. That is on a grid, so that all segments agree on the moment."""
+    if not (isinstance(motion, FlightPlan) and motion.switches):
+        return []
+    times = np.arange(begin // _SWITCHING, end // _SWITCHING + 1) * _SWITCHING
+    times[0] = begin
+    changed = np.diff(motion.modes(scaling.pace(times)[0]), axis=0).any(axis=1)
+    return times[1:][changed].tolist()
 
 
 def _knots(motion: Motion, scaling: TimeScaling, times: list[int]) -> Floats:

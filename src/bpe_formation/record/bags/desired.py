@@ -37,7 +37,7 @@ class Desired:
             with suppress(ValueError):
                 sent = trajectory_of(message, first=1)
                 segment = sent.segment(self._d)
-                self.joints, self.frame = sent.joints, sent.frame_id
+                self.joints, self.frame = sent.lasting_joints, sent.frame_id
                 self._stamps.append(stamp)
                 self._segments.append(segment)
 

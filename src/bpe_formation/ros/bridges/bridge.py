@@ -163,6 +163,8 @@ class Bridge:
             return
         name = f"{node.get_namespace()}/{topics.VEHICLE}"
         values = bridge_status(state, fault, self._inputs.drops)
+        if self._inputs.pose.fresh(now):  # A take-off is planned from here.
+            values["position"] = self._inputs.pose.value.round(4).tolist()
         message = messages.status_message(name, now, bool(fault.alarm), values)
         self._status.publish(message)
         self._logged, self._reported = (state, fault), self._stepped

@@ -15,7 +15,7 @@ from std_msgs.msg import Int64MultiArray
 from bpe_formation.core.segment import Segment
 from bpe_formation.core.units import SECOND
 from bpe_formation.flight.decoding import Trajectory
-from bpe_formation.scenario.agents import joint_names, joints_of
+from bpe_formation.scenario.agents import joint_knots, joint_names, joints_of
 from bpe_formation.scenario.model import Scenario
 
 from . import tuples
@@ -93,16 +93,16 @@ def to_trajectories(
     """Does what serialising `messages.to_trajectories` would."""
     header = _CDR + struct.pack("<iI", *divmod(stamp, SECOND)) + _text(frame_id)
     offsets = np.divmod(np.array(segment.times) - stamp, SECOND)
-    knots = segment.joint_knots
+    knots, modes = joint_knots(scenario, segment), segment.modes is not None
     for agent in range(len(scenario.names)):
-        joints = joints_of(scenario, agent)
+        joints = joints_of(scenario, agent, modes=modes)
         points = np.zeros(len(segment.times), _point(len(joints)))
         for name, part in zip("pva", knots[:, :, joints].swapaxes(0, 1), strict=True):
             points[f"{name}_count"][:, 0] = len(joints)
             points[name][..., : scenario.dimension] = part
         points["p"][..., 6] = 1.0  # the w of no rotation
         points["sec"], points["nanosec"] = offsets
-        names = b"".join(map(_text, joint_names(scenario, agent)))
+        names = b"".join(map(_text, joint_names(scenario, agent, modes=modes)))
         start = (
             header + _COUNT.pack(len(joints)) + names + struct.pack("<II", len(points), len(joints))
         )

@@ -14,7 +14,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 from bpe_formation.core import topics
 from bpe_formation.core.segment import Segment
 from bpe_formation.core.units import SECOND
-from bpe_formation.scenario.agents import joint_names, joints_of
+from bpe_formation.scenario.agents import joint_knots, joint_names, joints_of
 from bpe_formation.scenario.model import Scenario
 
 
@@ -60,13 +60,14 @@ def to_trajectories(
     # Messages are dear to build, so neighbours share the parts that they have in common.
     parts = [
         [_knot(*state) for state in knot]
-        for knot in segment.joint_knots.transpose(0, 2, 1, 3).tolist()
+        for knot in joint_knots(scenario, segment).transpose(0, 2, 1, 3).tolist()
     ]
     offsets = [
         Duration(sec=(t - stamp) // SECOND, nanosec=(t - stamp) % SECOND) for t in segment.times
     ]
+    modes = segment.modes is not None
     for agent in range(len(scenario.names)):
-        joints = joints_of(scenario, agent)
+        joints = joints_of(scenario, agent, modes=modes)
         points = [
             MultiDOFJointTrajectoryPoint(
                 transforms=[knot[j][0] for j in joints],
@@ -78,7 +79,7 @@ def to_trajectories(
         ]
         yield MultiDOFJointTrajectory(
             header=header(stamp, frame_id),
-            joint_names=joint_names(scenario, agent),
+            joint_names=joint_names(scenario, agent, modes=modes),
             points=points,
         )
 

@@ -100,6 +100,8 @@ class LockstepSimulator:
             self._end(Outcome.NODE_LOST, "bpe_reference has another scenario")
         elif swarm.state is Phase.STOPPED:
             self._end(Outcome.STOPPED, swarm.reason)
+        elif swarm.state is Phase.LANDED:
+            self._end(Outcome.COMPLETED, swarm.reason)
         else:
             self._after_update()
 
@@ -115,7 +117,8 @@ class LockstepSimulator:
             self._recorder.begin()
         self._awaiting_reference = False
         self._watchdog.progress()
-        self._world.follow(swarm.scaling, swarm.held)
+        plan = swarm.plan_of(self._node.scenario.motion)
+        self._world.follow(swarm.scaling, swarm.held, plan, swarm.refused)
         self._when_due()
 
     def _when_due(self) -> None:

@@ -9,6 +9,7 @@ from geometry_msgs.msg import PoseStamped
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from bpe_formation.core import topics
+from bpe_formation.core.health import State
 from bpe_formation.core.measurements import untimely
 from bpe_formation.core.units import NEVER, SECOND, Floats
 from bpe_formation.deploy.parameters.nodes import SimulatorParameters
@@ -32,7 +33,11 @@ from ..simulator_topics import SensorTopics, VehicleTopics
 _COMMAND_TIMEOUT = SECOND // 2
 _SUBSTEP = SECOND // 20
 _LONGEST_GAP = 10 * SECOND  # by then every vehicle has stopped
-_ENDINGS = {Phase.FINISHED: Outcome.COMPLETED, Phase.STOPPED: Outcome.STOPPED}
+_ENDINGS = {
+    Phase.FINISHED: Outcome.COMPLETED,
+    Phase.LANDED: Outcome.COMPLETED,
+    Phase.STOPPED: Outcome.STOPPED,
+}
 _NEED_LOCKSTEP = {"reference_silent": "bpe_reference", "dead": "the agent's process"}
 
 
@@ -162,6 +167,8 @@ class _Fleet:
 
     def follow(self, swarm: SwarmStatus) -> None:
         self._recorder.follow(swarm)
+        plan = swarm.plan_of(self._node.scenario.motion)
+        self._vehicles.has_floor |= bool(plan and plan.has_modes)
         if swarm.state in _ENDINGS:
             self._recorder.finish(_ENDINGS[swarm.state], swarm.reason)
 
@@ -174,6 +181,7 @@ class _Fleet:
     def _advance(self, now: int) -> None:
         """In substeps, so that commands also time out while this process is stalled."""
         t = now if self._time is None else max(self._time, now - _LONGEST_GAP)
+        self._vehicles.landed = self._recorder.states == State.LANDED
         while t < now:
             # Like an autopilot, a vehicle that hears nothing stops.
             silent = t - self._commanded > self._timeout

@@ -1,31 +1,32 @@
-"""The reference node: it sends each agent its segments, and serves start, hold, resume and stop."""
+"""The reference node: it sends each agent its segments, and reports on the swarm."""
 
 import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
-from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from bpe_formation.analysis.precheck import warnings_for
 from bpe_formation.core import topics
 from bpe_formation.core.units import SECOND
 from bpe_formation.deploy.parameters.nodes import ReferenceParameters
-from bpe_formation.errors import listed
-from bpe_formation.flight.decoding import stamp_of
+from bpe_formation.flight.decoding import stamp_of, status_values
 from bpe_formation.flight.factory import make_coordinator
-from bpe_formation.flight.reference.coordinator import Phase, Refusal
+from bpe_formation.flight.reference.agenda import Report, Reports
+from bpe_formation.flight.reference.coordinator import Phase
+from bpe_formation.flight.reference.planner import Planner
 from bpe_formation.flight.reference.readiness import MAX_LEAD, Readiness
 from bpe_formation.flight.reference.sampling import sample_segment, with_motion_time
 from bpe_formation.flight.status import SwarmStatus, to_agent_status
+from bpe_formation.planning.limits import MOST_AGENTS, Refusal
 from bpe_formation.scenario.agents import start_lengths
 
 from ..conversions import cdr, messages
 from ..conversions.messages import status_message
 from ..lockstep import protocol
 from ..node import LATCHED, RELIABLE, SwarmNode
+from .reference_commands import ReferenceCommands
 
 _POLL = 0.05
 _RESEND = SECOND // 10
@@ -40,15 +41,17 @@ class ReferenceNode:
     def __init__(self, node: SwarmNode) -> None:
         scenario = node.scenario
         self._node = node
-        self._autostart = node.declare(ReferenceParameters).autostart
+        parameters = node.declare(ReferenceParameters)
+        self._autostart = parameters.autostart
         self._coordinator = coordinator = make_coordinator(scenario, lockstep=node.lockstep)
         self._readiness = Readiness(scenario.names, node.scenario_hash, _STATUS_LIFETIME)
+        self._planner = Planner(scenario, scenario.motion, coordinator, self._reports)
         self._trajectories: dict[str, MultiDOFJointTrajectory | bytes] = {}
-        self._sent = 0
+        self._sent, self._plan = 0, ""
         self._coarse = 0.0 if node.lockstep else float(start_lengths(scenario).min())
         self._alarms = np.zeros(len(scenario.names), dtype=np.int64)
         self._tick: int | None = None  # the time that lock-step waits at
-        self._logged: tuple[Phase, str] | None = None
+        self._logged: SwarmStatus | None = None
         self._seconds = 0
 
         self._status = node.publisher(DiagnosticArray, topics.STATUS, LATCHED)
@@ -59,10 +62,12 @@ class ReferenceNode:
                 MultiDOFJointTrajectory, f"{name}/{topics.REFERENCE}"
             )
             node.subscribe(DiagnosticArray, f"{name}/{topics.STATUS}", partial(self._on_status, k))
-        self._serve(topics.START, coordinator.start, needs_ready=True)
-        self._serve(topics.HOLD, coordinator.hold)
-        self._serve(topics.RESUME, coordinator.resume, needs_ready=True)
-        self._serve(topics.STOP, coordinator.stop)
+            if not node.lockstep and len(scenario.names) <= MOST_AGENTS:
+                vehicle = f"{name}/{topics.VEHICLE}"
+                node.subscribe(DiagnosticArray, vehicle, partial(self._on_vehicle, name))
+        self._commands = ReferenceCommands(
+            node, parameters, coordinator, self._planner, self._readiness, self._answer_tick
+        )
         if node.lockstep:
             protocol.TickFollower(node, self._on_tick)
         else:
@@ -73,19 +78,14 @@ class ReferenceNode:
             node.get_logger().warning(warning)
         self._report()
 
-    def _serve(self, name: str, action: Callable[[], None], *, needs_ready: bool = False) -> None:
-        def answer(_request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-            try:
-                if needs_ready and (not_ready := self._not_ready()):
-                    raise Refusal(f"not every agent is ready ({not_ready})")
-                action()
-                response.success, response.message = True, f"{name} accepted"
-            except Refusal as refusal:
-                response.success, response.message = False, f"cannot {name}: {refusal}"
-            self._answer_tick()
-            return response
+    def _reports(self) -> Reports:
+        scenario = self._node.scenario
+        if self._node.lockstep:  # which waits for every agent, however long that takes
+            return dict.fromkeys(range(len(scenario.names)), Report())
+        return self._readiness.reports(time.monotonic(), scenario.dimension)
 
-        self._node.create_service(Trigger, name, answer)
+    def _on_vehicle(self, name: str, message: DiagnosticArray) -> None:
+        self._readiness.report_vehicle(name, status_values(message))
 
     def _on_status(self, agent: int, message: DiagnosticArray) -> None:
         node, coordinator, name = self._node, self._coordinator, self._node.scenario.names[agent]
@@ -133,19 +133,23 @@ class ReferenceNode:
         self._sent = 0
 
     def _started(self, now: int) -> bool:
-        if self._coordinator.phase(now) is not Phase.WAITING:
+        if self._coordinator.phase(now) is not Phase.WAITING or self._coordinator.began is not None:
             return True
-        if self._autostart and not self._not_ready():
-            self._coordinator.start()
-            return True
-        return False
+        if not self._autostart or self._commands.not_ready():
+            return False
+        try:
+            self._planner.start()
+        except Refusal as refusal:
+            self._autostart, self._coordinator.reason = False, f"cannot start: {refusal}"
+        return self._autostart
 
     def _update(self, now: int) -> None:
         node, scenario = self._node, self._node.scenario
-        scaling = self._coordinator.update(now)
-        segment = sample_segment(scenario.motion, scaling, now, coarse=self._coarse)
+        scaling, plan = self._planner.update(now), self._planner.plan
+        self._plan = plan.to_json() if plan else ""
+        segment = sample_segment(plan or scenario.motion, scaling, now, coarse=self._coarse)
         if scenario.graph.schedule:
-            segment = with_motion_time(segment, scaling)
+            segment = with_motion_time(segment, scaling, plan)
         build = cdr.to_trajectories if node.raw else messages.to_trajectories
         trajectories = build(scenario, segment, now, node.frame_id)
         self._trajectories = dict(zip(scenario.names, trajectories, strict=True))
@@ -161,31 +165,39 @@ class ReferenceNode:
                 burst = 0
                 time.sleep(_PAUSE)
 
-    def _not_ready(self) -> str:
-        silent = self._coordinator.unreachable()
-        unheard = f"{listed(silent)}: does not acknowledge the reference" if silent else ""
-        return self._readiness.obstacles(time.monotonic()) or unheard
-
     def _report(self) -> DiagnosticArray:
         node, coordinator = self._node, self._coordinator
         now = max(coordinator.stamp, 0) if node.lockstep else node.ros_time()
+        plan = self._planner.plan
         status = SwarmStatus(
             state=coordinator.phase(now),
             reason=coordinator.reason,
-            not_ready=self._not_ready(),
+            not_ready=self._commands.not_ready(),
             scenario_hash=node.scenario_hash,
             scaling=coordinator.offered,
             began=-1 if coordinator.began is None else coordinator.began,
             acknowledged=-1 if coordinator.behind() else coordinator.stamp,
             held=coordinator.held,
+            agents=len(node.scenario.names),
+            step=plan.step_at(coordinator.offered.tau(now)) if plan else "",
+            refused=self._planner.refused,
+            plan=self._plan,
         )
-        if (status.state, status.reason) != self._logged:
-            self._logged = status.state, status.reason
-            node.get_logger().info(f"{status.state.value}: {status.reason}")
+        self._log(status)
         warn = bool(status.not_ready or status.held)
         message = status_message(node.get_fully_qualified_name(), now, warn, status.values())
         self._status.publish(message)
         return message
+
+    def _log(self, status: SwarmStatus) -> None:
+        logger, last, self._logged = self._node.get_logger(), self._logged, status
+        if not last or (status.state, status.reason) != (last.state, last.reason):
+            logger.info(f"{status.state.value}: {status.reason}")
+        if status.step and not (last and status.step == last.step):
+            logger.info(f"step: {status.step}")
+        for refusal in status.refused:
+            if not (last and refusal in last.refused):
+                logger.warning(refusal)
 
     def _each_second(self) -> None:
         self._diagnostics.publish(self._report())
@@ -194,7 +206,7 @@ class ReferenceNode:
         if self._seconds % _REMINDER:
             return
         if began is None:
-            if not_ready := self._not_ready():
+            if not_ready := self._commands.not_ready():
                 node.get_logger().warning(f"waiting for {not_ready}")
         elif not node.lockstep and self._coordinator.phase(now := node.ros_time()) is Phase.FLYING:
             node.get_logger().info(f"flying, {max(now - began, 0) / SECOND:.0f} s since the start")

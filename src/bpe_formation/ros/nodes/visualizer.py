@@ -154,8 +154,9 @@ class VisualizerNode:
             if swarm.scenario_hash == self._node.scenario_hash:
                 stamp = stamp_of(message)
                 cause = swarm.reason if swarm.state in (Phase.BRAKING, Phase.HELD) else ""
+                plan = swarm.plan_of(self._node.scenario.motion)
                 broadcast = ReferenceState(
-                    stamp, swarm.state.value, swarm.scaling, swarm.began, cause
+                    stamp, swarm.state.value, swarm.scaling, swarm.began, cause, plan
                 )
                 self._monitor.set_reference(broadcast, now)
             else:

@@ -10,6 +10,7 @@ import numpy as np
 from bpe_formation.core.health import STATE_NAMES
 from bpe_formation.core.time_scaling import TimeScaling
 from bpe_formation.core.units import SECOND, Bools, Floats, Ints
+from bpe_formation.planning.plan import FlightPlan
 from bpe_formation.record.metrics import shape_error
 from bpe_formation.scenario.model import Scenario
 
@@ -32,6 +33,7 @@ class ReferenceState:
     scaling: TimeScaling
     began: int
     cause: str = ""  # of a hold
+    plan: FlightPlan | None = None  # that is flown in place of the scenario's motion
 
 
 @dataclass(frozen=True)
@@ -129,8 +131,10 @@ class SwarmMonitor:
             remarks.append("the poses are not stamped on the reference's clock")
         else:
             stamp = reference.stamp if self._pose_time is None else self._stamp
-            ghost = self._desired(reference.scaling, np.where(fresh, self._stamps, stamp))
+            ghost = self._desired(reference, np.where(fresh, self._stamps, stamp))
             tau = reference.scaling.tau(stamp)
+            if reference.plan:
+                tau = float(reference.plan.motion_time(np.array([tau]))[0, 0])
             if fresh.sum() > 1:
                 error = float(shape_error(self._position[fresh], ghost[fresh]))
             if fresh.any() and not self._pinned:
@@ -160,7 +164,8 @@ class SwarmMonitor:
         recent = np.abs(self._stamps - self._stamp) <= _POSE_LIFETIME
         return recent & ~np.isnan(self._position[:, 0])
 
-    def _desired(self, scaling: TimeScaling, stamps: Ints) -> Floats:
+    def _desired(self, reference: ReferenceState, stamps: Ints) -> Floats:
         """Each agent's p* at its own stamp: at 1 m/s, 20 ms between poses would read as 2 cm."""
         times, which = np.unique(stamps, return_inverse=True)
-        return scaling.desired(self._motion, times).position[which, np.arange(len(stamps))]
+        desired = reference.scaling.desired(reference.plan or self._motion, times)
+        return desired.position[which, np.arange(len(stamps))]

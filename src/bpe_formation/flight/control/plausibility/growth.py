@@ -31,6 +31,10 @@ class GrowthDetector:
         self._peak, self._best = np.zeros(len(bound)), np.full(len(bound), np.inf)
         self._elapsed = 0.0
 
+    def forget(self, agents: Bools) -> None:
+        """They begin anew, once their error is no longer given as NaN."""
+        self._best[agents], self._was_within[agents] = np.inf, False
+
     def update(self, dt: float, error: Floats, length: Floats, watch: Bools) -> Bools:
         """The agents that are out of shape. Only those to `watch` are judged by growth.
 
@@ -44,7 +48,7 @@ class GrowthDetector:
             self._peak, self._elapsed = np.zeros(len(error)), 0.0
             peaks = np.array(self._peaks)
             if len(peaks) >= _SETTLED_FOR:
-                self._best = np.minimum(self._best, peaks[-_SETTLED_FOR:, 0].max(axis=0))
+                self._best = np.fmin(self._best, peaks[-_SETTLED_FOR:, 0].max(axis=0))
             for seconds, rise, least in _TRENDS:
                 if len(peaks) >= _BLOCKS * seconds:
                     blocks = peaks[-_BLOCKS * seconds :].reshape(_BLOCKS, seconds, 2, -1)

@@ -38,6 +38,8 @@ class BearingCheck(Stage):
         if dt := self._ticker.elapsed(step.now):
             under_way = step.go is not None and step.now - step.go >= FADE
             watch = self._agents & (under_way and self._context.obeyed)
+            settled = schedule.settled if (schedule := self._bearings.schedule) else None
+            watch = watch if settled is None else watch & settled
             fresh = monitor.judge(step.now, dt, self._bearings.arc_timeout, watch, step.flying)
             if monitor.alarms.any():
                 self._bearings.forget(monitor.alarms[self._bearings.observer] > 0)
@@ -47,6 +49,9 @@ class BearingCheck(Stage):
                     reduce_by(np.maximum, of_arcs, self._bearings.observer, self._context.count)
                     for of_arcs in (monitor.errors * fresh, monitor.lengths)
                 )
+                if settled is not None and not settled.all():
+                    error = np.where(settled, error, np.nan)
+                    self._growth.forget(~settled)
                 self._out_of_shape |= self._growth.update(dt, error, length, self._agents)
             else:
                 self._growth, self._out_of_shape[:] = None, False

@@ -35,8 +35,8 @@ class BearingFeedback(Stage):
         return measurement
 
     def apply(self, step: Step) -> None:
-        if (schedule := self._bearings.schedule) and (segment := self._context.segment):
-            schedule.advance(step.now, step.now + nanoseconds(step.dt), segment)
+        if segment := self._context.segment:
+            self._bearings.follow(step.now, step.now + nanoseconds(step.dt), segment)
         if step.go is None:
             return  # Nothing is exciting at rest, so bearings could not hold the shape.
         step.correction, missing = self._bearings.total(step.now, step.go)

@@ -48,7 +48,8 @@ class LagCompensation(Stage):
         jerk = ((begin[1] + end[1]) / 2 - step.desired_velocity) * (12 / step.dt**2)
         motion = [step.desired_velocity, step.desired_acceleration, jerk]
         order = 2 if context.double_integrator else 1
-        self._estimator.distrust(context.distrusts_velocity)
+        misled, near_floor = context.distrusts_velocity, context.near_floor
+        self._estimator.distrust(misled if near_floor is None else misled | near_floor)
         parameters = self._estimator.parameters
         step.lag = self._estimator.lag(parameters)
         terms = np.stack([*motion[order::-1], np.full(jerk.shape, step.fade)], axis=-1)

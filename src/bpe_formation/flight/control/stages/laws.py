@@ -5,7 +5,8 @@ from typing import NamedTuple
 from bpe_formation.core.custom_law import GuardedLaw, Knowledge
 from bpe_formation.core.health import Alarm
 from bpe_formation.core.laws import Gains, double_integrator_law, single_integrator_law
-from bpe_formation.core.units import Ints
+from bpe_formation.core.segment import FlightMode
+from bpe_formation.core.units import Floats, Ints
 
 from ..bearing_buffer import BearingBuffer
 from ..step import Context, Step
@@ -64,6 +65,10 @@ class CustomLaw(Stage):
             observers, arcs, bearings, offsets, corrections, *own, kp, kd, step.dt, *who
         )
         command, failed = self._law.command(known, without_bearings)
-        step.command = step.command + step.fade * (command - without_bearings)
+        share: Floats | float = step.fade
+        if step.modes is not None:
+            in_formation = step.modes == FlightMode.FORMATION
+            share, failed = step.fade * in_formation[:, None], failed & in_formation
+        step.command = step.command + share * (command - without_bearings)
         step.degrade(failed)
         step.raise_alarm(failed, Alarm.LAW_FAILED)

@@ -13,6 +13,7 @@ from bpe_formation.core.measurements import (
     untimely,
 )
 from bpe_formation.core.rows import norm, turned, unit
+from bpe_formation.core.segment import FlightMode
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats, Ints
 from bpe_formation.flight.calibration.observation import PERIOD, BearingMeans, Observation, Odometer
 
@@ -66,7 +67,9 @@ class Observing(Stage):
     def output(self, step: Step) -> None:
         context, now = self._context, step.now
         self._command, self._stepped = step.command, step.command - self._command
-        self._alarmed |= (step.alarms > 0) | (not context.obeyed)
+        # A drone that has landed must not keep the others from being calibrated.
+        in_flight = True if step.modes is None else step.modes != FlightMode.LANDED
+        self._alarmed |= ((step.alarms > 0) | (not context.obeyed)) & in_flight
         if now // PERIOD == self._last // PERIOD or context.segment is None:
             return
         self._last, alarmed, self._alarmed = now, self._alarmed, np.zeros(context.count, dtype=bool)

@@ -122,6 +122,8 @@ class _StateCheck(Stage):
 
     def _distrust(self, agents: Bools, alarm: Alarm) -> None:
         """Until the swarm is at rest, and the input looks sound again."""
+        if self._context.near_floor is not None:
+            agents = agents & ~self._context.near_floor
         if (new := agents & (self._alarms == Alarm.NONE)).any() and self._past:
             self._alarms[new] = alarm
             self._sound_offset = np.where(new[:, None], self._past[0][1], self._sound_offset)

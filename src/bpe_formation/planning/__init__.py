@@ -1,0 +1,1 @@
+"""Flight plans: take-off, gathering, steering, leaving and landing, each checked beforehand."""
