@@ -19,6 +19,7 @@ MANIFEST = ElementTree.parse(ROOT / "package.xml")
 EXTRAS = {"pandas", "plotly", "rosbags", "rotorpy", "mpl_toolkits", "PIL"}
 # A vendor's messages come with its driver, and are imported only when that is used.
 EXTRAS |= {"apriltag_msgs", "crazyflie_interfaces", "mavros_msgs", "vision_msgs"}
+EXTRAS |= {"motion_capture_tracking_interfaces", "px4_msgs"}
 
 
 def imports(path):

@@ -8,7 +8,7 @@ frame_id: map                    # the world frame, with z up
 # use_sim_time: true             # for simulated vehicles that follow /clock, as in Gazebo
 
 bridge:                          # for every drone. Leave it out if your own node takes the commands
-  vehicle: mavros                # or generic, crazyswarm2
+  vehicle: mavros                # or px4, generic, crazyswarm2
   vehicle_namespace: mavros      # that is /swarm/a1/mavros
   fence_min: [-3, -3, 0.3]       # a drone outside this box holds the swarm
   fence_max: [3, 3, 3]

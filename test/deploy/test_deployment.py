@@ -84,7 +84,7 @@ def test_each_camera_has_an_adapter_and_the_scenario_is_found_beside_the_file(mo
     [
         ("bridge: {vehicle: mavros, orign: [0, 0, 0]}", "bridge.orign: unknown.*mean 'origin'"),
         ("bridge: {origin: [0, 0, 0]}", "bridge: vehicle is missing"),
-        ("bridge: {vehicle: px4}", "'px4' is unknown.*mavros"),
+        ("bridge: {vehicle: dji}", "'dji' is unknown.*mavros"),
         ("bridge: {vehicle: generic, use_state: no}", "vehicle generic has no such parameter"),
         ("bridge: {vehicle: mavros, origin: [1,5, 0, 0]}", "origin: got.*three numbers"),
         ("bridge: {vehicle: mavros, timeout: 0.05}", "over a control period"),

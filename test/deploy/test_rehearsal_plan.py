@@ -44,6 +44,12 @@ def test_it_flies_the_kind_of_setpoint_that_will_be_sent(bridge, bare):
     assert not list(caveats(site(bridge=bridge)))
 
 
+def test_it_says_that_cameras_will_not_turn_only_if_they_will_not():
+    for use_state in (True, False):
+        said = caveats(site(DOUBLE, bridge={"vehicle": "mavros", "use_state": use_state}))
+        assert any("will not turn" in caveat for caveat in said) is not use_state
+
+
 def test_it_names_the_simulation_keys_that_it_ignores():
     simulation = {
         "sensor": {"noise_deg": 1, "latency": 0.05, "outliers": 0.1},

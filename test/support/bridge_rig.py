@@ -153,14 +153,14 @@ class Rig:
         self.until(future.done)
         return future.result()
 
-    def assert_the_truth_is_published(self):
+    def assert_the_truth_is_published(self, atol=1e-9):
         outputs, stamp = (self.poses, self.velocities, self.attitudes), self._stamp()
         self.until(lambda: all(found and found[-1].header.stamp == stamp for found in outputs))
         pose, velocity, attitude = self.poses[-1], self.velocities[-1], self.attitudes[-1]
-        assert_allclose(xyz(pose.pose.position), POSITION)
-        assert_allclose(xyz(velocity.twist.linear), VELOCITY)
+        assert_allclose(xyz(pose.pose.position), POSITION, atol=atol)
+        assert_allclose(xyz(velocity.twist.linear), VELOCITY, atol=atol)
         for q in (pose.pose.orientation, attitude.quaternion):
-            assert (Rotation.from_quat([*xyz(q), q.w]) * ATTITUDE.inv()).magnitude() < 1e-9
+            assert (Rotation.from_quat([*xyz(q), q.w]) * ATTITUDE.inv()).magnitude() < atol
         assert {message.header.frame_id for message in (pose, velocity, attitude)} == {"map"}
 
     def _stamp(self):
@@ -170,9 +170,13 @@ class Rig:
         return type(clock)(sec=sec, nanosec=nanosec)
 
     def _publish(self):
+        stamp = self._stamp()
         for output, message in self._streams.values():
-            if message is not self._clock:
-                message.header.stamp = self._stamp()
+            for part in getattr(message, "transforms", [message]):
+                if hasattr(part, "header"):
+                    part.header.stamp = stamp
+            if hasattr(message, "timestamp_sample"):
+                message.timestamp_sample = stamp.sec * 10**6 + stamp.nanosec // 1000
             output.publish(message)
 
     def play_mavros(self, prefix="mavros"):

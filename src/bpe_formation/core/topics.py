@@ -30,6 +30,7 @@ STEER = "steer"  # what `send` calls in their place, to get an answer
 START, HOLD, RESUME, STOP = "start", "hold", "resume", "stop"
 
 DIAGNOSTICS = "/diagnostics"
+REHEARSAL = "/rehearsal"  # the namespace of a swarm that is being rehearsed
 
 MOTION_TIME = "motion/time"  # a further joint of the reference, if there is a schedule
 MOTION_MODE = "motion/mode"  # its last joint, while any agent is out of the formation

@@ -3,8 +3,10 @@
 import math
 from importlib.util import find_spec
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
 
 
 def needs(package):
@@ -176,3 +178,65 @@ def test_a_crazyflie_takes_off_and_lands_through_its_services(b):
         assert r.fresh(batteries).voltage == 3.75 and math.isnan(batteries[-1].percentage)
         status.pm_state = 3
         r.until(lambda: batteries[-1].percentage == 0)
+
+
+def play_px4(b, r):
+    """The rig's tilted vehicle, as PX4 would report it."""
+    from px4_msgs.msg import VehicleControlMode, VehicleOdometry
+
+    to_ned, from_frd = np.array([[0, 1, 0], [1, 0, 0], [0, 0, -1]]), np.diag([1, -1, -1])
+    attitude = Rotation.from_matrix(to_ned @ (b.TO_LOCAL * b.ATTITUDE).as_matrix() @ from_frd)
+    odometry = VehicleOdometry(
+        position=(to_ned @ b.TO_LOCAL.apply(b.POSITION - b.FRAME["origin"])).tolist(),
+        velocity=(to_ned @ b.TO_LOCAL.apply(b.VELOCITY)).tolist(),
+        q=np.roll(attitude.as_quat(), 1).tolist(),
+        pose_frame=VehicleOdometry.POSE_FRAME_NED,
+        velocity_frame=VehicleOdometry.VELOCITY_FRAME_NED,
+    )
+    mode = VehicleControlMode(flag_armed=True, flag_control_offboard_enabled=True)
+    r.stream("/a1/fmu/out/vehicle_odometry", odometry)
+    return odometry, r.stream("/a1/fmu/out/vehicle_control_mode", mode)
+
+
+@needs("px4_msgs")
+def test_px4_is_flown_in_ned_with_nan_for_all_that_it_is_not_to_control(b):
+    from px4_msgs.msg import BatteryStatus, OffboardControlMode, TrajectorySetpoint
+    from sensor_msgs.msg import BatteryState
+
+    with b.rig("/swarm/a1", vehicle="px4") as r:
+        play_px4(b, r)
+        setpoints = r.collect(TrajectorySetpoint, "/a1/fmu/in/trajectory_setpoint")
+        modes = r.collect(OffboardControlMode, "/a1/fmu/in/offboard_control_mode")
+        r.assert_the_truth_is_published(atol=1e-6)
+        r.fly()
+        sent, mode = r.fresh(setpoints), r.fresh(modes)
+        east, north, up = b.TO_LOCAL.apply(b.COMMAND)
+        assert_allclose([*sent.velocity, sent.yawspeed], [north, east, -up, -b.YAW_RATE], 1e-6)
+        assert np.isnan([*sent.position, *sent.acceleration, *sent.jerk, sent.yaw]).all()
+        assert (mode.position, mode.velocity, mode.acceleration) == (False, True, False)
+        assert sent.timestamp == mode.timestamp == 1000_600_000
+
+        suffix = "_v1" if getattr(BatteryStatus, "MESSAGE_VERSION", 0) else ""
+        battery = BatteryStatus(connected=True, voltage_v=15.5, remaining=0.25)
+        r.stream(f"/a1/fmu/out/battery_status{suffix}", battery)
+        relayed = r.fresh(r.collect(BatteryState, "battery"))
+        assert (relayed.voltage, relayed.percentage) == (15.5, 0.25)
+
+
+@needs("px4_msgs")
+def test_px4s_mode_resets_and_lost_estimate_are_reported(b):
+    with b.rig("/swarm/a1", vehicle="px4") as r:
+        odometry, mode = play_px4(b, r)
+        r.fly()
+        odometry.position[0] += 1
+        odometry.reset_counter = 1
+        r.until_status(reason="PX4 reset its estimate, which jumped by 1.00 m and 0 degrees")
+        r.until(lambda: r.wait(0.2) or r.status["alarm"] == "none")
+        odometry.q[0] = math.nan
+        r.until(lambda: "pose.not_finite" in r.status["dropped"])
+        odometry.pose_frame = odometry.POSE_FRAME_UNKNOWN
+        r.until(lambda: "pose.wrong_frame" in r.status["dropped"])
+        mode.flag_control_offboard_enabled = False
+        r.until_status(state="idle", alarm="taken_over")
+        mode.flag_armed = False
+        r.until_status(alarm="disarmed")

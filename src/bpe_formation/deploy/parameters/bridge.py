@@ -12,6 +12,10 @@ BARE_ACCELERATIONS = (
     "thrust then go uncorrected, but for the law's own gains. With `acceleration_setpoints: false` "
     "the autopilot's velocity loop corrects them."
 )
+NO_YAW_RATE = (
+    "Without `use_state`, MAVROS takes no yaw rate with an acceleration, so the cameras will not "
+    "turn in flight. Set `use_state: true` or `acceleration_setpoints: false`."
+)
 _XYZ = "x, y and z"
 _AGENTS_TOPICS = (
     *(topics.POSE, topics.VELOCITY, topics.ATTITUDE, topics.BATTERY),
@@ -65,6 +69,10 @@ class MavrosParameters(BridgeParameters):
     )
 
 
+class Px4Parameters(BridgeParameters):
+    vehicle_namespace = Text("/{agent}/fmu", "Above PX4's in and out. It may hold {agent}.")
+
+
 class GenericParameters(BridgeParameters):
     odometry_topic = Text("odom", "The vehicle's Odometry. {agent} stands for the agent's name.")
     twist_topic = Text("robot/cmd_vel", "Where the vehicle takes a Twist. It may hold {agent}.")
@@ -81,6 +89,7 @@ class Crazyswarm2Parameters(BridgeParameters):
 
 VEHICLES = {
     "mavros": MavrosParameters,
+    "px4": Px4Parameters,
     "generic": GenericParameters,
     "crazyswarm2": Crazyswarm2Parameters,
 }

@@ -10,7 +10,11 @@ from bpe_formation.scenario.model import Scenario
 from .survey import End, Problem, Survey, Topic, inputs_of
 
 # A flight can do without the state of a battery.
-_OPTIONAL = ("sensor_msgs/msg/BatteryState", "crazyflie_interfaces/msg/Status")
+_OPTIONAL = (
+    "sensor_msgs/msg/BatteryState",
+    "px4_msgs/msg/BatteryStatus",
+    "crazyflie_interfaces/msg/Status",
+)
 
 
 def wiring_problems(scenario: Scenario, survey: Survey, present: list[int]) -> Iterator[Problem]:

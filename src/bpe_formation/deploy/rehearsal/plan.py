@@ -7,16 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
+from bpe_formation.core import topics
 from bpe_formation.record.folder import RunFolder
 from bpe_formation.scenario.model import Scenario
 from bpe_formation.sim.rehearsal.pinhole import is_captured, is_filmed
 
 from ..deployment.model import Deployment, Drone, Settings
-from ..parameters.bridge import BARE_ACCELERATIONS, BridgeParameters, MavrosParameters
+from ..parameters.bridge import BARE_ACCELERATIONS, NO_YAW_RATE, BridgeParameters, MavrosParameters
 from ..processes import Process
 
 # With relative topics only, so that no setpoint can reach a real vehicle.
-NAMESPACE = "/rehearsal"
+NAMESPACE = topics.REHEARSAL
 _MAVROS: Settings = {"vehicle": "mavros", "use_state": False, "engaged": True}
 # The keys of `simulation` that are played. Those of a sensor do not apply to motion capture.
 _PLAYED = {
@@ -94,9 +95,14 @@ def _mavros_has(drone: Drone, switch: str) -> bool:
 def caveats(deployment: Deployment) -> Iterator[str]:
     """What the flight lacks, and what the rehearsal leaves out."""
     scenario = deployment.scenario
-    bare = any(_mavros_has(d, "acceleration_setpoints") for d in deployment.drones.values())
+    drones = dict(enumerate(deployment.drones.values()))
+    bare = [k for k in drones if _mavros_has(drones[k], "acceleration_setpoints")]
     if bare and scenario.double_integrator:
         yield BARE_ACCELERATIONS
+        if any(
+            scenario.control_of(k).cameras for k in bare if not _mavros_has(drones[k], "use_state")
+        ):
+            yield NO_YAW_RATE
     yield from ignored_keys(scenario, _PLAYED, lambda k: not is_captured(scenario, k))
 
 

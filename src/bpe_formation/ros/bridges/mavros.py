@@ -5,9 +5,10 @@ from typing import Any
 from geometry_msgs.msg import PoseStamped, TwistStamped, Vector3Stamped
 from sensor_msgs.msg import BatteryState
 
+from bpe_formation.core import topics
 from bpe_formation.core.health import Alarm
 from bpe_formation.core.units import NEVER, SECOND
-from bpe_formation.deploy.parameters.bridge import BARE_ACCELERATIONS, MavrosParameters
+from bpe_formation.deploy.parameters.bridge import BARE_ACCELERATIONS, NO_YAW_RATE, MavrosParameters
 from bpe_formation.flight.vehicle.ground import LandedState
 from bpe_formation.flight.vehicle.setpoints import Setpoint
 from bpe_formation.flight.vehicle.watchdog import VehicleFault
@@ -110,11 +111,10 @@ class Mavros(Vendor):
             self._target = raw(coordinate_frame=raw.FRAME_LOCAL_NED, type_mask=mask)
         else:
             self._target = Vector3Stamped()
-            if node.scenario.control_of(node.agent_number()).cameras:
-                node.get_logger().warning(
-                    "setpoint_accel takes no yaw rate, so the cameras will not turn in flight. "
-                    "Set use_state:=true or acceleration_setpoints:=false"
-                )
+            # A rehearsal always turns `use_state` off, and warns of the deployment's own setting.
+            rehearsed = node.get_namespace().rpartition("/")[0] == topics.REHEARSAL
+            if node.scenario.control_of(node.agent_number()).cameras and not rehearsed:
+                node.get_logger().warning(NO_YAW_RATE)
         self._target.header.frame_id = node.frame_id
         topic = "setpoint_raw/local" if raw else "setpoint_accel/accel"
         self._accelerations = node.publisher(type(self._target), f"{self._prefix}/{topic}")

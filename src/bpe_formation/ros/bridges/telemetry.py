@@ -55,12 +55,15 @@ class Telemetry:
         message.header.stamp = stamp
         self.take_battery(message)
 
+    def drop_pose(self, cause: str) -> None:
+        self._inputs.pose.drop(cause)
+
     def take_pose(self, stamp: Any, pose: Any, body_velocity: Any = None) -> None:
         """Of the body (FLU) in the local frame. A velocity with it is dropped if the pose is."""
         q = pose.orientation
         length = math.hypot(q.x, q.y, q.z, q.w)
         if not (math.isfinite(length) and length > 1e-6):
-            self._inputs.pose.drop("zero_length" if math.isfinite(length) else "not_finite")
+            self.drop_pose("zero_length" if math.isfinite(length) else "not_finite")
             return
         local = np.array(xyz(pose.position))
         position = self._frame.position_to_world(local)
