@@ -84,6 +84,7 @@ def test_each_camera_has_an_adapter_and_the_scenario_is_found_beside_the_file(mo
     [
         ("bridge: {vehicle: mavros, orign: [0, 0, 0]}", "bridge.orign: unknown.*mean 'origin'"),
         ("bridge: {origin: [0, 0, 0]}", "bridge: vehicle is missing"),
+        ("bridge: {vehicle: px4, vehicle_namespace: /fmu}", "a1 and a2 would both use /fmu"),
         ("bridge: {vehicle: dji}", "'dji' is unknown.*mavros"),
         ("bridge: {vehicle: generic, use_state: no}", "vehicle generic has no such parameter"),
         ("bridge: {vehicle: mavros, origin: [1,5, 0, 0]}", "origin: got.*three numbers"),

@@ -26,10 +26,10 @@ every_kind = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 class Drone:
     """It lags a velocity setpoint, and does not know of its own bias."""
 
-    def __init__(self, lag=0.2, bias=0.0, floor=-math.inf, **changes):
+    def __init__(self, lag=0.2, bias=0.0, floor=-math.inf, planned_floor=None, **changes):
         settings = {"dimension": 3, "double_integrator": False, "takes_acceleration": False}
         settings |= {"needs_attitude": False, "hold_gain": 1, "hold_radius": 0.5, "fence": OPEN}
-        settings["landing_speed"] = 0.3
+        settings |= {"landing_speed": 0.3, "floor": planned_floor}
         self.inputs = BridgeInputs(ns(0.5))
         self.steering = SetpointSelector(self.inputs, SetpointSettings(**settings | changes))
         self.position, self.velocity, self.now = START, np.zeros(3), ns(100)

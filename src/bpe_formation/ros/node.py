@@ -132,7 +132,7 @@ class SwarmNode(Node):
         )
 
     def subscribe(
-        self, kind: Any, topic: str, take: Callable[[Any], None], qos: Any = None
+        self, kind: Any, topic: str, take: Callable[[Any], object], qos: Any = None
     ) -> None:
         # rclpy counts a callback's parameters, and misreads those of a partial.
         self._subscribe(kind, topic, lambda message: take(message), qos)
@@ -148,7 +148,7 @@ class SwarmNode(Node):
         self._subscribe(kind, topic, lambda message: take(unpack(message)), raw=self.raw)
 
     def _subscribe(
-        self, kind: Any, topic: str, take: Callable[[Any], None], qos: Any = None, raw: bool = False
+        self, kind: Any, topic: str, take: Callable[[Any], Any], qos: Any = None, raw: bool = False
     ) -> None:
         self.create_subscription(
             kind,

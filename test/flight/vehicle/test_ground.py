@@ -60,6 +60,12 @@ def test_on_the_floor_neither_a_bias_nor_its_agents_end_lifts_it(later):
     assert drone.position[2] == FLOOR and drone.alarm is Alarm.NONE
 
 
+@pytest.mark.parametrize(("height", "state"), [(0.1, "landed"), (1.0, "holding")])
+def test_before_its_agent_has_a_reference_the_height_says_whether_it_stands(height, state):
+    drone = Drone(floor=FLOOR, planned_floor=FLOOR - height)
+    assert drone.fly(DT, None).steering.state == drone.fly(2, State.REST).steering.state == state
+
+
 @every_kind
 def test_a_whole_flight_passes_the_bottom_of_the_fence_twice_with_no_alarm(kind):
     drone = Drone(floor=FLOOR, fence=FENCE, **kind).fly(1, State.LANDED)

@@ -149,7 +149,7 @@ def test_the_battery_is_relayed_and_an_unknown_charge_is_not_an_empty_one(parame
         ({"vehicle": "generic", "twist_topic": "cmd_vel"}, "the agent uses /a1/cmd_vel itself"),
         ({"vehicle": "generic", "battery_topic": "battery"}, "the agent uses /a1/battery itself"),
         ({"vehicle": "crazyswarm2"}, "Give the swarm a namespace of its own"),
-        ({"vehicle": "crazyswarm2", "namespace": "/s/a1", "backend": "sim"}, "cpp, cflib"),
+        ({"vehicle": "crazyswarm2", "namespace": "/s/a1", "backend": "usb"}, "cpp, cflib, sim"),
     ],
 )
 def test_a_bad_parameter_is_named(parameters, message):

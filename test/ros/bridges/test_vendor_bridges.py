@@ -233,10 +233,45 @@ def test_px4s_mode_resets_and_lost_estimate_are_reported(b):
         r.until_status(reason="PX4 reset its estimate, which jumped by 1.00 m and 0 degrees")
         r.until(lambda: r.wait(0.2) or r.status["alarm"] == "none")
         odometry.q[0] = math.nan
-        r.until(lambda: "pose.not_finite" in r.status["dropped"])
+        r.until(lambda: "dropped.pose.not_finite" in r.status)
         odometry.pose_frame = odometry.POSE_FRAME_UNKNOWN
-        r.until(lambda: "pose.wrong_frame" in r.status["dropped"])
+        r.until(lambda: "dropped.pose.wrong_frame" in r.status)
         mode.flag_control_offboard_enabled = False
         r.until_status(state="idle", alarm="taken_over")
         mode.flag_armed = False
         r.until_status(alarm="disarmed")
+
+
+@needs("crazyflie_interfaces")
+@needs("tf2_msgs")
+def test_a_crazyflie_is_heard_through_tf_and_sent_full_states(b):
+    from crazyflie_interfaces.msg import FullState
+    from geometry_msgs.msg import TransformStamped
+    from tf2_msgs.msg import TFMessage
+
+    with b.rig("/swarm/a1", vehicle="crazyswarm2", backend="sim") as r:
+        own, other = (TransformStamped(child_frame_id=name) for name in ("a1", "a2"))
+        local = b.TO_LOCAL.apply(b.POSITION - b.FRAME["origin"])
+        b.put(own.transform.translation, local)
+        b.put(own.transform.rotation, (b.TO_LOCAL * b.ATTITUDE).as_quat())
+        r.stream("/tf", TFMessage(transforms=[other, own]), 10)
+        setpoints = r.collect(FullState, "/a1/cmd_full_state")
+        r.until(lambda: r.jump(0.1) or (r.poses and r.velocities))
+        assert_allclose(b.xyz(r.poses[-1].pose.position), b.POSITION)
+        assert not b.xyz(r.velocities[-1].twist.linear).any()
+
+        b.put(r.command.linear, b.COMMAND / 10)
+        r.command.angular.z = b.YAW_RATE / 10
+        r.until(lambda: r.engage(True).success)
+        first = r.fresh(setpoints)
+        assert_allclose(b.xyz(first.pose.position), local)
+        assert 2 * math.atan2(first.pose.orientation.z, first.pose.orientation.w) == pytest.approx(
+            math.radians(125 - 70)
+        )
+        for _ in range(7):
+            before = r.fresh(setpoints)
+            r.jump(0.1)
+        after, velocity = r.fresh(setpoints), b.TO_LOCAL.apply(b.COMMAND / 10)
+        assert_allclose(b.xyz(after.twist.linear), velocity)
+        assert_allclose(b.xyz(after.pose.position) - b.xyz(before.pose.position), velocity * 0.1)
+        assert after.twist.angular.z == b.YAW_RATE / 10

@@ -255,6 +255,7 @@ class MocapParameters(AdapterParameters):
         "vrpn_mocap/{agent}/pose",
         "The PoseStamped of each {agent}, relative to the swarm's namespace.",
     )
+    poses_topic = Text("", "One NamedPoseArray of all agents, in place of mocap_topic.")
     mocap_rpy_deg = Vector(
         [0.0] * 3,
         "The roll, pitch and yaw of the capture's frame in the world; [90, 0, 0] if y is up.",
@@ -274,6 +275,9 @@ class MocapParameters(AdapterParameters):
             k: self.full_topic("mocap_topic", swarm, agent=names[k], neighbour=names[k])
             for k in (self.node.agent, *self.targets)
         }
+        if self.poses_topic:
+            swarm = "" if self.poses_topic.startswith("/") else f"{namespace.rpartition('/')[0]}/"
+            self.inputs = dict.fromkeys(self.inputs, self.full_topic("poses_topic", swarm))
         pose = self.node.remap(f"{namespace}/{topics.POSE}")
         if self.publish_pose and pose in self.inputs.values():
             complaint = f"would write to {pose}, which mocap_topic reads. Leave out publish_pose."

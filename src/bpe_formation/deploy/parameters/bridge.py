@@ -82,9 +82,19 @@ class GenericParameters(BridgeParameters):
 
 class Crazyswarm2Parameters(BridgeParameters):
     vehicle_namespace = Text("/{agent}", "The Crazyflie's. {agent} stands for the agent's name.")
-    backend = Choice("cpp", "That of Crazyswarm2's server.", ("cpp", "cflib"))
+    backend = Choice("cpp", "That of Crazyswarm2's server.", ("cpp", "cflib", "sim"))
+    setpoints = Choice(
+        lambda p: "full_state" if p.backend == "sim" else "velocity",
+        "What the Crazyflie is sent in flight.",
+        ("velocity", "full_state"),
+    )
     # Any streamed setpoint overrides the pilot's take-off, and would spin the motors up.
     engaged = Switch(False, "Send setpoints without a call of engage.")
+
+    def check(self) -> None:
+        super().check()
+        if self.backend == "sim" and self.setpoints == "velocity":
+            raise self.error("setpoints", "The backend sim takes only full_state.")
 
 
 VEHICLES = {

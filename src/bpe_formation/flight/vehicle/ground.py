@@ -30,7 +30,9 @@ class GroundMonitor:
     Only changes of height count, since odometry seldom puts the floor where the reference does.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, floor: float | None = None) -> None:
+        """`floor` is its height, if the flight is to begin there."""
+        self._floor = floor
         self.state = LandedState.IN_AIR
         self.fault: VehicleFault | None = None
         self._agent_heard = False
@@ -42,6 +44,11 @@ class GroundMonitor:
     ) -> LandedState:
         """`climb` is the vertical command, if the agent flies and the vehicle may follow it."""
         self.fault = None
+        # Until its reference has come, an agent cannot tell that it stands.
+        if self._floor is not None and height is not None:
+            if height < self._floor + LIFTED:
+                self.state = LandedState.ON_GROUND
+            self._floor = None
         if agent is State.LANDED and not self._agent_heard:
             self.state = LandedState.ON_GROUND
         elif agent is State.LANDED and self.state in (LandedState.IN_AIR, LandedState.TAKEOFF):

@@ -52,6 +52,7 @@ class SetpointSettings:
     hold_radius: float
     fence: Fence
     landing_speed: float
+    floor: float | None = None  # its height, if the flight begins there
 
 
 class SetpointSelector:
@@ -65,7 +66,7 @@ class SetpointSelector:
         # A planar formation's height is held in flight too.
         self._height = PositionHold(settings.hold_gain, settings.hold_radius)
         self._tail = BrakingTail(settings.hold_gain)
-        self._ground, self._bottom = GroundMonitor(), FenceBottom(settings.fence)
+        self._ground, self._bottom = GroundMonitor(settings.floor), FenceBottom(settings.fence)
         self._takeover: VehicleFault | None = None
         self._agent_heard = False
         self._now = self._faulted = self._switched = NEVER

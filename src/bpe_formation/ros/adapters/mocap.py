@@ -2,15 +2,16 @@
 
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, Quaternion
+from geometry_msgs.msg import Pose, PoseStamped, Quaternion
 
 from bpe_formation.core import rotations, topics
 from bpe_formation.core.rows import in_space
 from bpe_formation.core.units import SECOND, Floats
 from bpe_formation.deploy.parameters.adapter import MocapParameters
-from bpe_formation.errors import listed
+from bpe_formation.errors import InputError, listed
 from bpe_formation.flight.decoding import xyz, xyzw
 from bpe_formation.flight.sensing.checks import Unusable, finite, unit_quaternion
 from bpe_formation.flight.sensing.mocap import MocapBuffer
@@ -30,19 +31,34 @@ class MocapInput:
         self._output, self._pose = None, PoseStamped()
         if parameters.publish_pose:
             self._output = adapter.node.publisher(PoseStamped, topics.POSE)
-        for body, topic in parameters.inputs.items():
-            adapter.subscribe(PoseStamped, topic, "mocap", partial(self._on_pose, body))
+        if parameters.poses_topic:
+            self._bodies = {adapter.names[body]: body for body in parameters.inputs}
+            adapter.subscribe(_named_poses(), parameters.inputs[self._own], "mocap", self._on_poses)
+        else:
+            for body, topic in parameters.inputs.items():
+                adapter.subscribe(PoseStamped, topic, "mocap", partial(self._on_pose, body))
         if adapter.lever_arm:
             adapter.subscribe_to_attitude(parameters.attitude_input)
         adapter.on_rewind.append(self._mocap.clear)
         adapter.health.checks.append(self._lack)
 
+    def _on_poses(self, _now: int, stamp: int, message: Any) -> None:
+        for named in message.poses:
+            if named.name in self._bodies:
+                try:
+                    self._take(self._bodies[named.name], stamp, message.header.frame_id, named.pose)
+                except Unusable as error:
+                    self._adapter.health.drop("mocap", error, f"of {named.name}")
+
     def _on_pose(self, body: int, _now: int, stamp: int, message: PoseStamped) -> None:
-        adapter, frame = self._adapter, message.header.frame_id
-        position = self._to_world @ finite(xyz(message.pose.position))
+        self._take(body, stamp, message.header.frame_id, message.pose)
+
+    def _take(self, body: int, stamp: int, frame: str, pose: Pose) -> None:
+        adapter = self._adapter
+        position = self._to_world @ finite(xyz(pose.position))
         if body == self._own:
             self._frame, pairs = frame, self._parameters.neighbours
-            self._republish(stamp, position, message.pose.orientation)
+            self._republish(stamp, position, pose.orientation)
         elif self._frame and frame not in ("", self._frame):
             raise Unusable("wrong_frame", f"it is in {frame!r}, the agent's own in {self._frame!r}")
         else:
@@ -68,5 +84,21 @@ class MocapInput:
         self._output.publish(self._pose)
 
     def _lack(self, now: int) -> str:
-        silent = [self._parameters.inputs[body] for body in self._mocap.unheard(now - SECOND)]
-        return f"no pose on {listed(silent, 4)}" if silent else ""
+        silent, inputs = self._mocap.unheard(now - SECOND), self._parameters.inputs
+        if not silent:
+            return ""
+        if self._parameters.poses_topic:
+            names = listed([self._adapter.names[body] for body in silent], 4)
+            return f"no pose of {names} on {inputs[self._own]}"
+        return f"no pose on {listed([inputs[body] for body in silent], 4)}"
+
+
+def _named_poses() -> Any:
+    try:
+        from motion_capture_tracking_interfaces.msg import NamedPoseArray
+    except ImportError:
+        raise InputError(
+            "poses_topic needs the package motion_capture_tracking_interfaces, which comes with "
+            "Crazyswarm2's motion_capture_tracking. Install that, and source its workspace."
+        ) from None
+    return NamedPoseArray

@@ -1,10 +1,7 @@
-"""A Crazyflie behind Crazyswarm2's server, whose two backends differ in their conventions."""
+"""A Crazyflie behind Crazyswarm2's server."""
 
 import math
 from typing import Any
-
-from geometry_msgs.msg import PoseStamped
-from nav_msgs.msg import Odometry
 
 from bpe_formation.core.health import Alarm
 from bpe_formation.deploy.parameters.bridge import Crazyswarm2Parameters
@@ -13,14 +10,12 @@ from bpe_formation.flight.vehicle.ground import LandedState
 from bpe_formation.flight.vehicle.setpoints import Setpoint
 from bpe_formation.flight.vehicle.watchdog import VehicleFault
 
-from ..conversions import messages
 from ..node import SwarmNode
 from .crazyflie_planner import PlannerCalls
+from .crazyflie_streams import FullStateStream, VelocityStream
 from .telemetry import Telemetry
 from .vendor import Vendor, vendor_messages
 
-# The cpp backend sends the firmware's older packet, whose yaw rate is clockwise.
-_YAW_SIGN = {"cpp": -1.0, "cflib": 1.0}
 _PACKAGE = "crazyflie_interfaces", "Source Crazyswarm2's workspace."
 
 
@@ -28,40 +23,30 @@ class Crazyswarm2(Vendor):
     def __init__(
         self, node: SwarmNode, parameters: Crazyswarm2Parameters, telemetry: Telemetry
     ) -> None:
-        prefix, backend = parameters.topics["vehicle_namespace"], parameters.backend
+        prefix = parameters.topics["vehicle_namespace"]
         types = vendor_messages(*_PACKAGE)
         self._telemetry, self._handover = telemetry, PlannerHandover()
         self._planner = PlannerCalls(node, prefix, vendor_messages(*_PACKAGE, "srv"))
         self._on_ground = self._disarmed = False
         node.subscribe(types.Status, f"{prefix}/status", self._on_status)
-        self._yaw_sign = _YAW_SIGN[backend]
-        self._message = types.VelocityWorld()
-        self._message.header.frame_id = node.frame_id
-        self._output = node.publisher(types.VelocityWorld, f"{prefix}/cmd_velocity_world")
-        # Not the pose in odom: the cflib backend gives that one's pitch the wrong sign.
-        node.subscribe(
-            PoseStamped, f"{prefix}/pose", lambda m: telemetry.take_pose(m.header.stamp, m.pose)
-        )
-        node.subscribe(
-            Odometry,
-            f"{prefix}/odom",
-            lambda m: telemetry.take_velocity(
-                m.header.stamp, m.twist.twist.linear, in_body=backend == "cflib"
-            ),
-        )
+        stream = FullStateStream if parameters.setpoints == "full_state" else VelocityStream
+        self._stream = stream(node, parameters, telemetry, types)
 
     def command(self, now: int, setpoint: Setpoint, state: LandedState) -> None:
         self._on_ground = state is LandedState.ON_GROUND
         action, height = self._handover.step(now, state), float(self._telemetry.local_position[2])
         if action is Action.STREAM:
             self.send(now, setpoint)
-        elif action is Action.TAKE_OFF:
+            return
+        self._stream.pause()
+        if action is Action.TAKE_OFF:
             self._planner.take_off(height)
         elif action is Action.LAND:
             self._planner.land(height)
 
     def release(self) -> None:
         self._handover.release()
+        self._stream.pause()
 
     def fault(self, now: int) -> VehicleFault | None:
         if self._disarmed:
@@ -79,7 +64,4 @@ class Crazyswarm2(Vendor):
         )
 
     def send(self, now: int, setpoint: Setpoint) -> None:
-        messages.put(self._message.vel, setpoint.vector.tolist())
-        self._message.yaw_rate = self._yaw_sign * math.degrees(setpoint.yaw_rate)
-        self._message.header.stamp = messages.to_time(now)
-        self._output.publish(self._message)
+        self._stream.send(now, setpoint)

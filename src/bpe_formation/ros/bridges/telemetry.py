@@ -40,6 +40,10 @@ class Telemetry:
     def local_position(self) -> Floats:
         return self._local_position
 
+    @property
+    def local_heading(self) -> float:
+        return rotations.heading(self._local_attitude)
+
     def take_battery(self, message: BatteryState) -> None:
         # MAVROS and PX4 write an unknown charge as a negative one, which would count as empty.
         if not 0 <= message.percentage <= 1:
@@ -58,17 +62,17 @@ class Telemetry:
     def drop_pose(self, cause: str) -> None:
         self._inputs.pose.drop(cause)
 
-    def take_pose(self, stamp: Any, pose: Any, body_velocity: Any = None) -> None:
-        """Of the body (FLU) in the local frame. A velocity with it is dropped if the pose is."""
+    def take_pose(self, stamp: Any, pose: Any, body_velocity: Any = None) -> bool:
+        """Of the body (FLU) in the local frame. If it is dropped, so is a velocity with it."""
         q = pose.orientation
         length = math.hypot(q.x, q.y, q.z, q.w)
         if not (math.isfinite(length) and length > 1e-6):
             self.drop_pose("zero_length" if math.isfinite(length) else "not_finite")
-            return
+            return False
         local = np.array(xyz(pose.position))
         position = self._frame.position_to_world(local)
         if not self._inputs.pose.take(self._node.ros_time(), time_of(stamp), position):
-            return
+            return False
         self._local_position, self._local_attitude = local, np.array([q.x, q.y, q.z, q.w]) / length
         out = self._pose.pose.orientation
         out.x, out.y, out.z, out.w = self._frame.attitude_to_world(self._local_attitude).tolist()
@@ -78,6 +82,7 @@ class Telemetry:
         self._poses.publish(self._pose)
         if body_velocity is not None:
             self.take_velocity(stamp, body_velocity, in_body=True)
+        return True
 
     def take_velocity(self, stamp: Any, linear: Any, *, in_body: bool = False) -> None:
         """In the local frame, or in the body's as of the newest pose."""
