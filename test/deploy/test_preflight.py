@@ -6,17 +6,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 from support.helpers import shipped
+from support.surveys import VECTOR, stream
 
 from bpe_formation import load_scenario, make_scenario
 from bpe_formation.deploy.preflight.judge import judge
-from bpe_formation.deploy.preflight.survey import (
-    End,
-    ReferenceReport,
-    Sample,
-    Survey,
-    Tolerances,
-    Topic,
-)
+from bpe_formation.deploy.preflight.survey import End, ReferenceReport, Survey, Tolerances, Topic
 from bpe_formation.flight.status import AgentStatus
 from bpe_formation.scenario.dump import scenario_hash
 
@@ -25,11 +19,6 @@ HASH = scenario_hash(LAB)
 NAMES = LAB.names
 SQUARE = dict(zip(NAMES, LAB.points.copy(), strict=True))
 RING = {name: (NAMES[k - 1], NAMES[(k + 1) % 4]) for k, name in enumerate(NAMES)}
-VECTOR = "geometry_msgs/msg/Vector3Stamped"
-
-
-def stream(vector=(), hz=20, age=0.01):
-    return [Sample(1000 + t, 1000 + t - age, tuple(vector)) for t in np.arange(0, 2, 1 / hz)]
 
 
 def turn(axis, degrees):

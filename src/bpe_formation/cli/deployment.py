@@ -80,10 +80,14 @@ def rehearse(arguments: Namespace) -> int:
         print(f"Rehearsal failed: {summary['reason']}.")
         return 1
     verdict = verdict_of(read_run(folder.path))
+    if verdict.fault:
+        print(f"Rehearsal failed: {verdict.fault}.")
+        return 1
+    when, then = ("before the landing", " on the floor") if verdict.landed else ("at rest", "")
     print(
-        f"Rehearsal {'passed' if verdict.passed else 'failed'}. In {HOLD:g} s at rest, the shape "
-        f"error was at most {length(verdict.shape_error)} (limit {length(MAX_SHAPE_ERROR)}), and "
-        f"{verdict.drifter} strayed furthest, by {length(verdict.drift)} "
+        f"Rehearsal {'passed' if verdict.passed else 'failed'}. In {HOLD:g} s {when}, the shape "
+        f"error was at most {length(verdict.shape_error)} (limit {length(MAX_SHAPE_ERROR)}), "
+        f"and{then} {verdict.drifter} strayed furthest, by {length(verdict.drift)} "
         f"(limit {length(MAX_DRIFT)})."
     )
     return 0 if verdict.passed else 1

@@ -65,6 +65,23 @@ def test_the_estimator_finds_the_errors_that_the_rehearsal_plays(clock, monkeypa
     assert [a1["velocity_scale"], a2["velocity_scale"]] == pytest.approx([1, 1.05], abs=0.02)
 
 
+@pytest.mark.dds
+def test_a_pair_flies_a_mission_from_the_floor_to_the_floor(clock, monkeypatch):
+    put_every_node_on_simulated_time(monkeypatch)
+    pair = shipped("lab", agents={"a1": [1, 0, 0.6], "a2": [-1, 0, 0.6]}, edges="path")
+    pair |= {"start": None, "overrides": None, "duration": None}
+    scenario = write(pair | {"mission": [{"takeoff": 0.6}, "gather", {"fly": 1}, "land"]})
+    bridge = {"vehicle": "mavros", "fence_min": [-3, -3, 0.3]}
+    done = cli(
+        "rehearse", write({"scenario": scenario, "bridge": bridge}, "site.yaml"), "--out", "run"
+    )
+    assert done.returncode == 0 and "before the landing" in done.stdout, done.stdout + done.stderr
+    run = read_run("run")
+    heights = run.positions[:, :, 2]
+    assert not heights[[0, -1]].any() and heights.max(axis=0) == pytest.approx([0.6] * 2, abs=0.1)
+    assert run.velocities[:, :, 2].min() > -0.6 and set(run.states[-1]) == {"landed"}
+
+
 @pytest.mark.real_time
 def test_they_do_so_in_real_time():
     rehearse()

@@ -11,11 +11,15 @@ from itertools import combinations
 import numpy as np
 
 from bpe_formation.core import topics
+from bpe_formation.core.room import UP
 from bpe_formation.core.rows import turned
+from bpe_formation.core.segment import FlightMode
 from bpe_formation.core.units import Floats
 from bpe_formation.errors import listed
+from bpe_formation.flight.reference.agenda import ON_THE_FLOOR
 from bpe_formation.scenario.agents import fields_of_view, known_calibration
 from bpe_formation.scenario.model import Scenario
+from bpe_formation.scenario.planning import limits_of
 
 from .survey import Problem, Survey, Tolerances
 
@@ -23,6 +27,7 @@ Arcs = dict[tuple[int, int], Floats]
 
 _ENDS = 1.5  # times the tolerance, since both ends err
 _LEARNABLE = math.radians(15)  # of a drone's yaw, with `calibrate`
+_SMALLEST_DRONE = 0.1  # m across
 _MOST_SUSPECTS = 20  # among which a swap is looked for
 _CAMERA = "heading, origin_yaw_deg and camera mounting"
 
@@ -38,11 +43,10 @@ def geometry_problems(scenario: Scenario, survey: Survey, limits: Tolerances) ->
             # Three standard errors of a median.
             noise = 3.75 * (scenario.control_of(i).bearing_noise_deg or 0) / math.sqrt(len(vectors))
             allowed[i, j] = math.hypot(limits.tolerance_deg, noise)
-    poses = {k: _vectors(survey, f"{names[k]}/{topics.POSE}") for k in range(graph.n)}
-    at = {k: np.median(rows, axis=0) for k, rows in poses.items() if len(rows)}
-    at |= dict(enumerate(graph.landmarks, start=graph.n))
+    at = _positions(scenario, survey) | dict(enumerate(graph.landmarks, start=graph.n))
     posed = {(i, j): at[j] - at[i] for i, j in arcs if i in at and j in at}
-    desired = graph.vertices(scenario.motion.at(survey.tau).position)
+    stance = survey.stance(scenario)
+    desired = graph.vertices(stance.places)
     offsets = {(i, j): desired[j] - desired[i] for i, j in arcs} | posed
     corrected = partial(_from_centres, scenario, survey, seen, offsets)
     seen, slack = corrected(np.zeros(graph.n)), np.zeros(graph.n)
@@ -64,7 +68,38 @@ def geometry_problems(scenario: Scenario, survey: Survey, limits: Tolerances) ->
     if off:
         yield from _against_poses(scenario, seen, posed, off, set(split), limits)
     # A drone in another's place looks the wrong way, and then only its pose tells.
-    yield from _misplaced(scenario, {**posed, **seen}, desired, limits.placement_deg)
+    found = {**posed, **seen}
+    # A take-off is planned from the drones' poses, so those that have one may stand anywhere.
+    free = {k for k in at if not stance.in_formation(k)}
+    found = {arc: way for arc, way in found.items() if free.isdisjoint(arc)}
+    yield from _misplaced(scenario, found, desired, limits.placement_deg)
+
+
+def floor_problems(scenario: Scenario, survey: Survey) -> Iterator[Problem]:
+    """Of the drones that are to take off, by their poses."""
+    names, stance = scenario.names, survey.stance(scenario)
+    standing = stance.members & (stance.modes == FlightMode.LANDED)
+    at = {k: position for k, position in _positions(scenario, survey).items() if standing[k]}
+    for k, position in at.items():
+        if abs(height := position[UP] - scenario.floor) >= ON_THE_FLOOR:
+            text = f"its pose is {abs(height):.2f} m {'above' if height > 0 else 'below'} the floor"
+            yield Problem("misplaced", names[k], f"{text}. Put it down, or check `origin`")
+        level = np.append(position[:UP], scenario.floor)
+        if scenario.room and (beyond := -scenario.room.clearance(level)) > 0:
+            text = f"its pose is {beyond:.2f} m outside the room. Move it, or check `origin`"
+            yield Problem("misplaced", names[k], text)
+    least = max(limits_of(scenario).diameter, _SMALLEST_DRONE) if at else 0.0
+    for i, j in combinations(at, 2):
+        if (apart := math.dist(at[i][:UP], at[j][:UP])) < least:
+            text = (
+                f"their poses are {apart:.2f} m apart. Move them apart, or give each its `origin`"
+            )
+            yield Problem("misplaced", f"{names[i]} and {names[j]}", text)
+
+
+def _positions(scenario: Scenario, survey: Survey) -> dict[int, Floats]:
+    poses = [_vectors(survey, f"{name}/{topics.POSE}") for name in scenario.names]
+    return {k: np.median(rows, axis=0) for k, rows in enumerate(poses) if len(rows)}
 
 
 def _from_centres(

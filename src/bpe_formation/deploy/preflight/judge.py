@@ -1,13 +1,14 @@
 """Everything that speaks against a start, with causes before their effects."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 from bpe_formation.core import topics
 from bpe_formation.errors import listed
 from bpe_formation.scenario.dump import scenario_hash
 from bpe_formation.scenario.model import Scenario
 
-from .geometry import geometry_problems
+from .geometry import floor_problems, geometry_problems
 from .survey import Problem, Survey, Tolerances
 from .timing import time_base_problem, timing_problems
 from .wiring import wiring_problems
@@ -17,28 +18,41 @@ def judge(scenario: Scenario, survey: Survey, limits: Tolerances) -> list[Proble
     if problem := time_base_problem(survey):
         return [problem]  # Every sensor would seem late or silent.
     names, expected = scenario.names, scenario_hash(scenario)
-    heard = {
-        name: survey.agents[name] for name in names if survey.samples.get(f"{name}/{topics.STATUS}")
-    }
+    # A drone that has left may be switched off.
+    members = list(compress(names, survey.stance(scenario).members))
+    heard = {n: survey.agents[n] for n in members if survey.samples.get(f"{n}/{topics.STATUS}")}
     # What an agent with another scenario needs is not known here.
     present = [k for k, n in enumerate(names) if n in heard and heard[n].scenario_hash == expected]
-    problems = list(_roll_call(scenario, survey, expected))
+    problems = list(_roll_call(scenario, survey, members, expected))
     problems += wiring_problems(scenario, survey, present)
     problems += timing_problems(scenario, survey, present)
-    if survey.reference is None or survey.reference.state in ("waiting", "held"):
+    if survey.at_rest:
+        problems += floor_problems(scenario, survey)
         problems += geometry_problems(scenario, survey, limits)
     problems += [Problem("not ready", n, s.reason) for n, s in heard.items() if not s.ready]
     return list(dict.fromkeys(problems))
 
 
-def _roll_call(scenario: Scenario, survey: Survey, expected: str) -> Iterator[Problem]:
+def assurance(scenario: Scenario, survey: Survey) -> str:
+    """What a check that found no problem has seen."""
+    names, arcs = scenario.vertex_names, scenario.graph.arcs.tolist()
+    seen = sum(bool(survey.samples.get(f"{names[i]}/{topics.bearing(names[j])}")) for i, j in arcs)
+    ready = f"{survey.stance(scenario).members.sum()} drones are ready, on one clock"
+    if seen == len(arcs):
+        return f"{ready}, and their {seen} bearings fit"
+    return f"{ready}. Of their {len(arcs)} bearings, {seen} are in view and were checked"
+
+
+def _roll_call(
+    scenario: Scenario, survey: Survey, members: list[str], expected: str
+) -> Iterator[Problem]:
     reference = survey.reference
     if reference is None:
         yield Problem("missing node", "bpe_reference", f"nothing came on {survey.full('status')}")
-    elif reference.state not in ("waiting", "held"):
-        text = f"the swarm is {reference.state}, and only one that waits or is held can be checked"
+    elif not survey.at_rest:
+        text = f"the swarm is {reference.state}. Check one that waits, is held or has landed"
         yield Problem("not ready", "bpe_reference", text)
-    absent = [name for name in scenario.names if not survey.samples.get(f"{name}/{topics.STATUS}")]
+    absent = [name for name in members if not survey.samples.get(f"{name}/{topics.STATUS}")]
     if absent:
         text = (
             f"nothing came on {survey.full(absent[0])}/status. Check the drone's launch, its "

@@ -10,7 +10,7 @@ from bpe_formation.core.units import SECOND
 from bpe_formation.errors import listed
 from bpe_formation.scenario.model import Scenario
 
-from .survey import WINDOW, Problem, Sample, Survey, Topic, inputs_of
+from .survey import WINDOW, Problem, Sample, Survey, Topic
 
 _MAX_SKEW = 0.05  # s; half of what makes an agent drop a stamp as being from the future
 
@@ -42,6 +42,7 @@ def time_base_problem(survey: Survey) -> Problem | None:
 
 def timing_problems(scenario: Scenario, survey: Survey, present: list[int]) -> Iterator[Problem]:
     ground = _lead(survey.samples.get(topics.STATUS, []))
+    stance = survey.stance(scenario)
     for agent in present:
         name = scenario.names[agent]
         lead = _lead(survey.samples.get(f"{name}/{topics.STATUS}", []))
@@ -52,7 +53,7 @@ def timing_problems(scenario: Scenario, survey: Survey, present: list[int]) -> I
             )
             text = f"its clock is {abs(skew):.3g} s {ahead if skew > 0 else behind}"
             yield Problem("clock skew", name, text)
-        for topic in inputs_of(scenario, agent, survey.tau):
+        for topic in stance.inputs(agent):
             own_state = topic in (topics.POSE, topics.VELOCITY, topics.ATTITUDE)
             timeout = scenario.control_of(agent).bearing_timeout
             full = survey.full(f"{name}/{topic}")

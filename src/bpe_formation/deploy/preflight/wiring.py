@@ -21,10 +21,11 @@ def wiring_problems(scenario: Scenario, survey: Survey, present: list[int]) -> I
     """Of the agents `present`. An absent one would otherwise be named once for each topic."""
     yield from _shared_system_ids(survey)
     unfed: dict[str, None] = {}
+    stance = survey.stance(scenario)
     for agent in present:
         name = scenario.names[agent]
         own = survey.full(name)
-        inputs = inputs_of(scenario, agent, survey.tau)
+        inputs = inputs_of(scenario, agent, stance.time)
         for full in (f"{own}/{topic}" for topic in inputs):
             if not survey.topics.get(full, Topic()).publishers:
                 unfed[full] = None
@@ -32,9 +33,13 @@ def wiring_problems(scenario: Scenario, survey: Survey, present: list[int]) -> I
         sees_all = all(
             survey.samples.get(f"{name}/{t}") for t in inputs if t.startswith(topics.BEARINGS)
         )
+        unseen = [
+            n for k, n in enumerate(scenario.vertex_names) if not stance.in_formation(agent, k)
+        ]
         for full, topic in survey.topics.items():
+            excused = sees_all or full.rpartition("/")[2] in unseen
             readers = {_role(end, own) for end in topic.subscribers if end.type not in _OPTIONAL}
-            needed = "bridge" in readers or ("adapter" in readers and not sees_all)
+            needed = "bridge" in readers or ("adapter" in readers and not excused)
             if needed and not topic.publishers:
                 unfed[full] = None
             if _is_unread_command(full, topic, own):

@@ -20,7 +20,7 @@ from bpe_formation.planning.plan import FlightPlan, Period
 
 from .coordinator import Phase
 
-_ON_THE_FLOOR = 0.25  # m above it, by a vehicle's own pose
+ON_THE_FLOOR = 0.25  # m above it, by a vehicle's own pose
 _MOST_REFUSALS = 20
 
 
@@ -54,11 +54,11 @@ def whereabouts(
         if place is not None:
             positions[agent], landed[agent] = place, on_floor
         if position is not None:
-            low = floor is not None and abs(position[UP] - floor) < _ON_THE_FLOOR
+            low = floor is not None and abs(position[UP] - floor) < ON_THE_FLOOR
             if place is None or on_floor or (carried and low):
                 positions[agent], landed[agent] = position, low
     if floor is not None:
-        landed &= positions[:, UP] < floor + _ON_THE_FLOOR
+        landed &= positions[:, UP] < floor + ON_THE_FLOOR
         positions[landed, UP] = floor
     return Whereabouts(positions, landed)
 

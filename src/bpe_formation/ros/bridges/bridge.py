@@ -64,8 +64,10 @@ class Bridge:
             parameters.hold_radius,
             Fence(np.array(parameters.fence_min), np.array(parameters.fence_max)),
             parameters.landing_speed,
+            node.scenario.floor if node.scenario.takes_off else None,
         )
         self._engaged = parameters.engaged
+        self._engages_itself = node.scenario.takes_off and self._vendor.engages_on_the_floor
         self._reset(rewound=False)
         self._agent: State | None = None
         self._agent_heard = LastHeard()
@@ -112,7 +114,7 @@ class Bridge:
         if not request.data:
             self._stand_still()
             self._vendor.release()
-        self._engaged = request.data
+        self._engaged, self._engages_itself = request.data, False
         self._step()
         response.success, response.message = True, "engaged" if request.data else "released"
         return response
@@ -134,6 +136,8 @@ class Bridge:
         # A bridge that is shutting down must not begin a take-off.
         heeded = not self._agent_heard.is_silent(now) and self._left is None
         agent = self._agent if heeded else None
+        if self._engages_itself and agent is State.LANDED:
+            self._engaged, self._engages_itself = True, False
         autopilot = self._vendor.fault(now) if self._engaged else _RELEASED
         setpoint = self._selector.step(now, agent, autopilot, self._reference.segment)
         if self._left is not None:

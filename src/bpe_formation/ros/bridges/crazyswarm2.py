@@ -20,6 +20,8 @@ _PACKAGE = "crazyflie_interfaces", "Source Crazyswarm2's workspace."
 
 
 class Crazyswarm2(Vendor):
+    engages_on_the_floor = True
+
     def __init__(
         self, node: SwarmNode, parameters: Crazyswarm2Parameters, telemetry: Telemetry
     ) -> None:

@@ -16,6 +16,7 @@ class Vendor(ABC):
     """It is made from the node, its parameters, and a `Telemetry` that takes the vehicle's data."""
 
     takes_acceleration = False
+    engages_on_the_floor = False  # it is sent nothing there, so a mission needs no `engage`
     needs_attitude = False
 
     @abstractmethod

@@ -23,11 +23,9 @@ from bpe_formation.deploy.deployment.load import load_deployment
 from bpe_formation.deploy.idleness import ProcessTree
 from bpe_formation.deploy.parameters.nodes import GazeboParameters
 from bpe_formation.deploy.rehearsal import gazebo
-from bpe_formation.deploy.rehearsal.verdict import HOLD
+from bpe_formation.deploy.rehearsal.verdict import ending
 from bpe_formation.flight.decoding import xyz
-from bpe_formation.flight.reference.coordinator import Phase
 from bpe_formation.flight.status import to_swarm_status
-from bpe_formation.record.summary import Outcome
 from bpe_formation.sim.gazebo.layout import Imager
 from bpe_formation.sim.gazebo.server import GazeboServer, GazeboState
 from bpe_formation.sim.gazebo.world import WORLD_FILE
@@ -133,13 +131,8 @@ class GazeboSimulator:
         recorder.add(now, state.position[:, :d], velocity[:, :d], setpoint[:, :d])
         if self._film and recorder.began is not None:
             self._film.add((now - recorder.began) / SECOND, state.images)
-        swarm = recorder.swarm
-        if (
-            swarm
-            and swarm.state is Phase.FINISHED
-            and now >= swarm.scaling.rest + nanoseconds(HOLD)
-        ):
-            recorder.finish(Outcome.COMPLETED, "the scenario's duration is over")
+        if ended := ending(recorder.swarm, now):
+            recorder.finish(*ended)
             self._node.end()
 
 

@@ -16,7 +16,7 @@ from sensor_msgs.msg import PointCloud2
 from bpe_formation.core import topics
 from bpe_formation.core.units import SECOND
 from bpe_formation.deploy.parameters.nodes import PreflightParameters
-from bpe_formation.deploy.preflight.judge import judge
+from bpe_formation.deploy.preflight.judge import assurance, judge
 from bpe_formation.deploy.preflight.survey import (
     WINDOW,
     End,
@@ -97,9 +97,12 @@ class PreflightNode:
 
     def _on_reference(self, message: DiagnosticArray) -> None:
         if swarm := to_swarm_status(message):
-            report = ReferenceReport(
-                swarm.state.value, swarm.scenario_hash, swarm.scaling.destination
-            )
+            node = self._node
+            # The plan of another scenario would not fit this one's agents.
+            same = swarm.scenario_hash == node.scenario_hash
+            plan = swarm.plan_of(node.scenario.motion) if same else None
+            tau = swarm.scaling.destination
+            report = ReferenceReport(swarm.state.value, swarm.scenario_hash, tau, plan)
             self._survey.reference = report
             self._note(topics.STATUS, message)
 
@@ -194,11 +197,7 @@ class PreflightNode:
             count = "1 problem" if len(problems) == 1 else f"{len(problems)} problems"
             print(f"Preflight failed, with {count}. Do not start.", flush=True)
         else:
-            print(
-                f"Preflight passed: {len(scenario.names)} drones are ready, on one clock, and "
-                f"their {len(scenario.graph.arcs)} bearings fit.",
-                flush=True,
-            )
+            print(f"Preflight passed: {assurance(scenario, self._survey)}.", flush=True)
         self._node.on_end(1 if problems else 0)
 
 

@@ -8,13 +8,11 @@ from geometry_msgs.msg import AccelStamped, PoseStamped, TwistStamped, Vector3St
 from scipy.spatial.transform import Rotation
 
 from bpe_formation.core import topics
-from bpe_formation.core.units import SECOND, Floats, nanoseconds
+from bpe_formation.core.units import SECOND, Floats
 from bpe_formation.deploy.parameters.nodes import RehearsalParameters
-from bpe_formation.deploy.rehearsal.verdict import HOLD, overload
+from bpe_formation.deploy.rehearsal.verdict import ending, overload
 from bpe_formation.flight.decoding import xyz
-from bpe_formation.flight.reference.coordinator import Phase
 from bpe_formation.flight.status import to_swarm_status
-from bpe_formation.record.summary import Outcome
 from bpe_formation.sim.rehearsal.airframe import Airframe, make_airframes
 
 from ..conversions import messages
@@ -24,7 +22,6 @@ from .rehearsal_sensors import RehearsalSensors
 
 _TELEMETRY_HZ = 20.0  # also the most for a camera
 _STEPS_BEFORE = 20  # how many from before the flight are judged for lateness
-_HOLD = nanoseconds(HOLD)
 
 
 class RehearsalSimulator:
@@ -69,8 +66,8 @@ class RehearsalSimulator:
         velocity = np.array([body.velocity[:d] for body in bodies])
         setpoint = np.array([body.setpoint[:d] for body in bodies])
         self._recorder.add(now, position[:, :d], velocity, setpoint)
-        if swarm and swarm.state is Phase.FINISHED and now >= swarm.scaling.rest + _HOLD:
-            self._recorder.finish(Outcome.COMPLETED, "the scenario's duration is over")
+        if ended := ending(swarm, now):
+            self._recorder.finish(*ended)
             self._node.end()
 
 

@@ -6,6 +6,7 @@ from collections import deque
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from bpe_formation.core.room import UP
 from bpe_formation.core.rows import in_space, turned
 from bpe_formation.core.units import Floats
 from bpe_formation.scenario.model import Scenario
@@ -154,7 +155,7 @@ class Airframe:
 
 
 def make_airframes(scenario: Scenario) -> list[Airframe]:
-    """One for each agent, hovering at the scenario's start."""
+    """One for each agent, at rest at the scenario's start."""
     desired = scenario.motion.at(0.0).position
     airframes = []
     for k, point in enumerate(scenario.start_state(desired, np.zeros_like(desired))[0]):
@@ -163,5 +164,7 @@ def make_airframes(scenario: Scenario) -> list[Airframe]:
         position = np.append(point, PLANAR_HEIGHT)[:3]
         heading = math.radians(vehicle.heading_deg or 0)
         errors = {"scale": vehicle.velocity_scale, "frame_yaw": math.radians(vehicle.frame_yaw_deg)}
+        if scenario.dimension > UP and (scenario.mission or scenario.room):
+            errors["floor"] = scenario.floor
         airframes.append(Airframe(position, heading, wind, bias, vehicle.delay, **errors))
     return airframes
