@@ -52,7 +52,7 @@ def dead(name, avoids):
         for data, agent, onset in trials(name, {})
         if ("safety_distance" in data["control"]) == avoids
     ]
-    foretold = check(swarm(name, avoids=avoids))["dead_agent"]["distance"]
+    foretold = check(swarm(name, avoids=avoids), effort=0)["dead_agent"]["distance"]
     return f"{min(found):.2f} m, and `check` gave {foretold:.2f} m"
 
 

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.formations import large_formation, random_formation
 from support.helpers import cli, ring, shipped, triangle, write
+from support.unflown import check
 
 from bpe_formation import FunctionMotion, make_scenario, simulate
-from bpe_formation.analysis import check
 from bpe_formation.analysis.precheck import warnings_for
 
 ABOUT_Z = {"rotation": {"axis": [0, 0, 1], "angular_speed": 1}}
@@ -19,7 +19,7 @@ STILL_TRIANGLE = triangle(motion=None)
 
 
 def test_the_cubes_figures_by_hand():
-    result = cli("check", "cube", "--json")
+    result = cli("check", "cube", "--json", "--effort", "0")
     f = json.loads(result.stdout)
     assert result.returncode == 0 and result.stderr == ""
     assert (f["bpe"], f["ibr"], f["rbr"], f["gains_ok"], f["weak"]) == (
@@ -191,7 +191,7 @@ def test_verdicts_ignore_the_unit_a_translation_the_order_and_edge_direction(see
     ids=["cube", "upright", "still", "unstable", "late", "unproved", "large"],
 )
 def test_check_prints_the_verdict_and_exits_with_its_status(data, status, phrases):
-    result = cli("check", write(data))
+    result = cli("check", write(data), "--effort", "0")
     assert result.returncode == status
     assert [phrase for phrase in phrases if phrase not in result.stdout] == []
 

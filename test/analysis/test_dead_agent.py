@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from support import lying_sensors as cases
 from support.helpers import cli, shipped, write
-
-from bpe_formation.analysis import check
+from support.unflown import check
 
 
 def lab(speed=0.5, **control):
@@ -39,5 +38,5 @@ def test_it_warns_of_a_collision_unless_the_agents_avoid_it():
         return any("stops dead" in caution for caution in check(data)["cautions"])
 
     assert warns(lab(1.0)) and not warns(lab(1.0, safety_distance=0.8)) and not warns(lab(0.2))
-    printed = " ".join(cli("check", write(lab(1.0))).stdout.split())
+    printed = " ".join(cli("check", write(lab(1.0)), "--effort", "0").stdout.split())
     assert "stops dead at the worst moment" in printed and "which is a collision" in printed

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from linear_model import about_z, laplacians, long_run_rate, named, pairs, scenario, slowest_mode
 from support.helpers import DOUBLE
+from support.unflown import check
 
 from bpe_formation import make_scenario, simulate
-from bpe_formation.analysis import Formation, bpe_level, check, decay_rate, edge_pe_levels, verdict
+from bpe_formation.analysis import Formation, bpe_level, decay_rate, edge_pe_levels, verdict
 
 TRIANGLE = named([[0, 0, 0], [1, 0, 0], [0, 1.5, 0]])
 SQUARE = named([[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from linear_model import about_z, long_run_rate, named, pairs, scenario
 from support.helpers import DOUBLE, cli, write
+from support.unflown import check, design, tune
 
 from bpe_formation import FunctionMotion, Impossible, InputError, make_scenario, simulate
-from bpe_formation.analysis import add_agent, annealing, check, design, extended_search, tune
+from bpe_formation.analysis import add_agent, annealing, extended_search
 from bpe_formation.analysis.precheck import warnings_for
 from bpe_formation.cli.verdict_text import describe
 from bpe_formation.scenario.dump import to_data

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from support.helpers import shipped, triangle
+from support.unflown import check
 
 from bpe_formation import FunctionMotion, make_scenario
-from bpe_formation.analysis import check
 from bpe_formation.analysis.line_up import line_up_cautions, line_ups
 
 ANONYMOUS = {"sensor": {"anonymous": True}}

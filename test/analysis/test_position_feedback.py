@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from support import paper
 from support.helpers import DOUBLE, cli, ring, shipped, steady, triangle, write
+from support.unflown import check, tune
 
 from bpe_formation import make_scenario, simulate
-from bpe_formation.analysis import check, rates, tune
+from bpe_formation.analysis import rates
 from bpe_formation.analysis.precheck import warnings_for
 
 HEIGHT = {"control": {"hold_height": True}}
@@ -71,7 +72,7 @@ def test_position_feedback_can_fix_the_scale_of_a_still_formation(feedback, conv
 
 def test_check_and_tune_accept_a_formation_that_leaders_hold():
     data = triangle(motion=None, leaders=["a1", "a2"])
-    result = cli("check", write(data))
+    result = cli("check", write(data), "--effort", "0")
     assert result.returncode == 0 and "the leaders a1, a2 can make up" in result.stdout
     assert check(tune(data))["sampled_decay_rate"] > check(data)["sampled_decay_rate"]
 

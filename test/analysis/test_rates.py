@@ -7,9 +7,10 @@ import pytest
 from support import paper
 from support.formations import FAMILIES, large_formation, random_formation
 from support.helpers import shipped, triangle
+from support.unflown import check
 
 from bpe_formation import FunctionMotion, analysis, make_scenario, simulate
-from bpe_formation.analysis import Formation, check, decay_rate
+from bpe_formation.analysis import Formation, decay_rate
 from bpe_formation.analysis.loop import LinearLoop
 from bpe_formation.analysis.slow_modes import slowest_rate
 from bpe_formation.core.bearings import bearing_laplacian

@@ -8,9 +8,10 @@ import yaml
 from support import paper
 from support.formations import random_formation
 from support.helpers import cli, ring, shipped, triangle, write
+from support.unflown import design, tune
 
 from bpe_formation import Impossible, InputError, load_scenario, make_scenario, simulate, to_yaml
-from bpe_formation.analysis import add_agent, design, tune
+from bpe_formation.analysis import add_agent
 
 
 def data_of(scenario):

@@ -201,7 +201,7 @@ def test_the_weakest_mode_is_the_one_that_sets_the_level(name):
     data = shipped(name, edges="ring")
     data["motion"] = {"rotation": data["motion"]["rotation"]}
     scenario, edges = make_scenario(data), paper.edge_list(data)
-    _, x = mode.weakest_mode(scenario, analysis.check(scenario))
+    _, x = mode.weakest_mode(scenario, analysis.check(scenario, effort=0))
     period = 2 * np.pi / abs(data["motion"]["rotation"]["angular_speed"])
     turn = [paper.desired(data, k * period / 12) for k in range(12)]
     seen = np.mean([x.ravel() @ paper.bearing_laplacian(edges, p) @ x.ravel() for p in turn])
@@ -226,7 +226,7 @@ def test_the_weakest_mode_counts_only_the_edges_that_the_cameras_see(fov, seen):
     agents = {"a1": [0, 0, 0], "a2": [1, 0.5, 0], "a3": [1, 0, 3**0.5]}
     data = triangle(agents=agents, control={"cameras": [{"fov_deg": [360, fov]}]})
     scenario = make_scenario(data)
-    _, x = mode.weakest_mode(scenario, analysis.check(scenario))
+    _, x = mode.weakest_mode(scenario, analysis.check(scenario, effort=0))
     turn = [paper.desired(data, k * np.pi / 6) for k in range(12)]
     felt = np.mean([x.ravel() @ paper.bearing_laplacian(seen, p) @ x.ravel() for p in turn])
     level = 0.25 if len(seen) == 2 else 0.0

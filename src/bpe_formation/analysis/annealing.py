@@ -15,6 +15,7 @@ from bpe_formation.errors import Impossible
 from bpe_formation.scenario.model import Scenario
 
 from .bounds import least_kd
+from .constraints import Constraints
 from .formation import Formation
 from .loop import LinearLoop, shape_basis
 from .rates import steady_rate
@@ -35,6 +36,7 @@ class Budget:
     angular_speed: float
     linear_speed: float  # m/s that the rotation may use, at scale 1
     arms: Floats  # the points, from the centre of rotation
+    constraints: Constraints
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,7 @@ class Search:
         found = []
         for restart in range(rounds):
             options = map(self._rated, self._options(use_own=restart == 0))
+            options = map(self._constrained, options)
             current = best = max(options, key=lambda c: c.rate)
             for step in range(steps):
                 temperature = _HOT * (_COLD / _HOT) ** (step / steps) * min(8 / self._n, 1)
@@ -79,11 +82,20 @@ class Search:
                     trial = self._rated(trial)
                     loss = -temperature * abs(current.rate) * math.log(1 - self._random.random())
                     if trial.rate >= current.rate - loss:
+                        trial = self._constrained(trial)
+                    if trial.rate >= current.rate - loss:
                         current = trial
                         best = max(best, trial, key=lambda c: c.rate)
                 progress((restart * steps + step + 1) / (rounds * steps))
             found.append(best)
         return max(found, key=lambda c: c.rate)
+
+    def _constrained(self, candidate: Candidate) -> Candidate:
+        """One that breaks a constraint rates below 0, and the lower the further off it is."""
+        constraints = self._budget.constraints
+        if constraints and (violation := constraints.violation(self.scenario_of(candidate))):
+            return replace(candidate, rate=min(candidate.rate, 0.0) - violation)
+        return candidate
 
     def scenario_of(self, candidate: Candidate) -> Scenario:
         graph = Graph(self._n, sorted(candidate.edges))
@@ -103,8 +115,8 @@ class Search:
             Candidate(edges, self._axis(np.zeros(3), 1), self._plane(), self._budget.angular_speed)
             for edges in (self._random_edges(attempt) for attempt in range(20))
         ]
-        if self._cameras and self._d == 3:
-            # Vehicles can follow only a turn about the vertical.
+        if (self._cameras or self._scenario.room) and self._d == 3:
+            # Vehicles can follow only a turn about the vertical, and rooms are wider than high.
             options += [replace(option, axis=(0.0, 0.0, 1.0)) for option in options]
         own = self.own_edges()
         if use_own and self.fits(own):
@@ -128,6 +140,14 @@ class Search:
             parts, degree, used = self._joined()
             part, most = np.array(parts), budget.edges - used
             edges: set[Edge] = set()
+            if (
+                budget.constraints.spare_any
+                and most >= self._n
+                and max(degree) + 2 <= budget.degree
+            ):
+                edges = self._random_ring(attempt)
+            if edges:
+                part[:], degree = 0, [count + 2 for count in degree]
             for joining in (True, False)[: 1 + attempt % 2]:
                 for i, j in (self._pairs[k] for k in order):
                     fits = max(degree[i], degree[j]) < budget.degree and len(edges) < most
@@ -141,6 +161,21 @@ class Search:
             f"no way was found to connect the agents within range with {budget.degree} edges an "
             "agent. Allow more edges an agent, or a longer range."
         )
+
+    def _random_ring(self, attempt: int) -> set[Edge]:
+        """Through every agent, and on early attempts between near ones. Empty if none is found."""
+        points, allowed = self._scenario.points, self._budget.allowed
+        for _ in range(20):
+            cost = lengths(points[:, None] - points)
+            cost *= 1 + 0.02 * (1 + attempt**2) * self._random.random(cost.shape)
+            ring = [int(self._random.integers(self._n))]
+            while len(ring) < self._n:
+                cost[:, ring[-1]] = np.inf
+                ring.append(int(cost[ring[-1]].argmin()))
+            pairs = np.sort(np.column_stack([ring, np.roll(ring, 1)]))
+            if allowed[pairs[:, 0], pairs[:, 1]].all():
+                return {(i, j) for i, j in pairs.tolist()}
+        return set()
 
     def _axis(self, near: Any, spread: float) -> tuple[float, ...] | None:
         if self._d != 3:

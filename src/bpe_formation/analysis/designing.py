@@ -10,15 +10,19 @@ import numpy as np
 from bpe_formation.core.bearings import lengths
 from bpe_formation.core.graph import Graph
 from bpe_formation.core.units import Floats
-from bpe_formation.errors import Impossible, InputError, cli_command
+from bpe_formation.errors import LOG, Impossible, InputError, cli_command
 from bpe_formation.scenario.load import Source
 from bpe_formation.scenario.model import MotionSpec, Scenario
+from bpe_formation.scenario.simulation import Fault
 
 from .annealing import Budget, Search
 from .bounds import gains_ok
+from .comparison import first_no_worse
+from .constraints import Constraints
 from .envelope import lowest, peaks
 from .excitation import bpe_level
 from .extended_search import ExtendedSearch
+from .flight_cost import EFFORT, checked_effort
 from .formation import Formation
 from .loop import LinearLoop
 from .rates import GROWTH, Rates
@@ -28,6 +32,7 @@ from .visibility import has_cameras, visibility
 
 MAX_STATES = 300
 _DEFAULT_ANGULAR_SPEED = 1.0
+_SEARCH_SHARE = 0.7  # of the progress, before the flights
 
 
 def design(
@@ -38,6 +43,8 @@ def design(
     max_range: float | None = None,
     max_speed: float | None = None,
     max_angular_speed: float | None = None,
+    spare_any: bool = False,
+    effort: float = EFFORT,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Scenario:
     """The scenario with the edges and rotation that converge fastest at its gains and rate.
@@ -46,16 +53,22 @@ def design(
 
     It chooses one-way edges if the scenario is directed, or if the cameras allow no two-way ones.
     It keeps the landmarks' edges, every edge of a schedule, and a motion with `agents`.
+    It keeps the motion inside the `room`, and takes no design that flies worse than the given
+    scenario in that scenario's own world.
 
     Args:
         scenario: A `Scenario`, a dictionary with the file's keys, a path or a shipped name.
-        max_edges: Edges in all. By default as many as it has.
+        max_edges: Edges in all. By default as many as it has, or as `spare_any` needs.
         max_degree: Edges for each agent.
-        max_range: The longest edge, in m.
+        max_range: The longest edge, in m. By default the sensors' range.
         max_speed: Any agent's desired speed, in m/s.
         max_angular_speed: In rad/s. By default its own, unless `max_speed` is given.
-        progress: Is called with the share of the search that is done, from 0 to 1.
+        spare_any: The rest must be connected and BPE without any one agent.
+        effort: About how many seconds of computing it may take to fly the design and the given
+            scenario. With 0 nothing is flown.
+        progress: Is called with the share of the work that is done, from 0 to 1.
     """
+    checked_effort(effort)
     scenario = with_its_motion(scenario, "design")
     refuse_other_law(scenario, "design")
     if scenario.motion_spec.files:
@@ -88,24 +101,28 @@ def design(
     if max_angular_speed is None and max_speed is None:
         max_angular_speed = abs(spec.angular_speed) or _DEFAULT_ANGULAR_SPEED
 
+    ranges = (scenario.sensor_of(k).range for k in scenario.distinct_agents())
+    max_range = max_range or max(reach or math.inf for reach in ranges)
     distance, scale = _farthest(scenario)
-    in_range = distance <= (max_range or math.inf) * (1 + 1e-9)
+    in_range = distance <= max_range * (1 + 1e-9)
     apart = lengths(scenario.points[:, None] - scenario.points)
     budget = Budget(
         allowed=in_range & (apart > 1e-9 * apart.max()),
-        edges=max_edges or scenario.graph.m,
+        edges=max_edges or max(scenario.graph.m, _edges_to_spare_any(scenario) * spare_any),
         degree=max_degree or n,
         # A radian a period at most, or the controller would see little of the turn.
         angular_speed=min(max_angular_speed or math.inf, scenario.rate_hz),
         linear_speed=_speed_left(scenario, spec, max_speed) / scale,
         arms=scenario.points - (spec.center or 0.0),
+        constraints=Constraints(scenario, spare_any=spare_any),
     )
     _check_feasible(scenario, budget, max_range)
     if spec.agents:
         _check_kept_motion(scenario, max_speed, max_angular_speed if limits[-1] else None)
     graph, centred = scenario.graph, replace(scenario, motion_spec=spec)
 
-    def searched(one_way: bool) -> Scenario:
+    def searched(one_way: bool) -> list[Scenario]:
+        """The best, and then others to fall back on. The given one is last, if it will do."""
         search = Search(centred, loop, budget)
         if one_way or graph.schedule or scenario.landmarks or spec.agents:
             search = ExtendedSearch(centred, loop, budget, one_way=one_way)
@@ -115,35 +132,88 @@ def design(
                 "design keeps the edges of a schedule, and they are not within this budget. "
                 "Widen it, or remove schedule."
             )
-        best = search.run(progress)
+        best = search.run(lambda share: progress(_SEARCH_SHARE * share))
         # The search adds speeds up, and so can rule out a scenario whose real peak is allowed.
-        if (
-            fits
-            and (spec.agents or abs(spec.angular_speed) <= budget.angular_speed)
-            and peaks(scenario.motion, scenario.duration, spec.ramp)[0] <= (max_speed or math.inf)
-            and _rate(scenario, search, loop) > max(best.rate, 0)
-        ):
-            return scenario
+        speed = peaks(scenario.motion, scenario.duration, spec.ramp)[0]
+        slow = bool(spec.agents) or abs(spec.angular_speed) <= budget.angular_speed
+        slow = slow and speed <= (max_speed or math.inf)
+
+        def rate(option: Scenario) -> float:
+            return 0.0 if budget.constraints.violation(option) else _rate(option, search, loop)
+
+        own_rate = rate(scenario) if fits and slow else 0.0
+        if own_rate > max(best.rate, 0):
+            return [scenario]
         result = search.scenario_of(best)
         if not _in_view(result):
             raise Impossible(
                 "no design within this budget was found whose edges the cameras always see. Widen "
                 "fov_deg, add a camera, or raise max_yaw_rate."
             )
-        if best.rate <= 0 or not _rate(result, search, loop):
+        if best.rate <= 0 or not rate(result):
             condition = "is stable" if one_way else "meets the gain condition"
+            if budget.constraints:
+                condition += f", and that {budget.constraints}"
             raise Impossible(
                 f"no design within this budget was found that converges and {condition}. "
                 "Lower kp, raise kd or rate_hz, or widen the budget."
             )
-        return result
+        halves = []
+        if not (graph.schedule or spec.agents):
+            own_edges = replace(result, graph=graph, edge_pattern=scenario.edge_pattern)
+            halves += [replace(result, motion_spec=scenario.motion_spec)] if slow else []
+            halves += [own_edges] if fits else []
+        others = [half for half in halves if rate(half) > own_rate]
+        return [result, *others, scenario] if own_rate else [result, *others]
 
     try:
-        return searched(graph.directed)
+        options = searched(graph.directed)
     except Impossible:
         if graph.directed or graph.schedule or not has_cameras(scenario):
             raise
-    return searched(one_way=True)
+        options = searched(one_way=True)
+    return _flown(
+        scenario, options, effort, lambda share: progress(1 - (1 - _SEARCH_SHARE) * (1 - share))
+    )
+
+
+def _flown(
+    given: Scenario, options: list[Scenario], effort: float, progress: Callable[[float], None]
+) -> Scenario:
+    """The first of the options that flies no worse than the given scenario."""
+    chosen, objection = None, ""
+    if changed := [_without_stray_faults(option) for option in options if option is not given]:
+        chosen, objection = first_no_worse(given, changed, effort, progress)
+    if not chosen and options[-1] is not given:
+        raise Impossible(
+            f"the best design within this budget flies worse than {given.name}: it {objection}. "
+            "Widen the budget, or take it unflown with an effort of 0."
+        )
+    if objection:
+        taken = "A slower one is taken." if chosen else "The scenario is kept as it is."
+        LOG.warning("the fastest design %s. %s", objection, taken)
+    if chosen and len(chosen.faults) < len(given.faults):
+        LOG.warning("the faults of edges that the design does not have are left out.")
+    progress(1.0)
+    return chosen or given
+
+
+def _without_stray_faults(scenario: Scenario) -> Scenario:
+    """A file with a fault that needs edges which it lacks would not open."""
+
+    def applies(fault: Fault) -> bool:
+        seen = scenario.graph.neighbours(fault.agents[0]) if fault.agents else []
+        if fault.kind == "edge_lost":
+            return fault.agents[1] in seen
+        return len(seen) >= (2 if fault.kind == "swapped" else fault.input == "bearings")
+
+    return replace(scenario, faults=tuple(filter(applies, scenario.faults)))
+
+
+def _edges_to_spare_any(scenario: Scenario) -> int:
+    """A ring's, or with one-way edges two for each agent to follow."""
+    graph = scenario.graph
+    return max(2 * graph.n - 3 if graph.directed else 0, graph.n) + int(graph.to_landmark.sum())
 
 
 def _in_view(scenario: Scenario) -> bool:
@@ -211,6 +281,11 @@ def _check_feasible(scenario: Scenario, budget: Budget, max_range: float | None)
     kept = graph.subgraph(graph.to_landmark)
     if budget.edges < (least := kept.m + len(kept.components()) - 1):
         raise Impossible(f"{n} agents need at least {least} edges, and {budget.edges} are allowed.")
+    if budget.constraints.spare_any and not kept.m and (n < 3 or budget.edges < n):
+        raise Impossible(
+            f"to spare any agent, a swarm needs at least 3 agents and an edge for each. This one "
+            f"has {n}, and {budget.edges} edges are allowed."
+        )
     if budget.degree < min(2, n - 1) and not kept.m:
         raise Impossible(f"{n} agents cannot be connected with one edge each. Allow two.")
     if np.bincount(kept.edges[:, 0]).max(initial=0) > budget.degree:

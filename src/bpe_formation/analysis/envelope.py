@@ -11,6 +11,7 @@ from bpe_formation.core.motion import Motion, SimilarityMotion
 from bpe_formation.core.time_scaling import TimeScaling
 from bpe_formation.core.units import SECOND, Floats, nanoseconds
 from bpe_formation.record.metrics import Approach, closest_pair
+from bpe_formation.scenario.model import Scenario
 
 from .formation import Formation
 from .graphs import has_landmarks
@@ -68,6 +69,20 @@ def whole_flight(duration: float, ramp: float) -> TimeScaling:
     """The time scaling of a lock-step run, which does not brake at its end."""
     end = nanoseconds(duration) + SECOND
     return TimeScaling(ramp=nanoseconds(ramp), brake=end, rest=end + SECOND)
+
+
+def planned_path(scenario: Scenario, motion: Motion, begin: float = 0.0) -> tuple[Floats, Floats]:
+    """Times from `begin` to the flight's end, and the (k, n, d) desired positions at them."""
+    count = min(math.ceil((scenario.duration - begin) / 0.05), _CHUNK // (10 * len(scenario.names)))
+    times = np.linspace(begin, scenario.duration, max(count, 8) + 1)
+    scaling = whole_flight(scenario.duration, scenario.motion_spec.ramp)
+    return times, scaling.desired(motion, (times * SECOND).astype(np.int64))[0]
+
+
+def planned_clearance(scenario: Scenario, motion: Motion) -> float:
+    """How near the reference comes to the room's walls. Negative outside, infinite with none."""
+    room = scenario.room
+    return float(room.clearance(planned_path(scenario, motion)[1]).min()) if room else math.inf
 
 
 def peaks(motion: Motion, duration: float, ramp: float) -> tuple[float, float]:

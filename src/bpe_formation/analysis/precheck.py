@@ -10,6 +10,7 @@ from .cautions import cautions
 from .excitation import WEAK, bpe_level, edge_pe_levels
 from .formation import Formation
 from .graphs import has_landmarks
+from .latency import sensor_delay, too_late
 from .loop import LinearLoop
 from .one_way import unseen_move, unstable_cycle
 from .position_feedback import pins_shape
@@ -40,20 +41,6 @@ def warnings_for(scenario: Scenario) -> list[str]:
     found = [weakness, _unseen(formation, scenario), _stability(rates, scenario)]
     texts = [f"{text} `{cli_command('check')}` says more." for text in found if text]
     return texts + cautions(scenario, scenario.motion)
-
-
-def sensor_delay(scenario: Scenario) -> float:
-    """The mean age of a correction at the slowest sensor, beyond what sampling alone gives."""
-    period, ages = 1 / scenario.rate_hz, []
-    for sensor in {scenario.sensor, *map(scenario.sensor_of, scenario.sensor_overrides)}:
-        frame = max(1 / (sensor.rate_hz or scenario.rate_hz), period)
-        gap = frame * (1 + sensor.dropout) / max(1 - sensor.dropout, 1e-9)
-        gap = max(gap, frame + 2 * sensor.dropout * sensor.burst)
-        # A correction that is older than its timeout is dropped, and does no harm.
-        ages.append(
-            sensor.latency + max(min(gap, scenario.control.bearing_timeout) - period, 0) / 2
-        )
-    return max(ages)
 
 
 def _one_way_weakness(rates: Rates, scenario: Scenario) -> str:
@@ -125,8 +112,8 @@ def _stability(rates: Rates, scenario: Scenario) -> str:
             names = listed((scenario.names[k] for k in cycle), 6)
             return f"the cycle of one-way edges through {names} is unstable with these gains."
         return f"the gains are unstable at {scenario.rate_hz:g} Hz."
-    delay = sensor_delay(scenario)
-    if delay and delay + loop.dt / 2 > rates.delay_margin(loop):
+    if too_late(rates, scenario, loop):
+        delay = sensor_delay(scenario)
         return f"the gains are likely unstable with bearings that are {delay:.2g} s old."
     if rates.one_way:
         return ""

@@ -1,19 +1,23 @@
 """The fastest gains that meet the gain condition and keep the sampled loop stable."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from bpe_formation.core.laws import Gains
-from bpe_formation.errors import Impossible, InputError, cli_command
+from bpe_formation.errors import LOG, Impossible, InputError, cli_command
 from bpe_formation.scenario.agents import position_weights
 from bpe_formation.scenario.load import Source
 from bpe_formation.scenario.model import Scenario
 
+from .bounds import gains_ok
+from .comparison import first_no_worse
 from .excitation import bpe_level
+from .flight_cost import EFFORT, Progress, checked_effort
 from .formation import Formation
+from .latency import delayed_rate, sensor_delay
 from .loop import LinearLoop
 from .one_way import unseen_move
 from .position_feedback import pins_shape
@@ -115,14 +119,22 @@ def scenario_rates(scenario: Scenario) -> Rates:
     return Rates(formation, weights=position_weights(scenario))
 
 
-def tune(scenario: Source) -> Scenario:
+def tune(
+    scenario: Source, *, effort: float = EFFORT, progress: Progress = lambda share: None
+) -> Scenario:
     """The scenario with the fastest gains. Raises `Impossible` if there are none.
 
     The rate only creeps up with kd, so kd is the smallest that comes within 5% of the best.
+    Gains that fly worse than the given ones in the scenario's own world are not taken. Then it
+    takes some between the two, or keeps the given ones, and logs a warning.
 
     Args:
         scenario: A `Scenario`, a dictionary with the file's keys, a path or a shipped name.
+        effort: About how many seconds of computing it may take to fly the gains and the given
+            ones. With 0 nothing is flown.
+        progress: Is called with the share of those flights that is done, from 0 to 1.
     """
+    checked_effort(effort)
     scenario = with_its_motion(scenario, "tune")
     refuse_other_law(scenario, "tune")
     rates, dt = scenario_rates(scenario), 1 / scenario.rate_hz
@@ -159,7 +171,51 @@ def tune(scenario: Source) -> Scenario:
                 "last. Loop them, or add edges."
             )
         raise Impossible(f"no gains are stable at {scenario.rate_hz:g} Hz. Raise rate_hz.")
-    return replace(scenario, gains=Gains(found[1], kd or scenario.gains.kd))
+    fastest = Gains(_allowing_for_latency(rates, scenario, found[1], kd), kd or scenario.gains.kd)
+    options = [replace(scenario, gains=gains) for gains in _steps_back(scenario, rates, fastest)]
+    chosen, objection = first_no_worse(scenario, options, effort, progress)
+    if objection:
+        LOG.warning(
+            "with the fastest gains, kp = %g%s, the scenario %s. %s",
+            fastest.kp,
+            f" and kd = {kd:g}" if kd else "",
+            objection,
+            "Gains nearer to its own are taken." if chosen else "Its own gains are kept.",
+        )
+    return chosen or scenario
+
+
+def _allowing_for_latency(rates: Rates, scenario: Scenario, kp: float, kd: float | None) -> float:
+    """The fastest of `kp` and lower gains, with bearings as old as the scenario's."""
+    if not (delay := sensor_delay(scenario)):
+        return kp
+    loops = [LinearLoop(kp * 0.9**k, kd, 1 / scenario.rate_hz) for k in range(40)]
+    best, fastest = loops[-1], -math.inf
+    for loop in loops:
+        rate = delayed_rate(rates, scenario, loop)
+        if rate is None and rates.delay_margin(loop) > 2 * delay + loop.dt:
+            return _rounded_down(loop.kp)
+        if rate is not None and rate > fastest:
+            best, fastest = loop, rate
+        elif fastest > 0:
+            break
+    return _rounded_down(best.kp)
+
+
+def _steps_back(scenario: Scenario, rates: Rates, fastest: Gains) -> Iterator[Gains]:
+    """The fastest gains, and some on the way from them to the scenario's own."""
+    yield fastest
+    own, double = scenario.gains, scenario.double_integrator
+    if not own.kp or (double and not own.kd):
+        return
+    ratios = fastest.kp / own.kp, fastest.kd / own.kd if double else 1.0
+    for share in (1 / 2, 1 / 4):
+        kp = _rounded_down(own.kp * ratios[0] ** share)
+        kd = _rounded_down(own.kd * ratios[1] ** share) if double else None
+        distinct = share * np.abs(np.log(ratios)).max() > 0.05
+        allowed = distinct and (rates.one_way or gains_ok(rates.formation.graph, kp, kd))
+        if allowed and rates(LinearLoop(kp, kd, 1 / scenario.rate_hz), searching=True) > 0:
+            yield Gains(kp, kd or own.kd)
 
 
 def _smallest_good_kd(rates: Rates, dt: float) -> float:

@@ -20,14 +20,18 @@ from .advice import one_way_advice, two_way_advice
 from .bias import bias_offset
 from .cautions import cautions
 from .dead_agent import closest_pass, dead_agent_cautions
+from .error_budget import error_budget
 from .excitation import WEAK, edge_pe_levels, least_excited, level_out_of_step
+from .flight_cost import EFFORT, Progress, checked_effort
 from .formation import Formation
 from .graphs import has_landmarks, is_papers, simplified, unanswered, undirected
 from .groups import independent_groups
+from .latency import delay_margin, sensor_delay, too_late
 from .loop import LinearLoop
+from .lost_edges import lost_edges
 from .position_feedback import free_axes, pins_shape, with_feedback
-from .precheck import sensor_delay
 from .rates import GROWTH, Rates
+from .sparing import can_spare
 from .spectra import laplacian_norm, largest_eigenvalue
 from .subject import formation_of, motion_span, with_its_motion
 from .theorems import theorem_cases
@@ -43,7 +47,7 @@ _RATES = (
 )
 _RIGIDITY = ("ibr", "rank", "rigidity_margin", "cases")
 _SAFE_SET = ("safe_radius", "start_is_safe")
-_MARGINS = ("stable", "least_kd", "least_rate_hz", "delay_margin")
+_MARGINS = ("stable", "least_kd", "least_rate_hz", "delay_margin", "too_late")
 # These count only what is in view. Stability and its margins count every two-way edge.
 _OF_VISIBLE_EDGES = ("converges", "rbr", "drift", "mu_out_of_step", *_RIGIDITY, *_RATES, *_SAFE_SET)
 _OF_THE_PAPERS_LAW = (*_MARGINS, *_RATES, *_SAFE_SET)
@@ -57,6 +61,8 @@ def check(
     motion: Motion | None = None,
     window: float | None = None,
     period: float | None = None,
+    effort: float = EFFORT,
+    progress: Progress = lambda share: None,
 ) -> Fields:
     """The fields of `check --json`.
 
@@ -66,7 +72,11 @@ def check(
         window: In s. The worst one in the duration counts. By default it is half the duration,
             or the length of trajectory files.
         period: In s, if `motion` repeats. It takes the place of `window`.
+        effort: About how many seconds of computing the flights behind `expected` may take. With
+            0 nothing is flown.
+        progress: Is called with the share of those flights that is done, from 0 to 1.
     """
+    checked_effort(effort)
     scenario = with_its_motion(scenario, "check") if motion is None else as_scenario(scenario)
     motion = motion_of(scenario, motion)
     if window is not None and period is not None:
@@ -89,8 +99,19 @@ def check(
     fields |= _structure(scenario, view.graph)
     if scenario.law:
         fields |= dict.fromkeys(_OF_THE_PAPERS_LAW)
+    if fields["too_late"]:
+        fields |= {"stable": False, "start_is_safe": None}
+    fields |= error_budget(scenario, motion, effort, progress)
+    parts = lost_edges(scenario, motion).parts
+    spared: list[int] | None = []
+    if view.graph.m:
+        seen = formation if in_view else whole.with_graph(view.graph)
+        spared = can_spare(seen, position_weights(scenario))
     dead = closest_pass(scenario, motion, span) if scenario.points.size <= FULL_UP_TO else None
     return fields | {
+        "can_spare": None if spared is None else [scenario.names[k] for k in spared],
+        "planned_wall_distance": scenario.room and envelope.planned_clearance(scenario, motion),
+        "cut_into": [[scenario.names[k] for k in part] for part in parts],
         "dead_agent": dead and dead._asdict(),
         "law": scenario.law and scenario.law.name,
         "edge_visibility": view.shares.tolist(),
@@ -226,14 +247,14 @@ def _rates(rates: Rates, scenario: Scenario, known: Fields, advise: bool) -> Fie
     kp, kd, formation = scenario.gains.kp, scenario.kd, rates.formation
     continuous, sampled = LinearLoop(kp, kd), LinearLoop(kp, kd, 1 / scenario.rate_hz)
     least_rate, graph = rates.least_rate_hz(sampled), formation.graph
-    delay_margin = max(rates.delay_margin(sampled) - sampled.dt / 2, 0.0)
+    oldest = delay_margin(rates, sampled)
     fields: Fields = {
         "gains_ok": None if rates.one_way else bounds.gains_ok(graph, kp, kd),
         "least_kd": None
         if kd is None or rates.one_way
         else bounds.least_kd(kp, laplacian_norm(graph)),
         "least_rate_hz": least_rate if math.isfinite(least_rate) else None,
-        "delay_margin": delay_margin if math.isfinite(delay_margin) else None,
+        "delay_margin": oldest if math.isfinite(oldest) else None,
         "sensor_delay": sensor_delay(scenario),
         "rates_estimated": rates.estimates(sampled),
         **dict.fromkeys(_RATES),
@@ -261,6 +282,7 @@ def _rates(rates: Rates, scenario: Scenario, known: Fields, advise: bool) -> Fie
             still = min(map(sampled.static_rate, (margin, rates.stiffness)))
             fields["rate_up_to_scale"] = rates.up_to_scale(sampled) if rates.one_way else still
     fields["stable"] = _stable(formation, fields, scenario.rate_hz > least_rate, kp)
+    fields["too_late"] = fields["stable"] is not False and too_late(rates, scenario, sampled)
     if rates.one_way:
         # No theorem says that it converges, so the rate must.
         rate = fields["sampled_decay_rate"]

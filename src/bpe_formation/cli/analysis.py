@@ -5,25 +5,29 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from tqdm import tqdm
-
 from bpe_formation import analysis
+from bpe_formation.analysis.flight_cost import EFFORT
+from bpe_formation.analysis.forecast import touching_distance
 from bpe_formation.analysis.loop import LinearLoop
 from bpe_formation.analysis.subject import with_its_motion
 from bpe_formation.analysis.tuning import scenario_rates
+from bpe_formation.analysis.verdict import Fields
 from bpe_formation.errors import InputError
 from bpe_formation.flight.installed_laws import make_law
 from bpe_formation.scenario.model import Scenario
 
+from .activity import Activity
 from .extension_text import edge_names
 from .files import refuse_to_replace, write_scenario
+from .forecast_text import leaves_room
 from .printing import warn
 from .verdict_text import describe
 
 
 def check(arguments: Namespace) -> int:
-    scenario = with_its_motion(arguments.scenario, "check")
-    fields = analysis.check(scenario)
+    with Activity("checking") as activity:
+        scenario = with_its_motion(arguments.scenario, "check")
+        fields = analysis.check(scenario, effort=_effort(arguments), progress=activity.progress)
     print(json.dumps(fields, allow_nan=False) if arguments.json else describe(scenario, fields))
     if scenario.law:
         try:
@@ -35,31 +39,51 @@ def check(arguments: Namespace) -> int:
         from bpe_formation.viz.report.mode import write_mode
 
         path = Path(f"{scenario.name}-check.png") if arguments.plot is True else arguments.plot
-        write_mode(scenario, fields, path.expanduser(), overwrite=arguments.overwrite)
+        with Activity("drawing"):
+            write_mode(scenario, fields, path.expanduser(), overwrite=arguments.overwrite)
         print(f"Wrote {path}.", file=sys.stderr if arguments.json else sys.stdout)
+    if arguments.strict and not fields["expected"]:
+        warn("nothing was flown, so --strict judges by the theory and the reference alone.")
+    if arguments.strict and _fails(scenario, fields):
+        return 1
     return 0 if fields["bpe" if scenario.law else "converges"] else 1
 
 
+def _fails(scenario: Scenario, fields: Fields) -> bool:
+    if fields["stable"] is False or fields["cut_into"] or leaves_room(fields):
+        return True
+    if expected := fields["expected"]:
+        return bool(expected["outcome"] != "completed")
+    return bool(fields["closest_approach"] <= touching_distance(scenario))
+
+
+def _effort(arguments: Namespace) -> float:
+    return EFFORT if arguments.effort is None else arguments.effort
+
+
 def tune(arguments: Namespace) -> int:
-    scenario = with_its_motion(arguments.scenario, "tune")
-    refuse_to_replace(arguments.out, arguments.overwrite)
-    tuned = analysis.tune(scenario)
-    print(f"Gains: {_gains(tuned)}, in place of {_gains(scenario)}.")
+    with Activity("tuning") as activity:
+        scenario = with_its_motion(arguments.scenario, "tune")
+        refuse_to_replace(arguments.out, arguments.overwrite)
+        tuned = analysis.tune(scenario, effort=_effort(arguments), progress=activity.progress)
+    change = "as before" if tuned.gains == scenario.gains else f"in place of {_gains(scenario)}"
+    print(f"Gains: {_gains(tuned)}, {change}.")
     _save(scenario, tuned, arguments)
     return 0
 
 
 def design(arguments: Namespace) -> int:
-    scenario = with_its_motion(arguments.scenario, "design")
-    refuse_to_replace(arguments.out, arguments.overwrite)
     budget = {key: value for key, value in vars(arguments).items() if key.startswith("max_")}
-    shape = "{percentage:3.0f}%|{bar:24}| {remaining} left"
-    with tqdm(total=1000, bar_format=shape, leave=False, disable=None) as bar:
-
-        def show(share: float) -> None:
-            bar.update(int(1000 * share) - bar.n)
-
-        designed = analysis.design(scenario, **budget, progress=show)
+    with Activity("designing") as activity:
+        scenario = with_its_motion(arguments.scenario, "design")
+        refuse_to_replace(arguments.out, arguments.overwrite)
+        designed = analysis.design(
+            scenario,
+            **budget,
+            spare_any=arguments.spare_any,
+            effort=_effort(arguments),
+            progress=activity.progress,
+        )
     graph, spec = designed.graph, designed.motion_spec
     edges = ", ".join(edge_names(designed, designed.named(graph.edges)))
     print(f"Edges{', kept for the schedule' if graph.schedule else ''}: {edges}")
@@ -87,5 +111,7 @@ def _rate(scenario: Scenario) -> str:
 
 
 def _save(before: Scenario, after: Scenario, arguments: Namespace) -> None:
-    print(f"Small errors decay at {_rate(after)}, where the rate was {_rate(before)}.")
+    with Activity("finding the rates"):
+        rates = _rate(after), _rate(before)
+    print(f"Small errors decay at {rates[0]}, where the rate was {rates[1]}.")
     write_scenario(after, arguments.out)

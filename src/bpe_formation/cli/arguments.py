@@ -75,9 +75,15 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         command("sweep", "simulate many seeds and values of any key, into a table and a plot")
     )
 
-    check = command("check", "say whether the formation converges, how fast, and if not, why")
+    check = command("check", "say whether the formation converges, how well it will fly, and why")
     _add_scenario(check)
     check.add_argument("--json", action="store_true", help="print the figures as JSON")
+    check.add_argument(
+        "--strict",
+        action="store_true",
+        help="also fail if the flight is expected to collide, diverge, be held or leave the room",
+    )
+    _add_effort(check)
     check.add_argument(
         "--plot",
         nargs="?",
@@ -106,6 +112,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         ("angular-speed", _LIMIT, "RAD_PER_S", "default without --max-speed: its own, or 1"),
     ):
         design.add_argument(f"--max-{name}", type=read, metavar=unit, help=text)
+    design.add_argument(
+        "--spare-any", action="store_true", help="stay connected and BPE without any one agent"
+    )
 
     _add_preflight(command("preflight", "name what is wrong with a deployed swarm before start"))
     _add_rehearse(command("rehearse", "fly a deployment's nodes on simulated quadrotors"))
@@ -231,13 +240,23 @@ def _add_scenario(parser: argparse.ArgumentParser) -> None:
         "scenario",
         metavar="SCENARIO",
         help="a YAML file, a run's folder, or one of: cube, cube_realistic, lab, "
-        "leader_follower, pyramid, square",
+        "leader_follower, pyramid, square, uncalibrated",
     )
 
 
 def _add_rewrite(parser: argparse.ArgumentParser) -> None:
     _add_scenario(parser)
     _add_out_file(parser, "where to write it", required=True)
+    _add_effort(parser)
+
+
+def _add_effort(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--effort",
+        type=_checked(_effort),
+        metavar="SECONDS|max",
+        help="about how long its simulated flights may take; 0 flies none (default: 15)",
+    )
 
 
 def _add_flight(parser: argparse.ArgumentParser) -> None:
@@ -361,6 +380,13 @@ def _tag_size(text: str) -> float:
         if 0.01 <= (size := float(text)) <= 2:
             return size
     raise InputError(f"got {text!r}. Give a length in m, from 0.01 to 2, such as 0.18.")
+
+
+def _effort(text: str) -> float:
+    with suppress(ValueError):
+        if (seconds := math.inf if text.lower() == "max" else float(text)) >= 0:
+            return seconds
+    raise InputError(f"got {text!r}. Give seconds from 0 up, or max.")
 
 
 def _picture(text: str) -> Path:

@@ -36,7 +36,9 @@ class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if (text := record.getMessage()) not in self._told:
             self._told.add(text)
-            print(f"warning: {text}", file=sys.stderr)
+            from tqdm import tqdm  # only now, so that --help is quick
+
+            tqdm.write(f"warning: {text}", file=sys.stderr)  # clear of any progress line
 
 
 def main(argv: Sequence[str] | None = None) -> int:

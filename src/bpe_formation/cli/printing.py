@@ -10,6 +10,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from bpe_formation.errors import cli_command, listed
 from bpe_formation.record.summary import FAILURES, Outcome
 from bpe_formation.scenario.model import Scenario
 
@@ -24,7 +25,7 @@ def length(metres: float) -> str:
 
 
 def warn(text: str) -> None:
-    print(f"warning: {text}", file=sys.stderr)
+    tqdm.write(f"warning: {text}", file=sys.stderr)  # clear of any progress line
 
 
 def progress_bar(total: int, unit: str, initial: int = 0) -> tqdm[Any]:
@@ -91,6 +92,14 @@ def calibration_table(
     return lines
 
 
+def _likely_cause(scenario: Scenario) -> str:
+    from bpe_formation.analysis.error_sources import sources_of  # slow to import
+
+    if names := [source.name for source in sources_of(scenario) if source.of_the_world]:
+        return f"This world has {listed(names)}, and `{cli_command('check')}` says what that costs."
+    return "Its world is ideal, so the gains are too high or the limits too low."
+
+
 def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how: str) -> None:
     print(f"{headline(scenario)}, {how}")
     if history := summary["shape_error_history"]:
@@ -129,10 +138,7 @@ def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how:
     if summary["outcome"] == Outcome.COMPLETED:
         grew = history[-1][1] > 1.5 * history[0][1] + 1e-3 * summary["min_distance"]
         if grew and "mission" not in summary:  # which may start with none, on the floor
-            warn(
-                "the shape error grew. Unless the sensors or the vehicles account for that much, "
-                "the gains are too high."
-            )
+            warn(f"the shape error grew. {_likely_cause(scenario)}")
     else:
         label = "error" if summary["outcome"] in FAILURES else "ended early"
         print(f"{label}: {summary['reason']}.", file=sys.stderr)

@@ -23,6 +23,7 @@ from bpe_formation.viz.report.swarm_plot import checked_view
 from bpe_formation.viz.report.sweeps import sweep_figures
 from bpe_formation.writing import write_file
 
+from .activity import Activity
 from .printing import calibration_table, headline, length, warn
 from .recordings import install_hint, recording_in
 
@@ -35,14 +36,16 @@ def report(arguments: Namespace) -> int:
     source = Path(os.path.expanduser(arguments.source))
     out = arguments.out and Path(os.path.expanduser(arguments.out))
     plan = _sweep_jobs if (source / JOURNAL).is_file() else _flight_jobs
-    lines, jobs = plan(source, out, arguments)
+    with Activity("reading"):
+        lines, jobs = plan(source, out, arguments)
     if not arguments.overwrite:
         output.refuse_foreign(jobs)
     for line in lines:
         print(output.printable(line, 1000))
     with output.drawing():
         for path, make in jobs.items():
-            write_file(path, make())
+            with Activity(f"drawing {output.printable(path.name, 60)}"):
+                write_file(path, make())
             print(f"Wrote {output.printable(str(path), 4096)}", flush=True)
     return 0
 

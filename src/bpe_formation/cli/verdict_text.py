@@ -4,12 +4,11 @@ import math
 import textwrap
 
 from bpe_formation.analysis.excitation import WEAK
+from bpe_formation.analysis.forecast import touching_distance
 from bpe_formation.analysis.rigidity import trivial_motions
 from bpe_formation.analysis.subject import formation_of
 from bpe_formation.analysis.verdict import Fields
 from bpe_formation.errors import cli_command, listed
-from bpe_formation.record.termination import COLLISION_SHARE
-from bpe_formation.scenario.agents import start_lengths
 from bpe_formation.scenario.model import Scenario
 
 from .extension_text import (
@@ -21,6 +20,7 @@ from .extension_text import (
     one_way_failure,
     resonance,
 )
+from .forecast_text import forecast_rows, forecast_title, outlook, trouble
 from .printing import headline, length
 
 _WIDTH = 96
@@ -40,12 +40,13 @@ _CASES_IF_NOT_BPE = {
 def describe(scenario: Scenario, f: Fields) -> str:
     sections = {
         "Why": () if f["law"] else _why(scenario, f),
+        forecast_title(f): forecast_rows(f),
         "Graph": graph_rows(scenario, f),
         "Excitation, with every edge taken as two-way"
         if f["one_way_edges"]
         else "Excitation": _excitation(scenario, f),
         "Convergence": () if f["law"] else _convergence(scenario, f),
-        f"Safety, over the {scenario.duration:g} s flight": _safety(f),
+        f"Safety, over the {scenario.duration:g} s flight": _safety(scenario, f),
         "Cautions": (("-", text) for text in f["cautions"]),
     }
     lines = [headline(scenario), "", textwrap.fill(_verdict(scenario, f), _WIDTH)]
@@ -67,17 +68,19 @@ def _row(label: str, text: str) -> str:
 
 
 def _verdict(scenario: Scenario, f: Fields) -> str:
-    say = _converges if f["converges"] else _does_not_converge
-    sentences = [_other_law(f) if f["law"] else say(scenario, f)]
+    say, problem = _converges if f["converges"] else _does_not_converge, trouble(scenario, f)
+    # The theory speaks of ideal sensors.
+    ideal = f | {"stable": True} if f["too_late"] else f
+    sentences = [_other_law(f) if f["law"] else say(scenario, ideal)]
+    if problem and f["converges"] and ideal["stable"]:
+        sentences = [f"{_kind(scenario, f)} in theory, but {problem}."]
+    elif problem:
+        sentences.append(f"{problem[0].upper()}{problem[1:]}.")
     if f["unseen_edges"]:
         sentences.append(_what_counts(scenario, f))
-    if f["stable"] and f["sensor_delay"] > (f["delay_margin"] or math.inf):
-        sentences.append(
-            "With this scenario's sensors, though, it is LIKELY UNSTABLE: bearings are "
-            f"{f['sensor_delay']:.2g} s old, and these gains tolerate {f['delay_margin']:.2g} s."
-        )
-    touching = scenario.collision_distance or COLLISION_SHARE * start_lengths(scenario).min()
-    if f["closest_approach"] <= touching:
+    if not problem:
+        sentences += outlook(scenario, f)
+    if f["closest_approach"] <= touching_distance(scenario):
         sentences.append(f"{' and '.join(f['closest_pair'])} are on a COLLISION course.")
     return " ".join(sentences)
 
@@ -132,17 +135,21 @@ def _position_feedback(scenario: Scenario, *, landmarks: bool = False) -> str:
     return " and ".join(sources)
 
 
-def _converges(scenario: Scenario, f: Fields) -> str:
-    kind = f"WEAKLY BPE, by a margin of mu = {f['mu']:.2g}" if f["weak"] else "BPE"
-    if not f["bpe"]:
-        kind = f"NOT BPE, though {_position_feedback(scenario)} can make up for that"
+def _kind(scenario: Scenario, f: Fields) -> str:
     if f["one_way_edges"]:
-        if f["stable"] is None:
-            return (
-                "Every error is seen, but it MAY BE UNSTABLE: with one-way edges only the decay "
-                f"rate can tell, and that is {_TOO_LARGE}."
-            )
-        kind = "STABLE with its one-way edges"
+        return "STABLE with its one-way edges"
+    if not f["bpe"]:
+        return f"NOT BPE, though {_position_feedback(scenario)} can make up for that"
+    return f"WEAKLY BPE, by a margin of mu = {f['mu']:.2g}" if f["weak"] else "BPE"
+
+
+def _converges(scenario: Scenario, f: Fields) -> str:
+    kind = _kind(scenario, f)
+    if f["one_way_edges"] and f["stable"] is None:
+        return (
+            "Every error is seen, but it MAY BE UNSTABLE: with one-way edges only the decay "
+            f"rate can tell, and that is {_TOO_LARGE}."
+        )
     if f["stable"] is False:
         return f"{kind}, but {_unstable(scenario)}"
     if f["stable"] is None:
@@ -273,7 +280,7 @@ def _convergence(scenario: Scenario, f: Fields) -> Rows:
         yield "decay rate", f"{sampled}, and {continuous}, for small errors and ideal sensors"
     if f["pinned_axes"]:
         feedback = _position_feedback(scenario, landmarks=True)
-        yield "anchors", f"the rates count {feedback}, and the error in what that pins"
+        yield "anchors", f"the rates count {feedback}, and so also the error in position"
         yield from bias(f)
     if f["rate_up_to_scale"]:
         yield "up to scale", f"errors of shape alone decay at {f['rate_up_to_scale']:.3g}/s"
@@ -297,7 +304,7 @@ def _convergence(scenario: Scenario, f: Fields) -> Rows:
         yield "latency", f"these gains tolerate bearings up to about {f['delay_margin']:.2g} s old"
 
 
-def _safety(f: Fields) -> Rows:
+def _safety(scenario: Scenario, f: Fields) -> Rows:
     if f["start_is_safe"] is not None:
         radius, error = f["safe_radius"], f["start_error"]
         promise = f"neighbours stay apart if the norm of all errors starts below {radius:.3g}"
@@ -309,5 +316,9 @@ def _safety(f: Fields) -> Rows:
         worst = f"if {dead['dead']} stops dead at the worst moment"
         passing = f"{dead['passing']} passes it at {dead['distance']:.2f} m"
         yield "dead agent", f"{worst}, {passing} before it is at rest, unless it avoids"
+    if (spared := f["can_spare"]) is not None:
+        some = f"any one of {listed(spared)}" if len(spared) > 1 else "".join(spared)
+        which = "any one agent" if len(spared) == len(scenario.names) else some
+        yield "can spare", f"{which}: the rest is connected and BPE" if spared else "no agent"
     peaks = f"{f['peak_speed']:.3g} m/s and {f['peak_acceleration']:.3g} m/s^2"
     yield "peaks", f"{peaks}, before any correction"

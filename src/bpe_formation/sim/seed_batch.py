@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from bpe_formation.core.graph import Graph
 from bpe_formation.core.schedule import Schedule
 from bpe_formation.core.units import Floats
 from bpe_formation.scenario.model import Scenario
-
-T = TypeVar("T")
+from bpe_formation.scenario.simulation import Fault
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,28 +24,38 @@ class SeedBatch(Scenario):
 
     @classmethod
     def of(cls, one: Scenario, seeds: Sequence[int]) -> SeedBatch:
-        n, copies = len(one.names), len(seeds)
-        firsts = range(0, n * copies, n)
+        return cls.of_variants(one, [replace(one, seed=seed) for seed in seeds])
 
-        def for_all(overrides: Mapping[int, T]) -> dict[int, T]:
-            return {first + k: values for first in firsts for k, values in overrides.items()}
+    @classmethod
+    def of_variants(cls, one: Scenario, members: Sequence[Scenario]) -> SeedBatch:
+        """The members may differ from `one` in their seed, start and overrides, and lack faults."""
+        n, copies = len(one.names), len(members)
+        placed = list(zip(range(0, n * copies, n), members, strict=True))
+
+        def for_all(key: str) -> dict[int, Any]:
+            return {first + k: own for first, m in placed for k, own in getattr(m, key).items()}
+
+        def struck(fault: Fault) -> tuple[int, ...]:
+            firsts = (first for first, member in placed if fault in member.faults)
+            return tuple(vertex(first, k) for first in firsts for k in fault.agents)
 
         def vertex(first: int, k: int) -> int:
             return first + k if k < n else n * (copies - 1) + k
 
         values: dict[str, Any] = {key.name: getattr(one, key.name) for key in fields(one)}
         values.update(
-            members=tuple(replace(one, seed=seed) for seed in seeds),
+            members=tuple(members),
             names=one.names * copies,
             points=np.tile(one.points, (copies, 1)),
             graph=_copied(one.graph, copies),
             law_instance=deepcopy(one.law_instance),
-            control_overrides=for_all(one.control_overrides),
-            sensor_overrides=for_all(one.sensor_overrides),
-            vehicle_overrides=for_all(one.vehicle_overrides),
+            control_overrides=for_all("control_overrides"),
+            sensor_overrides=for_all("sensor_overrides"),
+            vehicle_overrides=for_all("vehicle_overrides"),
             faults=tuple(
-                replace(fault, agents=tuple(vertex(c, k) for c in firsts for k in fault.agents))
+                replace(fault, agents=struck(fault))
                 for fault in one.faults
+                if any(fault in member.faults for member in members)
             ),
         )
         return cls(**values)

@@ -53,7 +53,7 @@ class Sensors:
         self._outliers = np.array([sensor.outliers for sensor in sensors])[kind[observer]]
         self._random = RandomStreams(scenario, "outliers") if self._outliers.any() else None
         self._faults = [
-            (f, _lost_arcs(scenario.graph, f))
+            (f, lost_arcs(scenario.graph, f))
             for f in scenario.faults
             if f.kind in ("blind", "edge_lost")
         ]
@@ -122,7 +122,7 @@ class Sensors:
         return [measurement for channel in self._channels for measurement in channel.arrived(now)]
 
 
-def _lost_arcs(graph: Graph, fault: Fault) -> Bools:
+def lost_arcs(graph: Graph, fault: Fault) -> Bools:
     """A blind agent loses every arc that it looks along, and a two-way edge is lost both ways."""
     if fault.kind == "blind":
         return np.isin(graph.arcs[:, 0], fault.agents)

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 from support.helpers import DOUBLE, cli, with_cameras, write
+from support.unflown import check, design
 
 from bpe_formation import Impossible, InputError, make_scenario, simulate
-from bpe_formation.analysis import annealing, check, design
+from bpe_formation.analysis import annealing
 from bpe_formation.core.cameras import Camera, view_margin
 from bpe_formation.scenario.dump import scenario_hash, to_data
 
@@ -64,7 +65,7 @@ def test_check_counts_only_the_edges_that_stay_in_view():
 
 
 def test_the_command_line_names_the_edges_that_are_out_of_view():
-    result = cli("check", write(with_cameras(fov=(60, 60))))
+    result = cli("check", write(with_cameras(control=FIXED)), "--effort", "0")
     assert result.returncode == 1 and "out of view" in result.stdout and "a1-a2" in result.stdout
 
 

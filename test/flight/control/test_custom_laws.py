@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from support.helpers import DOUBLE, cli, everything, install_laws, triangle, write
+from support.unflown import check, design, tune
 
 from bpe_formation import InputError, make_scenario, read_run, simulate
-from bpe_formation.analysis import check, design, tune
 from bpe_formation.scenario.dump import scenario_hash, to_data
 from bpe_formation.sim.sweep.batch import fly_seeds
 from bpe_formation.sim.sweep.plan import Plan

@@ -66,23 +66,25 @@ def fly_seeds(
     waiting = [list(seeds)]
     while waiting:
         group = waiting.pop()
-        flight = _Flight(scenario, group, scenario.motion if motion is None else motion)
+        batch = SeedBatch.of(scenario, group)
+        flight = BatchFlight(batch, scenario.motion if motion is None else motion)
         while not flight.finished:
             flight.step()
             advance(len(group) / (scenario.steps + 1))
         if flight.entangled:
             waiting += [[seed] for seed in group]
         else:
-            waiting += flight.parted
+            waiting += [[group[copy] for copy in copies] for copies in flight.parted]
             yield from flight.results
 
 
-class _Flight:
+class BatchFlight:
     """A batch in flight, and in a recorder's place its copies' results."""
 
-    def __init__(self, scenario: Scenario, seeds: list[int], motion: Motion) -> None:
+    def __init__(self, batch: SeedBatch, motion: Motion) -> None:
+        scenario, seeds = batch.members[0], [member.seed for member in batch.members]
         self.results: list[Result] = []
-        self.parted: list[list[int]] = []  # groups of seeds that must be flown again
+        self.parted: list[list[int]] = []  # groups of copies that must be flown again
         self._scenario, self._seeds = scenario, seeds
         self._termination = TerminationCheck(scenario, len(seeds))
         self._running = self._termination.running
@@ -90,7 +92,7 @@ class _Flight:
         self._steady_from = math.ceil(scenario.steps * 4 / 5)  # a step
         self._steady_sums = np.zeros(len(seeds))
         self._coordinator = make_coordinator(scenario, lockstep=True)
-        self._loop = Simulation(SeedBatch.of(scenario, seeds), motion, self, self._coordinator)
+        self._loop = Simulation(batch, motion, self, self._coordinator)
         self._start = self._loop.world.vehicles.position.copy()
 
     @property
@@ -120,11 +122,18 @@ class _Flight:
         alike = defaultdict(list)
         for copy in np.flatnonzero(self._running).tolist():
             alike[alarms[copy].tobytes()].append(copy)
-        *few, most = sorted(alike.values(), key=len)
+        *few, most = sorted(alike.values(), key=lambda own: self._precedence(own, alarms[own[0]]))
         for copies in few:
-            self._running[copies] = False
-            self.parted.append([self._seeds[copy] for copy in copies])
+            self._part(copies, alarms[copies[0]])
         return alarms[most[0]]
+
+    def _precedence(self, copies: list[int], alarms: Ints) -> tuple[bool, int]:
+        """Of copies that raise the same alarms. The highest group flies on."""
+        return True, len(copies)
+
+    def _part(self, copies: list[int], alarms: Ints) -> None:
+        self._running[copies] = False
+        self.parted.append(copies)
 
     def held(self, t: float, reason: str) -> None:
         # Nothing resumes a simulated swarm, so it is held once at most.

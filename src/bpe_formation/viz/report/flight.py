@@ -91,7 +91,7 @@ class Flight:
         scenario = self.run.scenario
         if self.run.own_motion or scenario.law or scenario.points.size > FULL_UP_TO:
             return None
-        return analysis.check(scenario)["decay_rate"]
+        return analysis.check(scenario, effort=0)["decay_rate"]
 
     @cached_property
     def phases(self) -> list[int | None]:
