@@ -1,5 +1,7 @@
 """The real planner and the agents' real receivers, on a clock of their own and with no vehicles."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.spatial.distance import pdist
 
@@ -13,6 +15,8 @@ from bpe_formation.flight.factory import make_coordinator
 from bpe_formation.flight.reference.agenda import Report
 from bpe_formation.flight.reference.planner import Planner
 from bpe_formation.flight.reference.sampling import sample_segment
+from bpe_formation.planning.limits import Refusal
+from bpe_formation.planning.mission import MissionStep
 from bpe_formation.scenario.agents import joint_knots, joint_names, joints_of
 from support.links import Link
 
@@ -22,6 +26,7 @@ MAX_SPEED, MAX_ACCEL = 2.0, 4.0
 ROOM = np.array([[-4, -3, 0], [4, 3, 3]])
 CLEARANCE, HEADROOM, WALL = 0.55, 0.825, 0.35  # by docs/missions.md, for drones of 0.3 m
 ROW = {"a3": [0, -2, 0], "a5": [0, -1, 0], "a1": [0, 0, 0], "a4": [0, 1, 0], "a2": [0, 2, 0]}
+FROM_THE_FLOOR = {"mission": ["takeoff", "gather", {"fly": 900}], "start": {"positions": ROW}}
 
 
 def hall(**changes):
@@ -140,3 +145,43 @@ class Swarm:
 
     def _reports(self):
         return {k: report for k, (t, report) in self._heard.items() if self.now - t < ns(3)}
+
+
+def flying(seed=0, **changes):
+    swarm = Swarm(hall(**changes), seed)
+    swarm.planner.start()
+    swarm.run(5)
+    return swarm
+
+
+def random_command(swarm):
+    planner, random = swarm.planner, swarm.random
+    wild = random.choice([np.nan, np.inf, -1.0, 0.0, 1e9, 40.0])
+    point = random.uniform([-3, -2, 0.5], [3, 2, 2.8])
+    point[random.integers(3)] *= wild if random.random() < 0.2 else 1
+    size = wild if random.random() < 0.3 else random.uniform(0.4, 2)
+    agent = int(random.integers(5))
+    commands = [
+        *[lambda: planner.go_to(point)] * 4,
+        *[lambda: planner.drive(point - [0, 0, 1.6])] * 3,
+        *[lambda: planner.order(MissionStep("scale", size))] * 3,
+        *[lambda: planner.leave(agent), lambda: planner.join(int(planner.absent.argmax()))] * 2,
+        *[planner.resume, planner.start] * 3,
+        *[planner.hold, planner.takeoff] * 2,
+        *[planner.land, planner.stop, lambda: planner.low_battery(agent)][: random.integers(4)],
+    ]
+    return commands[random.integers(len(commands))]
+
+
+def fly_at_random(seed, commands):
+    """Returns the swarm after its last landing, and how many commands were accepted."""
+    swarm, accepted = flying(seed, **(FROM_THE_FLOOR if seed % 2 else {})), 0
+    for _ in range(commands):
+        with suppress(Refusal):
+            random_command(swarm)()
+            accepted += 1
+        swarm.run(swarm.random.choice([0, 0, 0.05, 0.5, 2, 6]))
+    swarm.planner.land()
+    swarm.run(1)
+    swarm.until("landed")
+    return swarm, accepted

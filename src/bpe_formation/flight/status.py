@@ -4,10 +4,10 @@ The keys are public. `stretch` holds a segment's stamp, and `leg` the time scali
 """
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import asdict, dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -62,10 +62,12 @@ class SwarmStatus:
 
     def plan_of(self, motion: Motion) -> FlightPlan | None:
         """What the `scaling` scales, if that is not the scenario's own `motion`."""
-        return _read_plan(motion, self.plan) if self.plan else None
+        return _read_plan(cast(Hashable, motion), self.plan) if self.plan else None
 
 
-_read_plan: Callable[[Motion, str], FlightPlan] = lru_cache(maxsize=4)(FlightPlan.from_json)
+@lru_cache(maxsize=4)
+def _read_plan(motion: Motion, text: str) -> FlightPlan:
+    return FlightPlan.from_json(motion, text)
 
 
 def point_in(values: Mapping[str, str], key: str) -> tuple[float, ...] | None:

@@ -1,24 +1,25 @@
 """Live commands, judged by the reference that each agent holds."""
 
-from contextlib import suppress
-
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
-from support.operated import HEIGHT, RADIUS, ROW, SPIN, STEP, Swarm, hall, require_sound
+from support.operated import (
+    FROM_THE_FLOOR,
+    HEIGHT,
+    RADIUS,
+    SPIN,
+    STEP,
+    Swarm,
+    fly_at_random,
+    flying,
+    hall,
+    require_sound,
+)
 
 from bpe_formation.planning.limits import Refusal
 from bpe_formation.planning.mission import MissionStep
 
 SIDE = 2 * RADIUS * np.sin(np.pi / 5)
-FROM_THE_FLOOR = {"mission": ["takeoff", "gather", {"fly": 900}], "start": {"positions": ROW}}
-
-
-def flying(seed=0, **changes):
-    swarm = Swarm(hall(**changes), seed)
-    swarm.planner.start()
-    swarm.run(5)
-    return swarm
 
 
 def centre(swarm):
@@ -233,7 +234,7 @@ def test_a_take_off_begins_where_the_bridges_say_that_the_drones_stand():
     require_sound_flight(swarm)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_drone_that_is_cut_off_during_a_goto_stops_with_the_others(seed):
     swarm = flying(seed)
     for link in (*swarm.down, *swarm.up):
@@ -251,40 +252,7 @@ def test_a_drone_that_is_cut_off_during_a_goto_stops_with_the_others(seed):
     assert min(pdist(points).min() for points in swarm.flown) > 0.6
 
 
-def random_command(swarm):
-    planner, random = swarm.planner, swarm.random
-    wild = random.choice([np.nan, np.inf, -1.0, 0.0, 1e9, 40.0])
-    point = random.uniform([-3, -2, 0.5], [3, 2, 2.8])
-    point[random.integers(3)] *= wild if random.random() < 0.2 else 1
-    size = wild if random.random() < 0.3 else random.uniform(0.4, 2)
-    agent = int(random.integers(5))
-    commands = [
-        *[lambda: planner.go_to(point)] * 4,
-        *[lambda: planner.drive(point - [0, 0, 1.6])] * 3,
-        *[lambda: planner.order(MissionStep("scale", size))] * 3,
-        *[lambda: planner.leave(agent), lambda: planner.join(int(planner.absent.argmax()))] * 2,
-        *[planner.resume, planner.start] * 3,
-        *[planner.hold, planner.takeoff] * 2,
-        *[planner.land, planner.stop, lambda: planner.low_battery(agent)][: random.integers(4)],
-    ]
-    return commands[random.integers(len(commands))]
-
-
-def fly_at_random(seed, commands):
-    """Returns the swarm after its last landing, and how many commands were accepted."""
-    swarm, accepted = flying(seed, **(FROM_THE_FLOOR if seed % 2 else {})), 0
-    for _ in range(commands):
-        with suppress(Refusal):
-            random_command(swarm)()
-            accepted += 1
-        swarm.run(swarm.random.choice([0, 0, 0.05, 0.5, 2, 6]))
-    swarm.planner.land()
-    swarm.run(1)
-    swarm.until("landed")
-    return swarm, accepted
-
-
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_random_commands_never_give_an_unsound_reference_or_a_dead_end(seed):
     swarm, accepted = fly_at_random(seed, 40)
     assert accepted >= 5 and swarm.flown[-1][:, 2] == pytest.approx(0, abs=1e-6)

@@ -55,6 +55,9 @@ ANCHORED["schedule"]["phases"] = [ANCHORED["edges"][:2], ANCHORED["edges"][2:]]
 ANCHORED["motion"] |= {"ramp": 1.5, "agents": {"a3": {"velocity": [0, 0, -0.1]}}}
 ANCHORED["overrides"] = {"a2": {"control": {"cameras": [{"fov_deg": 120}]}}}
 ANCHORED["simulation"] = {"faults": [{"kind": "reference_silent", "from": 1}]}
+# The shipped mission, without its waits.
+MISSION = shipped("mission", rate_hz=10)
+MISSION["mission"][2:] = [{"goto": [-1, 0, 1.5]}, {"scale": 0.9}, {"leave": "a3"}, "land"]
 
 
 def assert_same_as_simulated(folder, scenario):
@@ -71,6 +74,7 @@ def assert_same_as_simulated(folder, scenario):
     [
         (shipped("cube", duration=3), []),
         (shipped("pyramid", duration=3), []),
+        (MISSION, ["--agents-per-process", "5"]),
         (shipped("cube", duration=3, **IMPERFECT), ["--agents-per-process", "3"]),
         (shipped("pyramid", duration=3, **IMPERFECT), []),
         (shipped("square", duration=4, rate_hz=30), ["--agents-per-process", "4"]),
@@ -84,6 +88,7 @@ def assert_same_as_simulated(folder, scenario):
     ids=[
         "cube",
         "pyramid",
+        "mission",
         "cube imperfect",
         "pyramid imperfect",
         "planar ramp",
