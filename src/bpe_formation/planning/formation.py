@@ -88,7 +88,8 @@ def go_to(limits: Limits, plan: FlightPlan, begin: float, goal: Floats) -> Fligh
 def scale(limits: Limits, plan: FlightPlan, begin: float, factor: float) -> FlightPlan:
     """To `factor` times the scenario's size."""
     plan = moving(limits, plan, begin)
-    now = float(plan.value(SCALE, begin))
+    if abs(factor - (now := float(plan.value(SCALE, begin)))) < 1e-9:
+        return plan
     reach = norm(plan.places(begin) - plan.centre(begin)).max() * abs(factor / now - 1)
     rise = np.array(factor - now)
     return _slow_enough(

@@ -63,6 +63,15 @@ def test_a_new_goal_replaces_the_last_and_a_scale_waits_for_it():
     require_sound_flight(swarm)
 
 
+def test_a_stream_of_scales_builds_up_no_backlog():
+    swarm = flying()
+    for size in np.linspace(1, 0.7, 20):
+        swarm.planner.order(MissionStep("scale", size))
+        swarm.run(0.1)
+    swarm.run(7)
+    require_pentagon(swarm, 0.7)
+
+
 def test_a_driver_moves_the_centre_until_silence_or_a_wall():
     swarm = flying()
     for _ in range(40):

@@ -74,14 +74,15 @@ class Agenda:
     cut: float = math.inf  # the tau at which the scenario's duration is over
     busy_until: float = 0.0  # the tau before which the formation cannot be steered
     lost: Mapping[int, Floats] = field(default_factory=dict)  # where each such drone may be
+    stands: Mapping[int, Floats | None] = field(default_factory=dict)  # of those that are to join
     pause: Phase | None = None  # to rest in, with the drones to be gathered before the rest
     refused: tuple[str, ...] = ()
 
-    def with_step(
-        self, limits: Limits, begin: float, step: MissionStep, stands: Floats | None = None
-    ) -> Agenda:
+    def with_step(self, limits: Limits, begin: float, step: MissionStep) -> Agenda:
         """Raises a `Refusal` if the step cannot be flown."""
-        agenda = self.found(step.value) if step.kind == "join" else self
+        agenda, stands = self, None
+        if step.kind == "join":
+            agenda, stands = self.found(step.value), self.stands.get(step.value)
         plan = planned(limits, agenda.plan, begin, step, stands)
         busy_until = self.busy_until if step.kind == "fly" else plan.end
         return replace(agenda, plan=plan, busy_until=busy_until)

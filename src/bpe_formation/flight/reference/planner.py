@@ -163,7 +163,8 @@ class Planner:
             stands = report.position
         elif agent in agenda.lost:
             raise Refusal(f"{name} was lost in the air; land the swarm, and then let it join")
-        self.order(MissionStep("join", agent), stands)
+        self._agenda = replace(self._flying(), stands={**agenda.stands, agent: stands})
+        self.order(MissionStep("join", agent))
 
     def low_battery(self, agent: int) -> None:
         """The agent leaves, or all land if it cannot be spared."""
@@ -175,12 +176,12 @@ class Planner:
         except Refusal as refusal:
             self.land(f"{name}'s battery is low, and {refusal}")
 
-    def order(self, step: MissionStep, stands: Floats | None = None) -> None:
+    def order(self, step: MissionStep) -> None:
         """One step for a flying swarm. It waits for those that were ordered before it."""
         if step.kind in ("goto", "scale"):
             _require_plain(step.value)
         agenda, limits = self._flying(), self._replanner.limits
-        if step.kind in ("goto", "scale"):  # The newest counts.
+        if step.kind in ("goto", "scale"):  # Of a stream of these, the newest counts.
             agenda = replace(agenda, orders=tuple(s for s in agenda.orders if s.kind != step.kind))
         if step.kind == "goto" and not self._is_busy(agenda):
             self._steering.go_to(agenda.plan, self._earliest, step.value, step.text(limits.names))
@@ -191,8 +192,9 @@ class Planner:
         committed = self._coordinator.committed
         trial = replace(agenda, plan=self._steering.projected(agenda.plan, self._earliest))
         trial = replace(trial, mission=()).advanced(limits, committed, math.inf)
-        trial = trial.with_step(limits, max(committed, trial.plan.end), step, stands)
-        if agenda.orders or self._steering.left or self._fallback:
+        trial = trial.with_step(limits, max(committed, trial.plan.end), step)
+        waits = agenda.orders or agenda.plan.end > committed
+        if waits or self._steering.left or self._fallback:
             self._adopt(replace(agenda, orders=(*agenda.orders, step)))
         else:
             self._adopt(replace(trial, mission=agenda.mission))
