@@ -28,7 +28,7 @@ def generate_launch_description():
 
 def drone_nodes(context):
     deployment = launched_deployment(context.launch_configurations)
-    processes = deployment.on_drone(context.launch_configurations["agent"])
+    processes = deployment.processes_on(context.launch_configurations["agent"])
     running, losses = {process.label for process in processes}, []
 
     def action(process):

@@ -57,6 +57,30 @@ def test_the_shipped_one_gives_a_drone_its_own_values_over_the_shared():
         lab.on_drone("A3")
 
 
+@pytest.mark.parametrize(
+    ("text", "labels", "hosted"),
+    [
+        ("adapter: {input: pixel}", ["bridge a1", "agent a1"], ["bpe_adapter"] * 2),
+        (
+            "adapter: {input: mocap}\nprocesses: One",
+            ["agent a1"],
+            ["bpe_bridge", "bpe_adapter"],
+        ),
+        (
+            "adapter: {input: mocap}\nprocesses: separate",
+            ["bridge a1", "adapter a1", "agent a1"],
+            [],
+        ),
+        ("adapter: {input: image}", ["bridge a1", "adapter a1", "adapter1 a1", "agent a1"], []),
+    ],
+)
+def test_which_nodes_share_the_agents_process(text, labels, hosted):
+    site = load("bridge: {vehicle: generic}\n" + text, write(shipped("lab", control=TWO_CAMERAS)))
+    processes = site.processes_on("a1")
+    assert [process.label for process in processes] == labels
+    assert [word for word in processes[-1].arguments if word.startswith("bpe_")] == hosted
+
+
 def test_a_drone_of_another_kind_leaves_behind_what_does_not_apply():
     site = load(
         "bridge: {vehicle: mavros, use_state: no, hold_gain: 2}\n"

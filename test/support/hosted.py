@@ -44,7 +44,9 @@ class HostedSwarm:
 
         self.simulator = start("world", simulator_of(plan, folder))
         self.reference = start("ground", plan.on_ground("bpe_reference"))
-        self.nodes = {p.label: start(name, p) for name in plan.drones for p in plan.on_drone(name)}
+        self.nodes = {
+            p.label: start(name, p) for name in plan.drones for p in plan.processes_on(name)
+        }
         self.preflight = start("ground", plan.preflight(PATIENCE))
         path = ":".join(sys.path)
         command = [

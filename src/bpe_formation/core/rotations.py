@@ -25,7 +25,8 @@ def matrix(quaternion: ArrayLike) -> Floats:
     q = np.asarray(quaternion, dtype=float)
     if _tf:
         return _tf.quaternion_matrix(q)[:3, :3]
-    return transforms3d.quaternions.quat2mat(np.roll(q, 1))
+    x, y, z, w = q.tolist()
+    return transforms3d.quaternions.quat2mat((w, x, y, z))
 
 
 def from_rpy(roll: float, pitch: float, yaw: float) -> Floats:
@@ -58,5 +59,5 @@ def between(first: ArrayLike, second: ArrayLike, fraction: float) -> Floats:
 
 def heading(quaternion: ArrayLike) -> float:
     """The x axis's direction seen from above, in rad counter-clockwise from east."""
-    forward = matrix(quaternion)[:, 0]
-    return math.atan2(forward[1], forward[0])
+    x, y, z, w = np.asarray(quaternion).tolist()
+    return math.atan2(2 * (x * y + w * z), w * w + x * x - y * y - z * z)

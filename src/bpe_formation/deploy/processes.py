@@ -1,5 +1,6 @@
 """The processes of a simulated swarm as plain data, for both `run` and the launch file."""
 
+import json
 import math
 import os
 import re
@@ -64,6 +65,11 @@ class Process:
     def command(self) -> list[str]:
         """With this interpreter, which works however the package was installed."""
         return [sys.executable, "-m", "bpe_formation.ros", self.executable, *self.arguments]
+
+
+def assignments(parameters: Mapping[str, Setting]) -> list[str]:
+    """ROS reads each value as YAML, where JSON's quoting keeps a path, or 1e3, a string."""
+    return [f"{k}:={json.dumps(v, ensure_ascii=False)}" for k, v in parameters.items()]
 
 
 def check_flyable(scenario: Scenario) -> None:

@@ -1,6 +1,5 @@
 """Running nodes as child processes: starting them, noticing a loss, and ending them."""
 
-import json
 import subprocess
 import sys
 import time
@@ -11,7 +10,7 @@ from bpe_formation.record.folder import RunFolder
 from bpe_formation.record.summary import Outcome
 from bpe_formation.signals import StopRequest
 
-from .processes import Process, Swarm, describe_exit
+from .processes import Process, Swarm, assignments, describe_exit
 
 Child = subprocess.Popen[bytes]
 Show = Callable[[dict[str, Any]], None]  # is given the run's summary as it changes
@@ -111,6 +110,4 @@ def command_line(process: Process) -> list[str]:
 
 
 def parameter_arguments(process: Process) -> list[str]:
-    """ROS reads each value as YAML, where JSON's quoting keeps a path, or 1e3, a string."""
-    pairs = (f"{k}:={json.dumps(v, ensure_ascii=False)}" for k, v in process.parameters.items())
-    return [argument for pair in pairs for argument in ("-p", pair)]
+    return [argument for pair in assignments(process.parameters) for argument in ("-p", pair)]

@@ -1,7 +1,7 @@
 """What every node shares: the scenario, typed parameters, quality of service, and ending."""
 
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import lru_cache, partial
 from typing import Any, TypeVar
@@ -61,15 +61,23 @@ class Sender:
 
 
 class SwarmNode(Node):
-    def __init__(self, name: str, namespace: str | None, **options: bool) -> None:
-        # A node's own remapping goes before the process's.
-        remap = ["--ros-args", "-r", f"__ns:={namespace}"] if namespace else None
-        super().__init__(name, cli_args=remap, **options)
+    def __init__(
+        self, name: str, namespace: str | None, arguments: Sequence[str] = (), **options: bool
+    ) -> None:
+        # A node's own ROS arguments go before the process's.
+        own = [*arguments, "-r", f"__ns:={namespace}"] if namespace else arguments
+        try:
+            super().__init__(name, cli_args=["--ros-args", *own] if own else None, **options)
+        except RuntimeError as error:
+            raise InputError(
+                f"ROS cannot start {name}: {str(error).partition('. Error:')[0]}. A parameter is "
+                "written name:=value."
+            ) from None
         common = CommonParameters(self._declare)
         self.source, self.frame_id = common.scenario, common.frame_id
         self.lockstep = common.lockstep
         self.scenario, self.scenario_hash = _load(self.source)
-        self.raw = self.lockstep and usable()
+        self.raw = usable()  # whether conversions/cdr.py takes the place of message objects
         self.on_end: Callable[[int], None] = lambda status: None
         self.on_close: Callable[[], None] = lambda: None
         # Asked until it is true, while the node still spins.
@@ -83,8 +91,9 @@ class SwarmNode(Node):
     def declare(self, parameters: type[P]) -> P:
         """Declare these parameters to ROS, and return their checked values."""
         namespace, name = self.get_namespace(), self.get_name()
+        simulated = self.get_parameter("use_sim_time").value
         context = NodeContext(
-            self.scenario, namespace, name, self.lockstep, self.resolve_topic_name
+            self.scenario, namespace, name, self.lockstep, self.resolve_topic_name, simulated
         )
         return parameters(self._declare, context)
 
@@ -137,15 +146,18 @@ class SwarmNode(Node):
         # rclpy counts a callback's parameters, and misreads those of a partial.
         self._subscribe(kind, topic, lambda message: take(message), qos)
 
-    def sender(self, kind: Any, topic: str) -> Sender:
+    def subscribe_to_bytes(self, kind: Any, topic: str, take: Callable[[bytes], None]) -> None:
+        self._subscribe(kind, topic, take, raw=True)
+
+    def sender(self, kind: Any, topic: str, qos: Any = None) -> Sender:
         """An output that is called with the values of conversions/tuples.py."""
         pack = cdr.packer(kind) if self.raw else partial(tuples.to_message, kind)
-        return Sender(self.publisher(kind, topic), pack)
+        return Sender(self.publisher(kind, topic, qos), pack)
 
-    def receive(self, kind: Any, topic: str, take: Callable[[Any], None]) -> None:
+    def receive(self, kind: Any, topic: str, take: Callable[[Any], None], qos: Any = None) -> None:
         """Listen for the values of conversions/tuples.py."""
         unpack = cdr.unpacker(kind) if self.raw else tuples.from_message
-        self._subscribe(kind, topic, lambda message: take(unpack(message)), raw=self.raw)
+        self._subscribe(kind, topic, lambda message: take(unpack(message)), qos, raw=self.raw)
 
     def _subscribe(
         self, kind: Any, topic: str, take: Callable[[Any], Any], qos: Any = None, raw: bool = False

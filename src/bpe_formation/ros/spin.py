@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from importlib import import_module
+from itertools import product
 from typing import Any
 
 import rclpy
@@ -15,10 +16,12 @@ from bpe_formation.core.units import SECOND
 from bpe_formation.errors import InputError
 
 from .node import SwarmNode
-from .private_rclpy.executor import LockstepExecutor
+from .private_rclpy.executor import WaitSetExecutor, usable
 
 _LONGEST_FAREWELL = 4.0  # s; launch waits 5 before it ends a process harder
 _STEPPED = ("bpe_agent", "bpe_estimator", "bpe_observer", "bpe_reference", "bpe_simulator")
+# Those that need nothing of an executor but what WaitSetExecutor does.
+_LIGHT = (*_STEPPED, "bpe_adapter", "bpe_bridge", "bpe_rehearsal_simulator")
 # What is called with each executable's node. Only the one in use is imported.
 _ROLES = {
     "bpe_adapter": ("adapters", "make_adapter"),
@@ -37,9 +40,17 @@ _ROLES = {
 
 
 def spin(
-    executable: str, agents: Sequence[str], ros_args: list[str], interrupted: Callable[[], bool]
+    executable: str,
+    agents: Sequence[str],
+    ros_args: list[str],
+    interrupted: Callable[[], bool],
+    others: Sequence[tuple[str, list[str]]] = (),
 ) -> int:
-    """Run until a node ends or the process is interrupted. Returns the exit status."""
+    """Run until a node ends or the process is interrupted. Returns the exit status.
+
+    `others` are executables that run in this process too, each with ROS arguments of its own.
+    """
+    executables = [(executable, []), *others]
     with ExitStack() as stack:
         try:
             # rclpy's own handlers would pull the context from under a running callback.
@@ -52,17 +63,18 @@ def spin(
             ) from None
         stack.callback(rclpy.try_shutdown)
         nodes = []
-        for namespace in _namespaces(agents, stack):
+        for namespace, (name, arguments) in product(_namespaces(agents, stack), executables):
             if interrupted():
                 return 0
-            node = SwarmNode(executable, namespace)
+            node = SwarmNode(name, namespace, arguments)
             stack.callback(node.destroy_node)
             stack.enter_context(node.resources)
             stack.callback(node.close)
-            _give_role(node, executable)
+            _give_role(node, name)
             nodes.append(node)
-        stepped = executable in _STEPPED and all(node.raw for node in nodes)
-        executor = LockstepExecutor() if stepped else SingleThreadedExecutor()
+        stepped = executable in _STEPPED and usable() and all(node.lockstep for node in nodes)
+        light = usable() and executable in _LIGHT
+        executor = WaitSetExecutor(lockstep=stepped) if light else SingleThreadedExecutor()
         for node in nodes:
             executor.add_node(node)
         stack.callback(executor.shutdown)

@@ -20,7 +20,7 @@ from ..parameters.base import NodeContext
 from ..parameters.nodes import CommonParameters
 from ..preflight.survey import Tolerances
 from ..processes import absolute_namespace, check_flyable
-from .model import Deployment, Drone
+from .model import LAYOUTS, Deployment, Drone
 from .nodes import Owners, read_adapters, read_bridge
 
 EXAMPLE = "lab"
@@ -47,7 +47,7 @@ def load_deployment(source: str, use_sim_time: bool | None = None) -> Deployment
             f"{shipped_folder() / EXAMPLE}.yaml, and name this file as its `scenario`."
         )
     keys = document.section(
-        *("version", "namespace", "frame_id", "use_sim_time"),
+        *("version", "namespace", "frame_id", "use_sim_time", "processes"),
         *("bridge", "adapter", "drones", "preflight"),
         required={"scenario": EXAMPLE},
     )
@@ -71,6 +71,7 @@ def load_deployment(source: str, use_sim_time: bool | None = None) -> Deployment
     return Deployment(
         *(path, scenario, scenario_path, names["namespace"], names["frame_id"], drones, tolerances),
         use_sim_time=simulated if use_sim_time is None else use_sim_time,
+        processes=keys["processes"].keyword(LAYOUTS) if "processes" in keys else LAYOUTS[0],
     )
 
 

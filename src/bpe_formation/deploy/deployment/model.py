@@ -1,16 +1,17 @@
 """A deployment once it has been checked, and its processes as plain data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bpe_formation.errors import InputError, suggest
 from bpe_formation.scenario.model import Scenario
 
 from ..preflight.survey import Tolerances
-from ..processes import Process, Setting
+from ..processes import Process, Setting, assignments
 
 Settings = Mapping[str, Setting]
+LAYOUTS = ("bridge_apart", "one", "separate")  # of a drone's processes, the default first
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,28 @@ class Deployment:
     drones: Mapping[str, Drone]
     tolerances: Tolerances
     use_sim_time: bool = False
+    processes: str = LAYOUTS[0]
+
+    def processes_on(self, name: str) -> list[Process]:
+        """What to start on a drone: its nodes, of which some share the agent's process."""
+        *others, agent = self.on_drone(name)
+        hosted = [node for node in others if self._shares(node)]
+        arguments = [word for node in hosted for word in self._as_hosted(node)]
+        apart = [node for node in others if node not in hosted]
+        return [*apart, replace(agent, arguments=arguments)]
+
+    def _shares(self, node: Process) -> bool:
+        if node.executable == "bpe_bridge":
+            return self.processes == "one"
+        # The agent's commands would wait while an image is searched.
+        return self.processes != "separate" and node.parameters["input"] != "image"
+
+    def _as_hosted(self, node: Process) -> list[str]:
+        own = {k: v for k, v in node.parameters.items() if k not in self._with({})}
+        return ["--with", node.executable, *node.arguments[-1:], *assignments(own)]
 
     def on_drone(self, name: str) -> list[Process]:
+        """Each of a drone's nodes as a process of its own, with the agent last."""
         if name not in self.drones:
             raise InputError(f"{self.path} has no drone {name!r}. {suggest(name, self.drones)}")
         drone, namespace = self.drones[name], f"{self.namespace.rstrip('/')}/{name}"

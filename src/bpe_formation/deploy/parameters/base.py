@@ -23,6 +23,7 @@ class NodeContext(NamedTuple):
     name: str
     lockstep: bool = False
     remap: Callable[[str], str] = str
+    use_sim_time: bool = False
 
     @property
     def agent(self) -> int:

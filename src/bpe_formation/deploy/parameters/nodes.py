@@ -22,6 +22,9 @@ class CommonParameters(Parameters):
 
 class AgentParameters(Parameters):
     bridge = Switch(False, "Hold the swarm unless bpe_bridge says that the vehicle follows.")
+    step_on_bearings = Switch(
+        lambda p: not p.node.use_sim_time, "Command as soon as bearings come, and not on a timer."
+    )
 
 
 class ReferenceParameters(Parameters):

@@ -65,7 +65,7 @@ class RehearsalRunner:
             if plan.scenario.calibrates:
                 nodes.start(plan.on_ground("bpe_estimator"))
             for name in plan.drones:
-                for process in plan.on_drone(name):
+                for process in plan.processes_on(name):
                     nodes.start(process)
             if plan.use_sim_time:  # The check would take a clock that has yet to start for a fault.
                 nodes.watch(stop, show, lambda: _has_spoken(simulator))

@@ -1,6 +1,6 @@
 """What every input shares: checks of stamps, and the way out to the agent."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from geometry_msgs.msg import QuaternionStamped, Vector3Stamped
@@ -10,7 +10,7 @@ from bpe_formation.core import rotations, topics
 from bpe_formation.core.measurements import MAX_AGE, untimely
 from bpe_formation.core.units import NEVER, SECOND, Floats, nanoseconds
 from bpe_formation.deploy.parameters.adapter import AdapterParameters
-from bpe_formation.flight.decoding import stamp_of, xyzw
+from bpe_formation.flight.decoding import stamp_of
 from bpe_formation.flight.sensing.attitude_transform import Detection
 from bpe_formation.flight.sensing.checks import Unusable, unit, unit_quaternion
 from bpe_formation.flight.sensing.lever_arm import LeverArm
@@ -19,8 +19,12 @@ from bpe_formation.scenario.control import nearby_reach
 
 from ..conversions import messages
 from ..conversions.clouds import to_cloud
+from ..conversions.tuples import in_space
 from ..node import SwarmNode
 from .health import Health
+
+# It is given the time, and a message's stamp, frame and numbers.
+TakeNumbers = Callable[[int, int, str, Sequence[float]], None]
 
 
 class Adapter:
@@ -39,9 +43,8 @@ class Adapter:
             self.lever_arm = LeverArm(scenario, node.agent_number(), parameters.mounted_camera)
             self.on_rewind.append(self.lever_arm.clear)
         self._bearings = {
-            k: node.publisher(Vector3Stamped, topics.bearing(self.names[k])) for k in neighbours
+            k: node.sender(Vector3Stamped, topics.bearing(self.names[k])) for k in neighbours
         }
-        self._bearing = Vector3Stamped(header=messages.header(0, node.frame_id))
         if parameters.nearby:
             self._nearby = node.publisher(PointCloud2, topics.NEARBY)
         elif self._control.safety_distance and hasattr(parameters, "publish_nearby"):
@@ -51,32 +54,40 @@ class Adapter:
         self, kind: Any, topic: str, source: str, take: Callable[[int, int, Any], None]
     ) -> None:
         """`take` gets the time, the stamp and the message, and may raise Unusable."""
+        checked = self._checked(topic, source, take)
+        self.node.subscribe(kind, topic, lambda message: checked(stamp_of(message), message))
 
-        def receive(message: Any) -> None:
-            now, stamp = self.node.ros_time(), stamp_of(message)
+    def receive(self, kind: Any, topic: str, source: str, take: TakeNumbers) -> None:
+        """Likewise for the messages of conversions/tuples.py, which is cheaper."""
+        checked = self._checked(topic, source, take)
+        self.node.receive(kind, topic, lambda stamped: checked(*stamped))
+
+    def _checked(self, topic: str, source: str, take: Callable[..., None]) -> Callable[..., None]:
+        def receive(stamp: int, *content: Any) -> None:
+            now = self.node.ros_time()
             try:
                 if cause := untimely(now, stamp):
                     lead = (stamp - now) / SECOND
                     raise Unusable(cause, f"its stamp is {lead:+.3g} s from this node's clock")
                 if stamp <= self._newest.get(topic, -1):
                     raise Unusable("out_of_order", "it is stamped no later than the one before")
-                take(now, stamp, message)
+                take(now, stamp, *content)
                 self._newest[topic] = stamp
             except Unusable as error:
                 self.health.drop(source, error, f"on {topic}")
 
-        self.node.subscribe(kind, topic, receive)
+        return receive
 
     def subscribe_to_attitude(
         self, topic: str, take: Callable[[int, int, Floats], None] | None = None
     ) -> None:
         """`take` gets the time, the stamp and the quaternion."""
 
-        def receive(now: int, stamp: int, message: QuaternionStamped) -> None:
-            frame, world = message.header.frame_id, self.node.frame_id
+        def receive(now: int, stamp: int, frame: str, numbers: Sequence[float]) -> None:
+            world = self.node.frame_id
             if frame not in ("", world):
                 raise Unusable("wrong_frame", f"it is in {frame!r}, and frame_id is {world!r}")
-            quaternion = unit_quaternion(xyzw(message.quaternion))
+            quaternion = unit_quaternion(numbers)
             if self.lever_arm:
                 self.lever_arm.add_heading(stamp, rotations.heading(quaternion))
             if take:
@@ -86,7 +97,7 @@ class Adapter:
             silent = now - self._newest.get(topic, NEVER) > SECOND
             return f"no attitude on {topic}" if silent else ""
 
-        self.subscribe(QuaternionStamped, topic, "attitude", receive)
+        self.receive(QuaternionStamped, topic, "attitude", receive)
         self.health.checks.append(lack)
 
     def publish_bearing(self, seen: Detection) -> None:
@@ -107,11 +118,7 @@ class Adapter:
         except Unusable as error:
             self.health.drop("bearing", error, f"of {name}")
             return
-        # Filling one message again is several times cheaper than building one.
-        message, stamp = self._bearing, self._bearing.header.stamp
-        stamp.sec, stamp.nanosec = divmod(seen.stamp, SECOND)
-        messages.put(message.vector, bearing.tolist())
-        self._bearings[seen.target].publish(message)
+        self._bearings[seen.target]((seen.stamp, self.node.frame_id, in_space(bearing.tolist())))
         self.health.bearings[name] += 1
 
     def publish_nearby(self, stamp: int, offsets: Floats) -> None:

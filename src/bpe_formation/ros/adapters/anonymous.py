@@ -47,7 +47,7 @@ class AnonymousCamera:
         directions = []
         for u, v in pixels:
             try:
-                directions.append(self.camera.direction(header, u, v))
+                directions.append(self.camera.direction(header.frame_id, u, v))
             except Unusable as error:
                 self._adapter.health.drop("pixel", error, f"on {self._parameters.topic}")
         self.add_directions(now, header, directions)

@@ -39,11 +39,11 @@ class ImageInput:
         adapter.subscribe(Image, parameters.full_topic("topic"), "image", self._on_image)
 
     def _on_image(self, now: int, stamp: int, message: Image) -> None:
-        self._camera.check_image(message.header, message.width, message.height)
+        self._camera.check_image(message.header.frame_id, message.width, message.height)
         shift = 0.5 if self._parameters.corner_origin else 0.0
 
         def ray(u: float, v: float) -> Floats:
-            return self._camera.direction(message.header, u + shift, v + shift)
+            return self._camera.direction(message.header.frame_id, u + shift, v + shift)
 
         grey = self._parameters.marker != BALL
         image = detectors.to_array(

@@ -1,11 +1,12 @@
 """The input `mocap`: every body's pose in one fixed frame."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Pose, PoseStamped, Quaternion
+from geometry_msgs.msg import PoseStamped
 
 from bpe_formation.core import rotations, topics
 from bpe_formation.core.rows import in_space
@@ -16,7 +17,6 @@ from bpe_formation.flight.decoding import xyz, xyzw
 from bpe_formation.flight.sensing.checks import Unusable, finite, unit_quaternion
 from bpe_formation.flight.sensing.mocap import MocapBuffer
 
-from ..conversions import messages
 from .adapter import Adapter
 
 
@@ -28,37 +28,38 @@ class MocapInput:
         landmarks = {k: in_space(graph.landmarks[k - graph.n]) for k in targets if k >= graph.n}
         self._mocap = MocapBuffer(self._own, targets, adapter.max_gap, adapter.spacing, landmarks)
         self._frame = ""
-        self._output, self._pose = None, PoseStamped()
+        self._output, self._attitude = None, [0.0, 0.0, 0.0, 1.0]
         if parameters.publish_pose:
-            self._output = adapter.node.publisher(PoseStamped, topics.POSE)
+            self._output = adapter.node.sender(PoseStamped, topics.POSE)
         if parameters.poses_topic:
             self._bodies = {adapter.names[body]: body for body in parameters.inputs}
             adapter.subscribe(_named_poses(), parameters.inputs[self._own], "mocap", self._on_poses)
         else:
             for body, topic in parameters.inputs.items():
-                adapter.subscribe(PoseStamped, topic, "mocap", partial(self._on_pose, body))
+                adapter.receive(PoseStamped, topic, "mocap", partial(self._on_pose, body))
         if adapter.lever_arm:
             adapter.subscribe_to_attitude(parameters.attitude_input)
         adapter.on_rewind.append(self._mocap.clear)
         adapter.health.checks.append(self._lack)
 
-    def _on_poses(self, _now: int, stamp: int, message: Any) -> None:
+    def _on_poses(self, now: int, stamp: int, message: Any) -> None:
         for named in message.poses:
             if named.name in self._bodies:
+                frame, pose = (
+                    message.header.frame_id,
+                    (*xyz(named.pose.position), *xyzw(named.pose.orientation)),
+                )
                 try:
-                    self._take(self._bodies[named.name], stamp, message.header.frame_id, named.pose)
+                    self._on_pose(self._bodies[named.name], now, stamp, frame, pose)
                 except Unusable as error:
                     self._adapter.health.drop("mocap", error, f"of {named.name}")
 
-    def _on_pose(self, body: int, _now: int, stamp: int, message: PoseStamped) -> None:
-        self._take(body, stamp, message.header.frame_id, message.pose)
-
-    def _take(self, body: int, stamp: int, frame: str, pose: Pose) -> None:
+    def _on_pose(self, body: int, _now: int, stamp: int, frame: str, pose: Sequence[float]) -> None:
         adapter = self._adapter
-        position = self._to_world @ finite(xyz(pose.position))
+        position = self._to_world @ finite(pose[:3])
         if body == self._own:
             self._frame, pairs = frame, self._parameters.neighbours
-            self._republish(stamp, position, pose.orientation)
+            self._republish(stamp, position, pose[3:])
         elif self._frame and frame not in ("", self._frame):
             raise Unusable("wrong_frame", f"it is in {frame!r}, the agent's own in {self._frame!r}")
         else:
@@ -69,19 +70,15 @@ class MocapInput:
         if self._parameters.nearby and (survey := self._mocap.survey()):
             adapter.publish_nearby(*survey)
 
-    def _republish(self, stamp: int, position: Floats, q: Quaternion) -> None:
+    def _republish(self, stamp: int, position: Floats, q: Sequence[float]) -> None:
         if self._output is None:
             return
-        pose, turn = self._pose.pose, self._pose.pose.orientation
-        self._pose.header = messages.header(stamp, self._adapter.node.frame_id)
-        messages.put(pose.position, position.tolist())
         # A body of one marker has a position and no orientation. The last good one then stays.
         with suppress(Unusable):
-            quaternion = unit_quaternion(xyzw(q))
+            quaternion = unit_quaternion(q)
             # The body's axes were the capture's when it was defined, so they change alike.
-            messages.put(turn, (self._to_world @ quaternion[:3]).tolist())
-            turn.w = float(quaternion[3])
-        self._output.publish(self._pose)
+            self._attitude = [*(self._to_world @ quaternion[:3]).tolist(), float(quaternion[3])]
+        self._output((stamp, self._adapter.node.frame_id, [*position.tolist(), *self._attitude]))
 
     def _lack(self, now: int) -> str:
         silent, inputs = self._mocap.unheard(now - SECOND), self._parameters.inputs

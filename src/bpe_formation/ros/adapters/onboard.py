@@ -1,6 +1,6 @@
 """A sensor that turns with its vehicle: its mounting, its topics, and the vehicle's attitude."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -34,15 +34,15 @@ class OnboardSensor:
         adapter.health.checks.append(self._expire)
 
     def subscribe_to_each(
-        self, kind: Any, source: str, take: Callable[[int, int, int, Any], None]
+        self, kind: Any, source: str, take: Callable[[int, int, int, str, Sequence[float]], None]
     ) -> None:
-        """`take` gets the target's number, the time, the stamp and the message."""
+        """`take` gets the target's number, the time, and the stamp, frame and numbers."""
         for target, topic in self._parameters.inputs.items():
-            self._adapter.subscribe(kind, topic, source, partial(take, target))
+            self._adapter.receive(kind, topic, source, partial(take, target))
 
-    def check_frame(self, header: Any) -> None:
-        if header.frame_id == self._adapter.node.frame_id:
-            raise Unusable("wrong_frame", f"it is already in the world frame, {header.frame_id!r}")
+    def check_frame(self, frame: str) -> None:
+        if frame == self._adapter.node.frame_id:
+            raise Unusable("wrong_frame", f"it is already in the world frame, {frame!r}")
 
     def _camera_mounting(self, axes: str) -> Floats:
         """From the measurement's axes into the body's."""

@@ -1,4 +1,4 @@
-"""The messages of lock-step straight to bytes and back, which is faster than rclpy's objects.
+"""The frequent messages straight to bytes and back, which is faster than rclpy's objects.
 
 The bytes are the little-endian CDR of the standard types, so no other node can tell.
 """
@@ -43,6 +43,11 @@ def unpacker(kind: Any) -> Callable[[bytes], Any]:
         return value or tuples.from_message(deserialize_message(data, kind))
 
     return unpack
+
+
+def without_stamp(data: bytes) -> bytes:
+    """A message that begins with a header, stamped 0."""
+    return data[:4] + bytes(8) + data[12:]
 
 
 @lru_cache(maxsize=64)

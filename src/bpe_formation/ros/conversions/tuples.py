@@ -9,6 +9,7 @@ from typing import Any
 
 from geometry_msgs.msg import (
     AccelStamped,
+    PointStamped,
     PoseStamped,
     QuaternionStamped,
     TwistStamped,
@@ -27,6 +28,7 @@ Stamped = tuple[int, str, Sequence[float]]
 # Where those numbers are.
 PARTS = {
     AccelStamped: {"accel.linear": "xyz", "accel.angular": "xyz"},
+    PointStamped: {"point": "xyz"},
     PoseStamped: {"pose.position": "xyz", "pose.orientation": "xyzw"},
     QuaternionStamped: {"quaternion": "xyzw"},
     TwistStamped: {"twist.linear": "xyz", "twist.angular": "xyz"},

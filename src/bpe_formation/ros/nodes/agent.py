@@ -13,6 +13,7 @@ from bpe_formation.deploy.parameters.nodes import AgentParameters
 from bpe_formation.errors import InputError
 from bpe_formation.flight.agent import Agent
 from bpe_formation.flight.calibration.collector import observation_values
+from bpe_formation.flight.control.step_timing import StepTiming
 from bpe_formation.flight.decoding import Trajectory, status_values
 from bpe_formation.flight.status import AgentStatus
 from bpe_formation.flight.vehicle.bridge_status import BridgeMonitor
@@ -31,7 +32,9 @@ class AgentNode:
         scenario = node.scenario
         self._node = node
         number = node.agent_number()
-        self._agent = Agent(scenario, number, lockstep=node.lockstep, bridge=self._watch_bridge())
+        parameters = node.declare(AgentParameters)
+        bridge = self._watch_bridge() if parameters.bridge else None
+        self._agent = Agent(scenario, number, lockstep=node.lockstep, bridge=bridge)
         self._stopped_at: float | None = None
         self._logged: tuple[str, str] | None = None
         self._drops_logged: set[str] = set()
@@ -44,22 +47,23 @@ class AgentNode:
             self._observations = node.publisher(DiagnosticArray, f"{swarm}/{topics.OBSERVATIONS}")
             self._sender = {"agent": scenario.names[number], "scenario_hash": node.scenario_hash}
         on_input: Callable[[int, int], None] | None = None
+        self._timing: StepTiming | None = None
         if node.lockstep:
             on_input = LockstepClient(node, self._step, self._send).on_input
         else:
-            node.create_timer(scenario.step_time(1) / SECOND, self._on_clock)
+            self._timer = node.create_timer(scenario.step_time(1) / SECOND, self._on_clock)
+            if parameters.step_on_bearings:
+                self._timing = StepTiming(scenario.step_time(1))
             node.heartbeat(_STATUS_PERIOD, self._report)
             node.on_rewind, node.ready_to_close = self._on_rewind, self._leave
             node.on_close = self._send_zero
-        self._inputs = AgentInputs(node, self._agent, on_input)
+        self._inputs = AgentInputs(node, self._agent, on_input, self._on_bearing)
         node.receive(MultiDOFJointTrajectory, topics.REFERENCE, self._on_reference)
         node.steady_timer(1.0, self._diagnose)
         self._report()
 
-    def _watch_bridge(self) -> BridgeMonitor | None:
+    def _watch_bridge(self) -> BridgeMonitor:
         node, monitor = self._node, BridgeMonitor()
-        if not node.declare(AgentParameters).bridge:
-            return None
         if node.lockstep:
             raise InputError("a bridge runs on the ROS clock. Set bridge or lockstep, not both.")
         node.subscribe(
@@ -72,6 +76,7 @@ class AgentNode:
     def _on_rewind(self, _before: int) -> None:
         self._inputs.take()
         self._agent.reset(rewound=True)
+        self._timing = self._timing and StepTiming(self._node.scenario.step_time(1))
 
     def _time(self) -> int:
         return max(self._agent.now, 0) if self._node.lockstep else self._node.ros_time()
@@ -82,12 +87,26 @@ class AgentNode:
         # Also for a repeat, which means that the acknowledgement was lost.
         self._report()
 
+    def _on_bearing(self, arc: int) -> None:
+        if self._timing and (wait := self._timing.on_bearing(self._time(), arc)) is not None:
+            if wait:
+                self._set_timer(wait)
+            else:
+                self._on_clock()
+
     def _on_clock(self) -> None:
-        now = self._node.ros_time()
+        now, length = self._node.ros_time(), self._node.scenario.step_time(1)
+        if self._timing:
+            length, longest = self._timing.on_step(now)
+            self._set_timer(longest)
         if self._stopped_at is None:
-            _, command = self._step(now, now + self._node.scenario.step_time(1))
+            _, command = self._step(now, now + length)
             if command:
                 self._send(command)
+
+    def _set_timer(self, wait: int) -> None:
+        self._timer.timer_period_ns = wait
+        self._timer.reset()
 
     def _step(self, now: int, until: int) -> tuple[tuple[State, Alarm], tuples.Stamped | None]:
         """The agent's health, and its command if it has one."""

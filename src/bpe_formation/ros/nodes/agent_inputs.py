@@ -35,13 +35,19 @@ _MOST_WAITING = 4000  # for a clock that is paused while a sensor runs on
 class AgentInputs:
     """It subscribes to nothing that the agent's controller does not read.
 
-    `on_input` is given each message's stamp, and the number of topics.
+    `on_input` is given each message's stamp, and the number of topics. `on_bearing` is given each
+    bearing's arc.
     """
 
     def __init__(
-        self, node: SwarmNode, agent: Agent, on_input: Callable[[int, int], None] | None
+        self,
+        node: SwarmNode,
+        agent: Agent,
+        on_input: Callable[[int, int], None] | None,
+        on_bearing: Callable[[int], None],
     ) -> None:
         self._node, self._drops, self._on_input = node, agent.drops, on_input
+        self._after_bearing = on_bearing
         self._d, self._topics = node.scenario.dimension, 0
         self._velocity_frame: str | None = None
         self._waiting: deque[Measurement] = deque(maxlen=_MOST_WAITING)
@@ -97,6 +103,7 @@ class AgentInputs:
             if not batches or batches[-1][0] != stamp or arc in batches[-1][1]:
                 batches.append((stamp, {}))
             batches[-1][1][arc] = vector[: self._d]
+            self._after_bearing(arc)
 
     def _on_velocity(self, stamp: int, frame: str, twist: Sequence[float]) -> None:
         # MAVROS labels a world-frame velocity base_link, so the first label counts as the world.

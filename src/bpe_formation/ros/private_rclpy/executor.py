@@ -1,4 +1,4 @@
-"""An executor for lock-step that keeps its wait sets.
+"""An executor that keeps its wait sets.
 
 It is the only user of rclpy's private binding, so it runs only on the releases that it is tested
 on. `usable` says whether this is one.
@@ -6,6 +6,8 @@ on. `usable` says whether this is one.
 
 import os
 import time
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -16,6 +18,7 @@ _KNOWN = ("7.1.", "9.1.")  # Jazzy and Kilted
 _REFUSAL = "BPE_FORMATION_PUBLIC_RCLPY"
 _ROUND = 0.1  # s
 _LARGE, _GAP = 40, 8e-6  # subscriptions, and s for each
+_ABOUT_THE_NODE = ("rcl_interfaces.", "type_description_interfaces.")  # services' packages
 
 
 def knows(version: str) -> bool:
@@ -32,19 +35,31 @@ def usable() -> bool:
 
 class _WaitSet:
     def __init__(
-        self, context: Any, subscriptions: list[Any], timers: list[Any], services: list[Any]
+        self,
+        context: Any,
+        subscriptions: Sequence[Any] = (),
+        timers: Sequence[Any] = (),
+        clients: Sequence[Any] = (),
+        services: Sequence[Any] = (),
+        events: Sequence[Any] = (),
     ) -> None:
         from rclpy.impl.implementation_singleton import rclpy_implementation as binding
 
-        sizes = len(subscriptions), 0, len(timers), 0, len(services), 0
+        sizes = len(subscriptions), 0, len(timers), len(clients), len(services), len(events)
         self._set = kept = binding.WaitSet(*sizes, context.handle)
-        self._members = [(kept.add_subscription, s.handle) for s in subscriptions]
-        self._members += [(kept.add_timer, timer.handle) for timer in timers]
-        self._members += [(kept.add_service, service.handle) for service in services]
-        self._subscriptions, self._timers, self._services = (
-            {member.handle.pointer: member for member in members}
-            for members in (subscriptions, timers, services)
+        kinds = (
+            ("subscription", subscriptions, kept.add_subscription, _take_message),
+            ("timer", timers, kept.add_timer, _call_timer),
+            ("client", clients, kept.add_client, _take_response),
+            ("service", services, kept.add_service, _take_request),
         )
+        self._members = [(add, one.handle) for _, members, add, _ in kinds for one in members]
+        self._kinds = [
+            (name, serve, {one.handle.pointer: one for one in members})
+            for name, members, _, serve in kinds
+            if members
+        ]
+        self._events = events
         # A wait costs time for every member, so in a large set messages are left to gather.
         self._gap = _GAP * len(subscriptions) if len(subscriptions) > _LARGE else 0.0
         self._waited = 0.0
@@ -53,70 +68,105 @@ class _WaitSet:
         self._set.destroy_when_not_in_use()
 
     def serve(self, timeout: float) -> bool:
-        """Wait, and call back for all that is ready. Says whether a service was called."""
+        """Wait, and call back for all that is ready. Says whether anything was."""
         if self._gap and (rest := self._waited + self._gap - time.monotonic()) > 0:
             time.sleep(rest)
-        self._set.clear_entities()
+        kept, served = self._set, False
+        kept.clear_entities()
         for add, handle in self._members:
             add(handle)
-        self._set.wait(int(timeout * SECOND))
-        self._waited, ready = time.monotonic(), self._set.get_ready_entities
-        for pointer in ready("subscription"):
-            subscription = self._subscriptions[pointer]
-            if taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
-                subscription.callback(taken[0])
-        for pointer in self._timers and ready("timer"):
-            timer = self._timers[pointer]
-            if timer.is_ready():  # a callback may have cancelled it since
-                timer.handle.call_timer()
-                timer.callback()
-        called = [self._services[pointer] for pointer in self._services and ready("service")]
-        for service in called:
-            request, header = service.handle.service_take_request(service.srv_type.Request)
-            if header is not None:
-                response = service.callback(request, service.srv_type.Response())
-                service.send_response(response, header)
-        return bool(called)
+        for event in self._events:
+            event.add_to_wait_set(kept)
+        kept.wait(int(timeout * SECOND))
+        self._waited = time.monotonic()
+        for name, serve, members in self._kinds:
+            for pointer in kept.get_ready_entities(name):
+                serve(members[pointer])
+                served = True
+        for event in self._events:
+            if event.is_ready(kept) and (status := event.take_data()):
+                event.callback(status)
+        return served
 
 
-class LockstepExecutor:
-    """Serves subscriptions, timers and services, whose callbacks are plain functions.
+def _take_message(subscription: Any) -> None:
+    if taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
+        subscription.callback(taken[0])
+
+
+def _call_timer(timer: Any) -> None:
+    if timer.handle.is_timer_ready():  # a callback may have cancelled or reset it since
+        timer.handle.call_timer()
+        timer.callback()
+
+
+def _take_response(client: Any) -> None:
+    header, response = client.handle.take_response(client.srv_type.Response)
+    if header is not None:
+        with suppress(KeyError):  # The request was withdrawn.
+            client.get_pending_request(header.request_id.sequence_number).set_result(response)
+
+
+def _take_request(service: Any) -> None:
+    request, header = service.handle.service_take_request(service.srv_type.Request)
+    if header is not None:
+        service.send_response(service.callback(request, service.srv_type.Response()), header)
+
+
+class WaitSetExecutor:
+    """Serves subscriptions, timers, clients, services and QoS events, with plain callbacks.
 
     rclpy's executor builds a wait set for every spin and a task for every message. This one keeps
-    its wait sets, and leaves services, seven a node, and slow timers to ten rounds a second.
+    its wait sets, and leaves what can wait to a few rounds a second: the seven services that tell
+    of each node, and warnings of QoS. In `lockstep` all services and slow timers wait too.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, lockstep: bool) -> None:
+        self._lockstep, self._round = lockstep, _ROUND if lockstep else 5 * _ROUND
         self._nodes: list[Any] = []
-        self._sets: tuple[_WaitSet, _WaitSet] | None = None
-        self._round_due = 0.0
+        self._sets: tuple[_WaitSet, ...] = ()
+        self._changed, self._round_due = True, 0.0
 
     def add_node(self, node: Any) -> None:
-        self._nodes.append(node)
+        if node not in self._nodes:
+            self._nodes.append(node)
+            node.executor = self
+
+    def wake(self) -> None:
+        """A node calls this when it has gained or lost an entity, as by setting use_sim_time."""
+        self._changed = True
 
     def shutdown(self) -> None:
-        for waiting in self._sets or ():
+        for waiting in self._sets:
             waiting.destroy()
-        self._sets = None
+        self._sets = ()
 
     def spin_once(self, timeout_sec: float = _ROUND) -> None:
-        prompt, patient = self._sets = self._sets or self._gather()
+        if self._changed:
+            self.shutdown()
+            self._sets, self._changed = self._gather(), False
+        prompt, patient = self._sets
         prompt.serve(min(max(self._round_due - time.monotonic(), 0), timeout_sec))
-        if (now := time.monotonic()) >= self._round_due:
-            self._round_due = now + _ROUND
-            if patient.serve(0):
-                # Setting use_sim_time adds or removes a subscription, and more requests may wait.
-                self.shutdown()
-                self._round_due = now
+        if not self._changed and (now := time.monotonic()) >= self._round_due:
+            # After one request, more may wait.
+            self._round_due = now if patient.serve(0) else now + self._round
 
     def _gather(self) -> tuple[_WaitSet, _WaitSet]:
-        nodes = self._nodes
-        timers = [timer for node in nodes for timer in node.timers]
-        slow = [timer for timer in timers if timer.timer_period_ns > _ROUND * SECOND]
-        quick = [timer for timer in timers if timer not in slow]
+        subscriptions, timers, clients, services, events = (
+            [entity for node in self._nodes for entity in getattr(node, kind)]
+            for kind in ("subscriptions", "timers", "clients", "services", "waitables")
+        )
+        if self._lockstep:
+            quick, urgent = [t for t in timers if t.timer_period_ns <= _ROUND * SECOND], []
+        else:
+            quick = timers
+            urgent = [s for s in services if not s.srv_type.__module__.startswith(_ABOUT_THE_NODE)]
+        slow, others = (
+            [t for t in timers if t not in quick],
+            [s for s in services if s not in urgent],
+        )
+        context = self._nodes[0].context
         return (
-            _WaitSet(
-                nodes[0].context, [s for node in nodes for s in node.subscriptions], quick, []
-            ),
-            _WaitSet(nodes[0].context, [], slow, [s for node in nodes for s in node.services]),
+            _WaitSet(context, subscriptions, quick, clients, urgent),
+            _WaitSet(context, timers=slow, services=others, events=events),
         )
