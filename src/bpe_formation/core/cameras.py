@@ -1,8 +1,9 @@
 """A camera on a vehicle, and how well within its view a direction lies."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .units import Bools, Floats, Ints
 EDGE = 1e-9  # rad; what is this near the edge of a view is outside, whatever the rounding
 _TURN_STEP = np.radians(5)
 _TURNS = _TURN_STEP * np.arange(-35, 37)
+_AROUND = (np.arange(len(_TURNS)) + np.array([[-1], [0], [1]])) % len(_TURNS)
 _YAW_GAIN = 3.0  # 1/s
 _AMPLE_MARGIN = 0.5  # rad of margin, beyond which more is worth nothing
 # Enough to prefer the nearer of two equal views, and the left of two equally near.
@@ -38,8 +40,9 @@ class Camera:
 
     def margin(self, directions: Floats) -> Floats:
         """The angle from body-frame `directions` to the view's nearest edge; negative outside."""
-        x, y, z = np.moveaxis(directions @ self.mounting, -1, 0)
-        across, up = np.radians(self.fov_deg) / 2
+        own = directions @ self.mounting if any(self.rpy_deg) else directions
+        x, y, z = own[..., 0], own[..., 1], own[..., 2]
+        across, up = (math.radians(angle) / 2 for angle in self.fov_deg)
         # A pinhole's image is a rectangle. Anything wider is a band around the camera.
         depth = x if max(self.fov_deg) < 180 else np.hypot(x, y)
         sideways = across - np.abs(np.arctan2(y, x)) if across < np.pi else np.pi
@@ -61,10 +64,12 @@ def view_margin(cameras: Sequence[Camera], offsets: Floats, heading: Floats) -> 
     """The best camera's margin for (..., d) world offsets, from a level vehicle at `heading`."""
     x, y = offsets[..., 0], offsets[..., 1]
     cos, sin = np.cos(heading), np.sin(heading)
-    forward, left = cos * x + sin * y, cos * y - sin * x
-    up = np.broadcast_to(offsets[..., 2] if offsets.shape[-1] > 2 else 0.0, forward.shape)
-    body = np.stack([forward, left, up], axis=-1)
-    return np.max([camera.margin(body) for camera in cameras], axis=0)
+    forward = cos * x + sin * y
+    body = np.zeros((*forward.shape, 3))
+    body[..., 0], body[..., 1] = forward, cos * y - sin * x
+    if offsets.shape[-1] > 2:
+        body[..., 2] = offsets[..., 2]
+    return reduce(np.maximum, [camera.margin(body) for camera in cameras])
 
 
 class FieldsOfView:
@@ -74,11 +79,14 @@ class FieldsOfView:
         kinds: dict[tuple[Camera, ...], int] = {}
         self._kind = np.array([kinds.setdefault(own, len(kinds)) for own in cameras])
         self._kinds = [(k, own) for own, k in kinds.items() if own]
+        self._alike = len(kinds) == len(self._kinds) == 1
         self.agents: Bools = np.array([bool(own) for own in cameras])
         self.off_centre = any(camera.position for own in kinds for camera in own)
 
     def margins(self, observer: Ints, offsets: Floats, headings: Floats) -> Floats:
         """(arcs, k): how well within view each offset is, at each of its observer's k headings."""
+        if self._alike:
+            return view_margin(self._kinds[0][1], offsets[:, None], headings)
         margins = np.full(headings.shape, np.pi)
         for k, cameras in self._kinds:
             own = self._kind[observer] == k
@@ -117,14 +125,14 @@ class FieldsOfView:
         Of two such turns it takes the one that leaves more room. `observer` is in rising order.
         """
         margins = self.margins(observer, offsets, heading[observer, None] + _TURNS)
-        seen, ease = margins > EDGE, np.sqrt(np.clip(margins / _AMPLE_MARGIN, 0, 1))
+        seen, ease = margins > EDGE, np.sqrt(np.minimum(np.maximum(margins / _AMPLE_MARGIN, 0), 1))
         count = reduce_by(np.add, seen.astype(float), observer, len(heading))
         room = reduce_by(np.add, ease * seen, observer, len(heading))
         score = count + 0.8 * room / np.maximum(count, 1) - _TURN_COST
         best, matters = score.argmax(axis=1), count.min(axis=1) < count.max(axis=1)
         # The top of a parabola through three scores moves smoothly, where the best of a grid jumps.
-        around = (best[:, None] + [-1, 0, 1]) % len(_TURNS)
-        left, top, right = np.take_along_axis(score, around, axis=1).T
+        around = _AROUND[:, best]
+        left, top, right = score[np.arange(len(best)), around]
         shift = (right - left) / (2 * np.maximum(2 * top - left - right, 1e-12))
         turn = _TURNS[best] + shift * _TURN_STEP * matters
         return turn, seen[np.arange(len(observer)), best[observer]] * matters[observer]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .rows import every
 from .units import NEVER, SECOND, Floats, Ints
 
 MAX_AGE = 5 * SECOND
@@ -27,10 +28,8 @@ class DropCounter(Counter[str]):
 
     def admit(self, source: str, now: int, stamp: int, newest: int, values: Floats) -> bool:
         """Whether a measurement is sound and later than the `newest`. If not, it is counted."""
-        cause = untimely(now, stamp) or ("out_of_order" if stamp <= newest else "")
-        if not np.abs(values).max(initial=0.0) < HUGE:
-            cause = "not_finite"
-        self.add(source, cause, bool(cause))
+        if cause := unsound(now, stamp, newest, values):
+            self.add(source, cause)
         return not cause
 
 
@@ -57,6 +56,13 @@ def untimely(now: int, stamp: int) -> str:
     if stamp > now + CLOCK_SKEW:
         return "future_stamp"
     return "too_old" if now - stamp > MAX_AGE else ""
+
+
+def unsound(now: int, stamp: int, newest: int, values: Floats) -> str:
+    """What is wrong with a measurement that should be later than the `newest`, if anything."""
+    if not every(np.abs(values) < HUGE):
+        return "not_finite"
+    return untimely(now, stamp) or ("out_of_order" if stamp <= newest else "")
 
 
 class ProximityScan(NamedTuple):

@@ -7,10 +7,21 @@ its indexing does not, so a large swarm's rows are picked and summed here.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .units import Floats, Ints
+from .units import Bools, Floats, Ints
 
 Selection = Ints | slice
 ALL = slice(None)
+_MANY = 2000  # numbers, from which one pass over them is worth a dearer call
+
+
+def some(values: Bools | Ints) -> bool:
+    """`values.any()` at a third of the cost, which counts in a single agent's step."""
+    return bool(np.count_nonzero(values))
+
+
+def every(values: Bools) -> bool:
+    """Likewise `values.all()`."""
+    return np.count_nonzero(values) == values.size
 
 
 def by_axis(vectors: Floats) -> Floats:
@@ -25,18 +36,28 @@ def repeated(vectors: Floats, copies: int) -> Floats:
 
 def selection(rows: Ints) -> Selection:
     """A slice where that picks the same, since it copies nothing."""
-    if len(rows) and rows[-1] - rows[0] == len(rows) - 1 and (rows[1:] > rows[:-1]).all():
+    if len(rows) and rows[-1] - rows[0] == len(rows) - 1 and every(rows[1:] > rows[:-1]):
         return slice(rows[0], rows[-1] + 1)
     return rows
 
 
 def pick(vectors: Floats, rows: Selection) -> Floats:
-    return vectors[rows] if isinstance(rows, slice) else vectors.T.take(rows, axis=1).T
+    """`rows` must be valid and not negative, since checking them would take as long again."""
+    return vectors[rows] if isinstance(rows, slice) else vectors.T.take(rows, 1, mode="clip").T
 
 
 def put(vectors: Floats, rows: Selection, values: Floats) -> None:
     for column, value in zip(vectors.T, values.T, strict=True):
         column[rows] = value
+
+
+def replaced(vectors: Floats, rows: Selection, values: Floats) -> Floats:
+    """With `values` in those `rows`. It changes no array, and may be `values`."""
+    if isinstance(rows, slice) and len(values) == len(vectors):
+        return values
+    vectors = vectors.copy(order="F")
+    put(vectors, rows, values)
+    return vectors
 
 
 def between(points: Floats, tails: Ints, heads: Ints) -> Floats:
@@ -48,6 +69,8 @@ def between(points: Floats, tails: Ints, heads: Ints) -> Floats:
 
 def reduce_by(reduction: np.ufunc, rows: Floats, owners: Ints, count: int) -> Floats:
     """Over each of `count` owners' rows, and 0 for one with none. `owners` is in rising order."""
+    if count == 1 and len(rows):
+        return reduction.reduce(rows, keepdims=True)
     first = np.searchsorted(owners, np.arange(count + 1))
     if (has_rows := first[1:] > first[:-1]).all():
         return reduction.reduceat(rows, first[:-1])
@@ -57,7 +80,9 @@ def reduce_by(reduction: np.ufunc, rows: Floats, owners: Ints, count: int) -> Fl
 
 
 def dot(first: Floats, second: Floats) -> Floats:
-    """Along the last axis. Unlike einsum's, its rounding does not depend on the other rows."""
+    """Along the last axis, summed in its order, so that rounding does not depend on other rows."""
+    if first.size > _MANY and first.ndim == 2 and first.strides[0] == first.itemsize:
+        return np.einsum("...i,...i->...", first, second)  # In other layouts it sums otherwise.
     return np.add.reduce(first * second, axis=-1)
 
 
@@ -68,6 +93,8 @@ def norm(vectors: Floats) -> Floats:
 
 def squares(vectors: Floats) -> Floats:
     """Squared lengths of (d, ...) vectors."""
+    if vectors.size > _MANY and vectors.strides[-1] == vectors.itemsize:
+        return np.einsum("i...,i...->...", vectors, vectors)
     return np.add.reduce(vectors * vectors)
 
 

@@ -6,6 +6,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from functools import lru_cache
 
 import numpy as np
 
@@ -55,6 +56,12 @@ def hermite_weights(u: float, h: float) -> Floats:
     )
 
 
+@lru_cache(maxsize=256)
+def _weights(elapsed: int, span: int) -> Floats:
+    """In lock-step the steps fall on the same few places between the knots, for every agent."""
+    return hermite_weights(elapsed / span, span / SECOND)
+
+
 def blend(weights: Floats, knots: Floats) -> Floats:
     """(2, n, d), from `hermite_weights` and two knots. It is stored axis by axis."""
     n, d = knots.shape[2:]
@@ -102,7 +109,7 @@ class Segment:
     def _piece(self, t: int) -> tuple[int, Floats]:
         k = bisect_right(self.times, t) - 1
         span = self.times[k + 1] - self.times[k]
-        return k, hermite_weights((t - self.times[k]) / span, span / SECOND)
+        return k, _weights(t - self.times[k], span)
 
     def tau(self, t: int) -> float:
         """The time of the motion, in s, that is flown at `t`."""

@@ -1,5 +1,7 @@
 """The quintic step that joins scales, starts and stops with continuous acceleration."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -21,4 +23,4 @@ def smooth_step_integral(progress: Floats) -> Floats:
 
 def low_pass_share(dt: float, time_constant: float) -> float:
     """The weight of a new sample in a first-order low-pass filter."""
-    return float(-np.expm1(-dt / time_constant))
+    return -math.expm1(-dt / time_constant)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from bpe_formation.core.rows import squares
+from bpe_formation.core.rows import between, some, squares
 from bpe_formation.core.snapshot import Fit, Snapshot
 from bpe_formation.core.units import Bools, Floats
 
@@ -30,11 +30,11 @@ class AllPairs:
         return Approach(math.sqrt(self._least[copy]), int(self._first[k]), int(self._second[k]))
 
     def look(self, before: Floats, after: Floats, limit: float) -> Bools:
-        offsets = after.take(self._second, axis=1)
-        offsets -= after.take(self._first, axis=1)
+        offsets = after.take(self._second, axis=1, mode="clip")
+        offsets -= after.take(self._first, axis=1, mode="clip")
         distances = squares(offsets)
         gap = distances.min(axis=0)
-        if (closer := gap < self._least).any():
+        if some(closer := gap < self._least):
             self._least[closer], self._pair[closer] = gap[closer], distances[:, closer].argmin(0)
         moves = after - before
         moves -= moves.sum(axis=1, keepdims=True) / moves.shape[1]
@@ -66,7 +66,7 @@ class NearPairs:
         count = np.searchsorted(self._distances, self._needed(fit, fit, 0.0), side="right")
         if count:
             first, second = self._pairs[:, :count]
-            distances = squares(after.take(second, axis=1) - after.take(first, axis=1))
+            distances = squares(between(after.T, first, second).T)
             k = distances.argmin()
             pair = Approach(math.sqrt(distances[k]), int(first[k]), int(second[k]))
             self._closest = min(self._closest, pair)
@@ -81,7 +81,7 @@ class NearPairs:
         first, second = self._pairs[:, : np.searchsorted(self._distances, reach, side="right")]
         if not len(first):
             return False
-        begin, end = (p.take(second, axis=1) - p.take(first, axis=1) for p in (before, after))
+        begin, end = (between(p.T, first, second).T for p in (before, after))
         return bool((np.sqrt(squares(end)) - np.sqrt(squares(end - begin)) < limit).any())
 
     def _take_snapshot(self, position: Floats) -> Fit:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bpe_formation.core.bearings import lengths
 from bpe_formation.core.health import Alarm
-from bpe_formation.core.rows import between, norm, squares
+from bpe_formation.core.rows import between, norm, some, squares
 from bpe_formation.core.units import Floats
 from bpe_formation.errors import listed
 from bpe_formation.scenario.model import Scenario
@@ -62,13 +62,13 @@ class TerminationCheck:
         self._radius = max(self._radius, radius)
         bound = 2 * (self._radius + self._start_error)
         astray = ~(error < 0.99 * n * bound**2)
-        if astray.any():
+        if some(astray):
             drift = squares(offsets.sum(axis=1)) / n
             astray = ~((error - drift < 0.99 * n * bound**2) & (error < (990 * bound) ** 2))
         near = self.spacing.look(before, position, self._most_limit(desired))
 
         verdicts = {}
-        for copy in np.flatnonzero((astray | near) & self.running).tolist():
+        for copy in ((astray | near) & self.running).nonzero()[0].tolist():
             path = before[..., copy].T.copy(), position[..., copy].T.copy()
             verdict = self._divergence(frame.t, path[1], desired, bound[copy])
             if not verdict and near[copy]:

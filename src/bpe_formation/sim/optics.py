@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bpe_formation.core.rows import between, dot, norm
+from bpe_formation.core.rows import between, dot, every, norm
 from bpe_formation.core.units import Bools, Floats, Ints
 from bpe_formation.scenario.model import Scenario
 
@@ -84,14 +84,14 @@ class Optics:
     ) -> Floats:
         """The bearings with their errors. They overwrite the `offsets`."""
         bearings, apart = offsets, distance > 0
-        bearings /= (distance if apart.all() else np.where(apart, distance, 1.0))[:, None]
+        bearings /= (distance if every(apart) else np.where(apart, distance, 1.0))[:, None]
         if self._misaligned:
             cos, sin = self._cos[observer], self._sin[observer]
             x, y = bearings.T[:2]
             bearings[:, 0], bearings[:, 1] = cos * x - sin * y, sin * x + cos * y
         if self._noisy:
             noise = draw()
-            noise *= self._noise.take(observer)[:, None]
+            noise *= self._noise.take(observer, mode="clip")[:, None]
             noise -= dot(noise, bearings)[:, None] * bearings
             bearings += noise
             bearings /= np.maximum(norm(bearings), 1.0)[:, None]

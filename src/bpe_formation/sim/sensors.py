@@ -8,7 +8,7 @@ from bpe_formation.core.bearings import lengths
 from bpe_formation.core.cameras import EDGE
 from bpe_formation.core.graph import Graph
 from bpe_formation.core.measurements import BearingMeasurement
-from bpe_formation.core.rows import ALL, pick
+from bpe_formation.core.rows import ALL, every, pick
 from bpe_formation.core.units import Bools, Floats, nanoseconds
 from bpe_formation.scenario.agents import fields_of_view
 from bpe_formation.scenario.model import Scenario
@@ -78,7 +78,8 @@ class Sensors:
         bearings, _, seen = self._optics.look(
             position, self._observer, self._neighbour, lambda: next(self._noise), origins
         )
-        seen &= in_view
+        if self._views:
+            seen &= in_view
         bearings = self._false_bearings(stamp - began, bearings)
         seen = self._false_sightings(stamp - began, seen)
         if self._random:
@@ -97,7 +98,7 @@ class Sensors:
             arcs = channel.members
             own = arcs if len(self._channels) > 1 else ALL
             kept = seen[own] if draws is None else seen[own] & channel.kept(stamp, draws[own])
-            if not kept.all():
+            if not every(kept):
                 own = arcs = arcs[kept]
             measurement = BearingMeasurement(stamp, arcs, pick(bearings, own))
             if anonymous := self._anonymous.get(channel):

@@ -7,7 +7,7 @@ import numpy as np
 from bpe_formation.core.health import Alarm, State
 from bpe_formation.core.measurements import BearingMeasurement, ProximityScan
 from bpe_formation.core.motion import Motion
-from bpe_formation.core.rows import between, repeated
+from bpe_formation.core.rows import between, repeated, some
 from bpe_formation.core.time_scaling import TimeScaling
 from bpe_formation.core.units import SECOND, Floats, Ints
 from bpe_formation.flight.factory import steps_per_update
@@ -97,7 +97,7 @@ class LockstepWorld:
     def apply(self, commands: Floats, states: Ints, yaw_rates: Floats, alarms: Ints) -> None:
         """Record this step and fly it. The recorder says when the run is over."""
         now, vehicles = self.time(), self.vehicles
-        if (silent := states == State.NO_VELOCITY).any():
+        if some(silent := states == State.NO_VELOCITY.value):
             commands = np.where(silent[:, None], vehicles.stopping_commands(), commands)
             yaw_rates = np.where(silent, 0.0, yaw_rates)
         if (dead := vehicles.dead) is not None:

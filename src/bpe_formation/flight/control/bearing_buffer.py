@@ -7,7 +7,7 @@ import numpy as np
 from bpe_formation.core.graph import Graph
 from bpe_formation.core.laws import bearing_correction
 from bpe_formation.core.measurements import MAX_AGE, DropCounter, untimely
-from bpe_formation.core.rows import between, dot, norm, pick, put, selection, unit
+from bpe_formation.core.rows import between, dot, every, norm, pick, replaced, selection, unit
 from bpe_formation.core.segment import Segment
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats, Ints
 
@@ -71,7 +71,7 @@ class BearingBuffer:
         rows = selection(arcs)
         length = norm(bearings)
         finite, newer = np.isfinite(length), stamp > self._stamps[rows]
-        if not (usable := finite & (length > 0) & newer).all():
+        if not every(usable := finite & (length > 0) & newer):
             drops.add("bearing", "not_finite", int((~finite).sum()))
             drops.add("bearing", "zero_length", int((length == 0).sum()))
             drops.add("bearing", "out_of_order", int((finite & (length > 0) & ~newer).sum()))
@@ -91,7 +91,7 @@ class BearingBuffer:
         if self._noise:
             corrections = self._noise.unbiased(rows, corrections, offsets)
         for cause, gate in (("outlier", self._noise), ("implausible", self._monitor)):
-            if gate and not (good := gate.accept(stamp, rows, bearings, offsets)).all():
+            if gate and not every(good := gate.accept(stamp, rows, bearings, offsets)):
                 kept = np.flatnonzero(good)
                 drops.add("bearing", cause, len(good) - len(kept))
                 rows = arcs = arcs[kept]
@@ -99,7 +99,7 @@ class BearingBuffer:
                 bearings, offsets = pick(bearings, kept), pick(offsets, kept)
         if self._last is not None:
             self._last[:, rows] = bearings, offsets
-        put(self._corrections, rows, corrections)
+        self._corrections = replaced(self._corrections, rows, corrections)
         self._heard[rows] = now
         if self.schedule:
             self.schedule.heard(rows)
@@ -156,7 +156,8 @@ class BearingBuffer:
     def total(self, now: int, go: int) -> tuple[Floats, Ints]:
         """Each agent's sum of corrections, and those that miss an edge in a flight from `go`."""
         stale = (now - self._heard > self.arc_timeout).nonzero()[0]
-        self._corrections[stale] = 0.0
+        if len(stale):
+            self._corrections[stale] = 0.0
         used = self._corrections
         if self.schedule:
             used = used * self.schedule.shares[:, None]

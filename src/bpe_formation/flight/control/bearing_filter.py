@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bpe_formation.core.rows import Selection, norm, pick, put, unit
-from bpe_formation.core.units import NEVER, SECOND, Bools, Floats
+from bpe_formation.core.rows import Selection, every, norm, pick, replaced, unit
+from bpe_formation.core.units import NEVER, SECOND, Bools, Floats, Ints
 
 _SIGMAS = 3.5  # of the difference between two measurements
 _LEAST_GATE = 0.1  # rad
@@ -20,7 +20,7 @@ class BearingFilter:
         across = (variance / (1 + (d + 1) * variance))[:, None]
         self._bias, self._shrinkage = (d - 1) * across, 1 - d * across
         # The last error that was accepted, and the last that was seen.
-        self._errors = np.zeros((2, d, len(sigma))).swapaxes(1, 2)
+        self._errors = list(np.zeros((2, d, len(sigma))).swapaxes(1, 2))
         self._stamps = np.full((2, len(sigma)), NEVER)
 
     def accept(self, stamp: int, arcs: Selection, bearings: Floats, offsets: Floats) -> Bools:
@@ -30,13 +30,14 @@ class BearingFilter:
         """
         errors = bearings - unit(offsets)
         good = self._agrees(0, stamp, arcs, errors)
-        accepted, stamps = errors, np.full(len(good), stamp)
-        if not good.all():
+        accepted = errors
+        stamps: Ints | int = stamp
+        if not every(good):
             good |= self._agrees(1, stamp, arcs, errors)
             accepted = np.where(good[:, None], errors, pick(self._errors[0], arcs))
             stamps = np.where(good, stamp, self._stamps[0, arcs])
-        put(self._errors[0], arcs, accepted)
-        put(self._errors[1], arcs, errors)
+        self._errors[0] = replaced(self._errors[0], arcs, accepted)
+        self._errors[1] = replaced(self._errors[1], arcs, errors)
         self._stamps[0][arcs], self._stamps[1][arcs] = stamps, stamp
         return good
 

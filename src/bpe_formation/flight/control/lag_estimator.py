@@ -14,6 +14,8 @@ from collections import deque
 import numpy as np
 
 from bpe_formation.core.measurements import STATE_TIMEOUT
+from bpe_formation.core.rows import some
+from bpe_formation.core.smooth import low_pass_share
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats
 
 _MEMORY = 10.0  # s
@@ -75,7 +77,7 @@ class LagEstimator:
 
     def distrust(self, agents: Bools) -> None:
         """Their velocity is false: undo what they learned from it, and let them learn no more."""
-        if (new := agents & self._learning).any() and self._checkpoints:
+        if some(new := agents & self._learning) and self._checkpoints:
             fit, information, _ = self._checkpoints[0]
             self._fit = np.where(new[:, None, None], fit, self._fit)
             self._information[new] = information[new]
@@ -94,8 +96,10 @@ class LagEstimator:
         h = (stamp - before[0]) / SECOND
         v, a = (velocity + before[1]) / 2, (velocity - before[1]) / h
         surplus = self._mean_command(before[0], stamp) - (a if self._double else v)
-        sample = np.stack([a, v, np.ones_like(v), surplus], axis=-1)
-        sample[np.abs(a).max(axis=1) > _GLITCH] = 0.0
+        sample = np.empty((*v.shape, 4))
+        sample[..., 0], sample[..., 1], sample[..., 2], sample[..., 3] = a, v, 1.0, surplus
+        if some(glitches := np.abs(a) > _GLITCH):
+            sample[glitches.any(axis=1)] = 0.0
         if self._double:
             # Jerk lies between two intervals, so the rest is taken there too.
             earlier, self._interval = self._interval, (h, sample)
@@ -107,7 +111,9 @@ class LagEstimator:
         self._update(sample, h)
 
     def _mean_command(self, begin: int, end: int) -> Floats:
-        total, until = np.zeros_like(self._commands[0][1]), end
+        if (last := self._commands[-1])[0] <= begin:
+            return last[1]
+        total, until = np.zeros(last[1].shape), end
         for since, command in reversed(self._commands):
             if since < until:
                 total += command * (until - max(since, begin))
@@ -118,12 +124,14 @@ class LagEstimator:
 
     def _update(self, sample: Floats, h: float) -> None:
         for stage in self._smoothed:
-            stage += (sample - stage) * -np.expm1(-h / _SMOOTHING)
+            stage += (sample - stage) * low_pass_share(h, _SMOOTHING)
             sample = stage
         terms, surplus = sample[..., :-1], sample[..., -1]
         # Forgetting stops at the prior, so that a motion which shows nothing changes nothing.
-        self._information += (self._prior - self._information) * -np.expm1(-h / _MEMORY)
+        self._information += (self._prior - self._information) * low_pass_share(h, _MEMORY)
         self._information += h * terms[..., :, None] * terms[..., None, :]
         miss = (surplus - (self._fit * terms).sum(axis=-1)) * h * self._learning[:, None]
         step = np.linalg.solve(self._information, terms[..., None])[..., 0]
-        self._fit = np.clip(self._fit + step * miss[..., None], self._least, self._most)
+        self._fit = np.minimum(
+            np.maximum(self._fit + step * miss[..., None], self._least), self._most
+        )

@@ -77,7 +77,9 @@ class ObstacleTracker:
         slots = np.arange(len(self.distance))[:, None]
         rows = counts.cumsum() - counts + slots
         bearings = scan.bearings.T
-        scale = np.sin(np.clip(scan.sizes, 1e-9, np.pi) / 2) * np.sqrt(squares(bearings))
+        # The sine of half the size, by way of its tangent, which NumPy finds several times faster.
+        tangent = np.tan(np.clip(scan.sizes, 1e-9, np.pi) / 2)
+        scale = tangent * np.sqrt(squares(bearings) / (1 + tangent**2))
         offset = bearings.take(rows, axis=1, mode="clip")
         offset *= self._body_radius[agents] / scale.take(rows, mode="clip")
         if self._squash is not None:

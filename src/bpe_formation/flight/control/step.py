@@ -105,7 +105,7 @@ class Step:
             feed_forward=mean[1 if context.double_integrator else 0],
             lag=zeros[:, 0],
             yaw_rate=zeros[:, 0],
-            states=np.full(context.count, State.REST if go is None else State.FLYING),
+            states=np.full(context.count, int(State.REST if go is None else State.FLYING)),
             alarms=np.zeros(context.count, dtype=np.int64),
             modes=None if modes is None else modes[: context.count],
         )
@@ -121,4 +121,4 @@ class Step:
 
     def raise_alarm(self, agents: Bools, alarm: Alarm | Ints) -> None:
         """An agent has one alarm at a time, and keeps that of an earlier stage."""
-        np.copyto(self.alarms, alarm, where=agents & (self.alarms == Alarm.NONE))
+        np.copyto(self.alarms, alarm, where=agents & (self.alarms == 0))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpe_formation.core.health import Alarm
-from bpe_formation.core.measurements import DropCounter
+from bpe_formation.core.measurements import DropCounter, unsound
 from bpe_formation.core.units import NEVER, Floats
 
 
@@ -23,10 +23,9 @@ class TimedInput:
         self.stamp, self._cause = NEVER, ""
 
     def take(self, now: int, stamp: int, value: Floats) -> bool:
-        verdict = DropCounter()
         # A stamp may repeat, since a simulator's clock can be coarser than its messages.
-        if not verdict.admit(self._name, now, stamp, self.stamp - 1, value):
-            self.drop(next(iter(verdict)).partition(".")[2])
+        if cause := unsound(now, stamp, self.stamp - 1, value):
+            self.drop(cause)
             return False
         self.value, self.stamp = value, stamp
         self._cause = "" if self.fresh(now) else "it comes late"

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from bpe_formation.core.health import Alarm
-from bpe_formation.core.rows import Selection, dot, norm, put, unit
+from bpe_formation.core.rows import Selection, dot, norm, replaced, some
 from bpe_formation.core.smooth import low_pass_share
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats, Ints
 
@@ -35,29 +35,29 @@ class BearingMonitor:
         n, arcs = len(oldest), len(observer)
         self.alarms = np.zeros(n, dtype=np.int64)
         self.errors = np.zeros(arcs)  # smoothed
+        self.lengths = np.zeros(arcs)  # desired, in m
         self._observer, self._count = observer, n
+        self._has_arcs = np.bincount(observer, minlength=n) > 0
         self._oldest, self._strictest = oldest[observer], oldest.min()
         self._detector = FreezeDetector(_FREEZE, self._any_arc, lambda agents: agents[observer])
         self._noise = NoiseEstimator(_FREEZE.still)  # of the errors, which no motion hides
         # Each arc's newest bearing, believed or not, and the desired offset at its stamp.
         self._seen, self._offsets = np.zeros((2, d, arcs)).swapaxes(1, 2)
         self._error = self._believed = np.zeros_like(self._seen)  # at the last tick
+        self._size = np.zeros(arcs)  # of that error
         self._frozen_at = np.zeros_like(self._seen)
         self._heard, self._late = np.full((2, arcs), NEVER)
-        self._late_since = np.full(n, -NEVER)
+        self._late_since, self._ever_late = np.full(n, -NEVER), False
         self._least_cosine = np.full(arcs, -np.inf)  # of a bearing that is believed
         self._gate, self._jumps = np.full(arcs, np.inf), np.zeros(arcs)
         self._confirmed, self._judged = np.zeros(arcs), NEVER
         self._steady_for = np.zeros(n)
         self._last_near = np.full(n, NEVER)
 
-    @property
-    def lengths(self) -> Floats:
-        """Each arc's desired length, in m."""
-        return norm(self._offsets)
-
     def _any_arc(self, so: Bools) -> Bools:
-        return np.bincount(self._observer[so], minlength=self._count) > 0
+        if (count := np.count_nonzero(so)) in (0, len(so)):
+            return self._has_arcs if count else np.zeros(self._count, dtype=bool)
+        return np.bincount(self._observer.compress(so), minlength=self._count) > 0
 
     def timely(self, now: int, stamp: int, arcs: Ints) -> Bools | None:
         """Which bearings are young enough for the gains. None means all. Ask before `accept`."""
@@ -65,49 +65,56 @@ class BearingMonitor:
         if now - stamp <= self._strictest:
             return None
         timely = now - stamp <= self._oldest[arcs]
-        self._late[arcs[~timely]] = now
+        self._late[arcs[~timely]], self._ever_late = now, True
         return timely
 
     def accept(self, stamp: int, arcs: Selection, bearings: Floats, offsets: Floats) -> Bools:
-        put(self._seen, arcs, bearings)
-        put(self._offsets, arcs, offsets)
-        self._heard[arcs] = self._now
-        return dot(bearings, offsets) >= self._least_cosine[arcs] * (norm(offsets) + 1e-300)
+        """Which are believed. The arrays are kept, and must not be changed."""
+        lengths = norm(offsets) + 1e-300
+        self._seen = replaced(self._seen, arcs, bearings)
+        self._offsets = replaced(self._offsets, arcs, offsets)
+        self.lengths[arcs], self._heard[arcs] = lengths, self._now
+        return dot(bearings, offsets) >= self._least_cosine[arcs] * lengths
 
     def judge(self, now: int, dt: float, timeout: Ints, watch: Bools, flying: bool) -> Bools:
         """Update `alarms` and `errors`. Returns the arcs that have a fresh bearing."""
-        fresh, desired = now - self._heard <= timeout, unit(self._offsets)
-        new, self._judged = self._heard > self._judged, now
-        error, before = self._seen - desired, self._error
+        fresh, new, self._judged = now - self._heard <= timeout, self._heard > self._judged, now
+        desired = self._offsets / np.maximum(self.lengths, 1e-300)[:, None]
+        error, before, smoothed = self._seen - desired, self._error, self.errors
         size, noise = norm(error), self._noise.update(dt, error)
         jumped = fresh & (size > self._gate)
-        rate = _STEADY_RATE + _FASTEST_TURN * size * jumped
-        changing = fresh & (norm(error - before) > rate * dt + 5 * noise)
         # An error counts once a second bearing confirms it.
-        self._confirmed = np.where(new, np.minimum(size, norm(before)), self._confirmed)
-        self._error, smoothed = error, self.errors
-        weight = low_pass_share(dt, _SMOOTHING) * (fresh & ~jumped)
-        most = np.where(watch[self._observer], _FASTEST_GROWTH * dt, np.inf)
-        self.errors = smoothed + np.minimum(weight * (self._confirmed - smoothed), most)
+        np.minimum(size, self._size, out=self._confirmed, where=new)
+        self._error, self._size = error, size
+        change = low_pass_share(dt, _SMOOTHING) * (self._confirmed - smoothed) * (fresh & ~jumped)
+        most = np.where(watch, _FASTEST_GROWTH * dt, np.inf).take(self._observer, mode="clip")
+        self.errors = smoothed + np.minimum(change, most)
 
+        slack = _STEADY_RATE * dt + 5 * noise
+        if jumping := some(jumped):
+            slack = slack + _FASTEST_TURN * dt * size * jumped
         # A true jump ends at a new steady error. A neighbour that flies close by does not.
-        restless = changing & (jumped == (self._jumps > 0))
+        restless = (norm(error - before) > slack) & (jumped == (self._jumps > 0))
         self._jumps = (self._jumps + new) * jumped
-        near = ~self._any_arc(fresh & (self.errors > _NEAR))
-        self._steady_for = (self._steady_for + dt) * (near & ~self._any_arc(restless) & watch)
+        unsteady = self._any_arc(fresh & (restless | (self.errors > _NEAR)))
+        self._steady_for = (self._steady_for + dt) * (watch & ~unsteady)
         steady = self._steady_for >= _STEADY_TIME - 1e-9
 
         growing = self._any_arc(fresh & (size > _FREEZE.moved) & (size > smoothed))
-        self._believed = np.where(jumped[:, None], self._believed, self._seen)
+        seen = self._seen
+        self._believed = np.where(jumped[:, None], self._believed, seen) if jumping else seen
         self._last_near[self._any_arc(fresh) & ~self._any_arc(fresh & (size > _NEAR))] = now
         suspect = (now - self._last_near <= _NEAR_MEMORY) & growing & watch
         frozen = self._detector.update(dt, self._believed, [desired], suspect)
-        sound = self.alarms == Alarm.NONE
-        np.copyto(self._frozen_at, self._detector.value, where=sound[self._observer, None])
-        self.alarms[sound & frozen] = Alarm.BEARINGS_FROZEN
-        for agent in np.flatnonzero(sound & steady & self._any_arc(self._jumps >= _LASTING)):
-            self.alarms[agent] = self._kind_of_jump(int(agent), desired)
-        self._judge_lateness(now, flying)
+        sound = self.alarms == 0
+        if some(frozen := frozen & sound):
+            np.copyto(self._frozen_at, self._detector.value, where=frozen[self._observer, None])
+            self.alarms[frozen] = Alarm.BEARINGS_FROZEN
+        if jumping:
+            for agent in np.flatnonzero(sound & steady & self._any_arc(self._jumps >= _LASTING)):
+                self.alarms[agent] = self._kind_of_jump(int(agent), desired)
+        if self._ever_late:
+            self._judge_lateness(now, flying)
         if not flying and not sound.all():
             thawed = self._detector.has_moved(self._frozen_at, 2)
             self.alarms[(self.alarms == Alarm.BEARINGS_FROZEN) & thawed] = Alarm.NONE
@@ -116,11 +123,13 @@ class BearingMonitor:
         return fresh
 
     def _set_gates(self, steady: Bools) -> None:
-        alarms = self.alarms[self._observer]
-        gate = np.where(steady[self._observer], self.errors + _JUMP + 4 * self._noise.level, np.inf)
-        self._gate = np.where(np.isin(alarms, _JUMPS), self._gate, gate)
-        distrusted = (alarms > 0) & (alarms != Alarm.BEARINGS_LATE)
-        self._least_cosine = np.where(distrusted, np.inf, 1 - self._gate**2 / 2)
+        least = np.where(steady, _JUMP, np.inf).take(self._observer, mode="clip")
+        before, self._gate = self._gate, self.errors + least + 4 * self._noise.level
+        self._least_cosine = 1 - self._gate**2 / 2
+        if some(self.alarms):
+            alarms = self.alarms[self._observer]
+            np.copyto(self._gate, before, where=np.isin(alarms, _JUMPS))
+            self._least_cosine[(alarms > 0) & (alarms != Alarm.BEARINGS_LATE)] = np.inf
 
     def _judge_lateness(self, now: int, flying: bool) -> None:
         """One burst of old bearings after a stall is no fault."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpe_formation.core.rows import norm
+from bpe_formation.core.rows import every, norm, some
 from bpe_formation.core.smooth import low_pass_share
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats
 
@@ -58,29 +58,30 @@ class FreezeDetector:
     def update(
         self, dt: float, measured: Floats, expected: Sequence[Floats], watch: Bools
     ) -> Bools:
-        """The agents whose signal is frozen, among those to `watch`."""
+        """The agents whose signal is frozen, among those to `watch`. The arrays are kept."""
         if not self._started:
             self._smoothed, self._lagged = measured, list(expected)
-            self._anchors = [np.array(signal) for signal in (measured, *expected, *expected)]
+            self._anchors = [measured, *expected, *expected]
             self._stood = np.zeros(len(watch))
             self._started = True
         self._smooth(dt, measured)
         # A slow vehicle starts to move late, and a quick one stops early. Allow for both.
         lag = low_pass_share(dt, _SLOWEST_VEHICLE)
         pairs = zip(self._lagged, expected, strict=True)
-        self._lagged = [old + lag * (new - old) for old, new in pairs]
+        self._lagged = [_towards(old, new, lag) for old, new in pairs]
         signals = [self._smoothed, *expected, *self._lagged]
         moving = self.has_moved()
-        if moving.any():
-            rows = self._per_row(moving)[:, None]
-            for anchor, signal in zip(self._anchors, signals, strict=True):
-                np.copyto(anchor, signal, where=rows)
+        if every(moving):
+            self._anchors = signals
+        elif some(moving):
+            rows, pairs = self._per_row(moving)[:, None], zip(signals, self._anchors, strict=True)
+            self._anchors = [np.where(rows, signal, anchor) for signal, anchor in pairs]
         suspect = watch & ~moving
-        far = np.maximum(self._limits.moved, _RATIO * self._radius)
         for anchor, signal in zip(self._anchors[1:], signals[1:], strict=True):
-            if suspect.any():
+            if some(suspect):
+                far = np.maximum(self._limits.moved, _RATIO * self._radius)
                 suspect = suspect & self._per_agent(norm(signal - anchor) > far)
-        self._stood = np.where(suspect, self._stood + dt, 0.0)
+        self._stood = (self._stood + dt) * suspect
         return self._stood > self._limits.patience
 
     def has_moved(self, origin: Floats | None = None, times: float = 1.0) -> Bools:
@@ -99,5 +100,13 @@ class FreezeDetector:
     def _smooth(self, dt: float, measured: Floats) -> None:
         noise, still = self._noise.update(dt, measured), self._limits.still
         new = np.maximum(still / np.maximum(noise, still), _LEAST_WEIGHT)
-        self._smoothed = self._smoothed + new[:, None] * (measured - self._smoothed)
+        self._smoothed = _towards(self._smoothed, measured, new[:, None])
         self._radius = still + _SIGMAS * noise * np.sqrt(new / (2 - new))
+
+
+def _towards(old: Floats, new: Floats, share: Floats | float) -> Floats:
+    """old + share (new - old), with one new array in place of three."""
+    result = new - old
+    result *= share
+    result += old
+    return result

@@ -14,15 +14,18 @@ class NoiseEstimator:
 
     def __init__(self, floor: float) -> None:
         self.level: Floats = np.zeros(1)
-        self._floor = floor
-        self._recent: tuple[Floats, Floats] | None = None
+        self._variance, self._floor = self.level, floor
+        self._last: Floats | None = None
+        self._change: Floats | None = None
 
     def update(self, dt: float, rows: Floats) -> Floats:
-        last, before = self._recent or (rows, rows)
-        self._recent, level = (rows, last), self.level
+        change, level = rows - (rows if self._last is None else self._last), self.level
+        before = change if self._change is None else self._change
+        self._last, self._change = rows, change
         # Noise turns back from one sample to the next, which a motion seldom does.
-        sample = np.sqrt(np.maximum(dot(rows - last, before - last), 0.0))
-        sample = np.minimum(sample, 3 * level + 2 * self._floor)  # A jump is not noise.
-        weight = low_pass_share(dt, _MEMORY) * np.where(sample > level, 2, 1)
-        self.level = np.sqrt(level**2 + np.minimum(weight, 1) * (sample**2 - level**2))
+        sample = np.maximum(-dot(change, before), 0.0)
+        sample = np.minimum(sample, (3 * level + 2 * self._floor) ** 2)  # A jump is not noise.
+        rise, weight = sample - self._variance, low_pass_share(dt, _MEMORY)
+        self._variance = self._variance + np.maximum(weight * rise, min(2 * weight, 1) * rise)
+        self.level = np.sqrt(self._variance)
         return self.level

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bpe_formation.core.health import Alarm
-from bpe_formation.core.rows import reduce_by
+from bpe_formation.core.rows import some
 from bpe_formation.core.units import Bools, Floats
 
 from ..bearing_buffer import BearingBuffer
@@ -41,26 +41,29 @@ class BearingCheck(Stage):
             settled = schedule.settled if (schedule := self._bearings.schedule) else None
             watch = watch if settled is None else watch & settled
             fresh = monitor.judge(step.now, dt, self._bearings.arc_timeout, watch, step.flying)
-            if monitor.alarms.any():
+            if some(monitor.alarms):
                 self._bearings.forget(monitor.alarms[self._bearings.observer] > 0)
             if under_way:
                 self._growth = self._growth or GrowthDetector(self._bound)
-                error, length = (
-                    reduce_by(np.maximum, of_arcs, self._bearings.observer, self._context.count)
-                    for of_arcs in (monitor.errors * fresh, monitor.lengths)
-                )
+                error, length = map(self._largest, (monitor.errors * fresh, monitor.lengths))
                 if settled is not None and not settled.all():
                     error = np.where(settled, error, np.nan)
                     self._growth.forget(~settled)
                 self._out_of_shape |= self._growth.update(dt, error, length, self._agents)
             else:
                 self._growth, self._out_of_shape[:] = None, False
-        if monitor.alarms.any():
+        if some(monitor.alarms):
             step.raise_alarm(monitor.alarms > 0, monitor.alarms)
+
+    def _largest(self, of_arcs: Floats) -> Floats:
+        largest = np.zeros(self._context.count)
+        np.maximum.at(largest, self._bearings.observer, of_arcs)
+        return largest
 
     def finish(self, step: Step) -> None:
         """After every other alarm, since any of them says more."""
-        step.raise_alarm(self._out_of_shape, Alarm.OUT_OF_SHAPE)
+        if some(self._out_of_shape):
+            step.raise_alarm(self._out_of_shape, Alarm.OUT_OF_SHAPE)
 
     def problems(self, now: int, neighbours: Sequence[str]) -> list[str]:
         alarm = Alarm(self._monitor.alarms[0])

@@ -11,6 +11,7 @@ is what keeps the formation's rate of convergence. A large boost is needed only 
 import numpy as np
 
 from bpe_formation.core.measurements import VelocityMeasurement
+from bpe_formation.core.rows import dot
 from bpe_formation.core.smooth import low_pass_share
 from bpe_formation.core.units import Floats
 
@@ -52,8 +53,10 @@ class LagCompensation(Stage):
         self._estimator.distrust(misled if near_floor is None else misled | near_floor)
         parameters = self._estimator.parameters
         step.lag = self._estimator.lag(parameters)
-        terms = np.stack([*motion[order::-1], np.full(jerk.shape, step.fade)], axis=-1)
-        step.feed_forward = motion[order - 1] + (parameters * terms).sum(axis=-1)
+        terms = np.empty(parameters.shape)
+        for k, term in enumerate([*motion[order::-1], step.fade]):
+            terms[..., k] = term
+        step.feed_forward = motion[order - 1] + dot(parameters, terms)
         wanted = step.command - motion[order - 1]
         boost, self._time_constant = self._design(step.lag)
         lead = boost[:, None] * (wanted - self._achieved)
@@ -64,7 +67,7 @@ class LagCompensation(Stage):
 
     def _design(self, lag: Floats) -> tuple[Floats, Floats]:
         """The boost, and (1 + boost) T."""
-        full = np.clip(lag / _QUICK - 1, 0, _MOST_BOOST)
+        full = np.minimum(np.maximum(lag / _QUICK - 1, 0), _MOST_BOOST)
         boost = np.minimum(full, np.maximum(lag * self._stiffness / _HARMLESS - 1, _GENTLE_BOOST))
         return boost, lag * np.maximum(full / np.maximum(boost, 1e-9), 1) ** _STRETCH
 

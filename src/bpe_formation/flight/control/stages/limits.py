@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bpe_formation.core.bearings import lengths
 from bpe_formation.core.health import State
+from bpe_formation.core.rows import norm, some
 from bpe_formation.core.units import Floats
 
 from ..step import Context, Step
@@ -43,12 +43,15 @@ class AccelerationLimit(_Limit):
             step.command = _capped(step.command, self._acceleration)
             return
         wanted = _capped(step.command, self._speed)
+        if not some(norm(wanted - context.last_command) > self._acceleration * step.dt):
+            step.command = wanted
+            return
         step.command = self._slewed(wanted, step)
         if step.lag.any() and not context.lacks_velocity(step.now):
             # A lagging vehicle accelerates by (command - velocity) / lag, so it can take a step.
             reach, velocity = self._acceleration * np.maximum(step.lag, 1e-9), context.velocity
             stepped = _capped(velocity + _capped(wanted - velocity, reach), self._speed)
-            nearer = (step.lag > 0) & (lengths(stepped - wanted) < lengths(step.command - wanted))
+            nearer = (step.lag > 0) & (norm(stepped - wanted) < norm(step.command - wanted))
             step.command = np.where(nearer[:, None], stepped, step.command)
 
     def _slewed(self, wanted: Floats, step: Step) -> Floats:
@@ -60,11 +63,12 @@ class AccelerationLimit(_Limit):
         planned = step.feed_forward - self._context.last_feed_forward
         planned[step.states == State.AVOIDING] = 0.0
         change, first = wanted - last, _capped(planned, _PLANNED_SHARE * most)
-        allowed = first + _capped(change - first, most - lengths(first))
-        limited = np.where((lengths(change) > most)[:, None], last + allowed, wanted)
+        allowed = first + _capped(change - first, most - norm(first))
+        limited = np.where((norm(change) > most)[:, None], last + allowed, wanted)
         return _capped(limited, self._speed)
 
 
 def _capped(vectors: Floats, most: Floats) -> Floats:
-    norm = np.maximum(lengths(vectors), 1e-150)
-    return vectors * np.minimum(most / norm, 1.0)[:, None]
+    if not some((length := norm(vectors)) > most):
+        return vectors
+    return vectors * np.minimum(most / np.maximum(length, 1e-150), 1.0)[:, None]

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bpe_formation.core.bearings import lengths
 from bpe_formation.core.measurements import STATE_TIMEOUT, PositionMeasurement
+from bpe_formation.core.rows import norm
 from bpe_formation.core.units import NEVER, Bools, Floats
 
 from ..step import Context, Step
@@ -29,6 +29,7 @@ class PositionFeedback(Stage):
     ) -> None:
         super().__init__(context)
         self._weights, self._hold_height = weights, hold_height
+        self._known = weights > 0
         self._gentle = _GENTLE * shortest_edge
         self._stamp, self._pull = NEVER, np.zeros_like(weights)
         self._spared = np.full(len(weights), np.inf)  # of the pull's length
@@ -36,17 +37,17 @@ class PositionFeedback(Stage):
 
     def observe(self, now: int, measurement: PositionMeasurement) -> PositionMeasurement | None:
         context, stamp = self._context, measurement.stamp
-        known = np.where(self._weights > 0, measurement.values, 0.0)
+        known = np.where(self._known, measurement.values, 0.0)
         if not (context.segment and context.drops.admit("pose", now, stamp, self._stamp, known)):
             return None
         pull = self._weights * (known - context.desired(stamp)[0])
-        self._spared[lengths(pull - self._pull) > self._gentle] = np.inf
+        self._spared[norm(pull - self._pull) > self._gentle] = np.inf
         self._stamp, self._pull = stamp, pull
         return measurement
 
     def apply(self, step: Step) -> None:
         """A leader lets go at rest: if the others drift, it should drift with them."""
-        length = lengths(self._pull)
+        length = norm(self._pull)
         excess = np.maximum(length - self._gentle, 0.0)
         self._spared = np.minimum(self._spared, excess) if step.fade else excess
         # The height stays held at rest, once the swarm has flown.

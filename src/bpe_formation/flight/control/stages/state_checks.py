@@ -4,6 +4,7 @@ Each input has a model, which is dead reckoning from the commands. The input's o
 change only slowly. A sample that is not believed is replaced by the model and an earlier offset.
 """
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from typing import Any, ClassVar
@@ -19,7 +20,7 @@ from bpe_formation.core.measurements import (
     VelocityMeasurement,
     untimely,
 )
-from bpe_formation.core.rows import norm
+from bpe_formation.core.rows import norm, some
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats
 
 from ..plausibility.freeze import FreezeDetector, FreezeLimits, Ticker
@@ -56,11 +57,15 @@ class _StateCheck(Stage):
 
     def observe(self, now: int, measurement: Any) -> Any:
         stamp, values = measurement[0], self._as_rows(measurement[1])
-        if untimely(now, stamp) or stamp <= self._stamp or not np.isfinite(values).all():
+        largest = np.abs(values).max()
+        if untimely(now, stamp) or stamp <= self._stamp or not math.isfinite(largest):
             return measurement  # The stage that uses it drops it.
-        self._raw = values = values.clip(-HUGE, HUGE)
+        self._raw = values = values.copy(order="K") if largest < HUGE else values.clip(-HUGE, HUGE)
         offset, gap = values - self._model, stamp - self._stamp
         self._stamp = stamp
+        if gap <= STATE_TIMEOUT and self._is_plainly_sound(largest, offset):
+            self._offset, self._agreed[:], self._believed[:] = offset, True, stamp
+            return measurement
         wild = self._agents & self._out_of_range(values)
         if gap <= STATE_TIMEOUT:
             dt = np.minimum(stamp - self._believed, 2 * gap) / SECOND
@@ -88,21 +93,27 @@ class _StateCheck(Stage):
         values = np.where(distrusted[:, None], self._model + self._sound_offset, values)
         return type(measurement)(stamp, values.reshape(measurement[1].shape))
 
+    def _is_plainly_sound(self, largest: float, offset: Floats) -> bool:
+        """As nearly every sample is, by bounds that cost little."""
+        longest = math.sqrt(offset.shape[1])  # a row, over its largest entry
+        steady = longest * np.abs(offset - self._offset).max() < self._jump[0]
+        return steady and longest * largest < _FASTEST and not some(self._alarms)
+
     def apply(self, step: Step) -> None:
         fresh = step.now - self._stamp <= STATE_TIMEOUT
         under_way = step.go is not None and step.now - step.go >= FADE
         self._watching = fresh and under_way and self._context.obeyed
         if fresh and (dt := self._ticker.elapsed(step.now)):
             self._judge(dt, step)
-        if (distrusted := self._alarms > 0).any():
-            step.degrade(distrusted)
+        if some(self._alarms):
+            step.degrade(distrusted := self._alarms > 0)
             step.raise_alarm(distrusted, self._alarms)
 
     def finish(self, step: Step) -> None:
         before, self._period = self._model, step.dt
         self._model, rate = self._advance(step)
         rate = np.maximum(rate, norm(self._model - before) / step.dt)
-        self._peak_rate = np.maximum(self._peak_rate * np.exp(-step.dt / _PEAK_MEMORY), rate)
+        self._peak_rate = np.maximum(self._peak_rate * math.exp(-step.dt / _PEAK_MEMORY), rate)
 
     def problems(self, now: int, neighbours: Sequence[str]) -> list[str]:
         return [Alarm(self._alarms[0]).text] if self._alarms[0] else []
@@ -116,7 +127,7 @@ class _StateCheck(Stage):
         self._frozen_at = np.where(self._alarms[:, None] > 0, self._frozen_at, detector.value)
         self._past.append((self._model, self._offset))
         self._distrust(frozen, self._frozen)
-        if not step.flying and self._alarms.any():
+        if not step.flying and some(self._alarms):
             thawed = (self._alarms != self._frozen) | detector.has_moved(self._frozen_at, 2)
             self._alarms[believed & thawed] = Alarm.NONE
 
@@ -124,7 +135,7 @@ class _StateCheck(Stage):
         """Until the swarm is at rest, and the input looks sound again."""
         if self._context.near_floor is not None:
             agents = agents & ~self._context.near_floor
-        if (new := agents & (self._alarms == Alarm.NONE)).any() and self._past:
+        if some(agents) and some(new := agents & (self._alarms == 0)) and self._past:
             self._alarms[new] = alarm
             self._sound_offset = np.where(new[:, None], self._past[0][1], self._sound_offset)
 
@@ -162,7 +173,7 @@ class VelocityCheck(_StateCheck):
         self._context.distrusts_velocity = self._alarms > 0
 
     def finish(self, step: Step) -> None:
-        if self._context.double_integrator and not step.flying and self._alarms.any():
+        if self._context.double_integrator and not step.flying and some(self._alarms):
             # Dead reckoning drifts, so at rest the vehicle is left to its autopilot.
             step.states[self._alarms > 0] = State.NO_VELOCITY
         super().finish(step)

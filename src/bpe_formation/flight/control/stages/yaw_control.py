@@ -53,7 +53,7 @@ class YawControl(Stage):
             rate = self._views.yaw_rates(
                 bearings.observer[arcs], directions[arcs], self._heading, motion[:, arcs], step.dt
             )
-            step.yaw_rate = np.clip(rate, -self._most, self._most)
+            step.yaw_rate = np.minimum(np.maximum(rate, -self._most), self._most)
 
     def problems(self, now: int, neighbours: Sequence[str]) -> list[str]:
         return ["no fresh attitude"] if self._stale(now) else []
