@@ -44,12 +44,16 @@ if __name__ == "__main__":
         os.chdir(folder)
         sources = release_source(), ROOT / "src"
         for source in sources:
-            subprocess.run([sys.executable, "-m", "compileall", "-q", source], check=True, timeout=300)
+            subprocess.run(
+                [sys.executable, "-m", "compileall", "-q", source], check=True, timeout=300
+            )
         for name in sys.argv[1:] or CASES:
-            times = np.array([[cpu_seconds(s, *CASES[name]) for s in sources] for _ in range(ROUNDS)])
+            times = np.array(
+                [[cpu_seconds(s, *CASES[name]) for s in sources] for _ in range(ROUNDS)]
+            )
             (before, now), ratios = np.median(times, axis=0), times[:, 1] / times[:, 0]
             print(
-                f"{name}: {RELEASE} {before:.1f} s, now {now:.1f} s; {np.median(ratios):.2f} of its "
-                f"time ({ratios.min():.2f} to {ratios.max():.2f})",
+                f"{name}: {RELEASE} {before:.1f} s, now {now:.1f} s; {np.median(ratios):.2f} of "
+                f"its time ({ratios.min():.2f} to {ratios.max():.2f})",
                 flush=True,
             )

@@ -18,7 +18,6 @@ _KNOWN = ("7.1.", "9.1.")  # Jazzy and Kilted
 _REFUSAL = "BPE_FORMATION_PUBLIC_RCLPY"
 _ROUND = 0.1  # s
 _LARGE, _GAP = 40, 8e-6  # subscriptions, and s for each
-_ABOUT_THE_NODE = ("rcl_interfaces.", "type_description_interfaces.")  # services' packages
 
 
 def knows(version: str) -> bool:
@@ -160,7 +159,8 @@ class WaitSetExecutor:
             quick, urgent = [t for t in timers if t.timer_period_ns <= _ROUND * SECOND], []
         else:
             quick = timers
-            urgent = [s for s in services if not s.srv_type.__module__.startswith(_ABOUT_THE_NODE)]
+            own = tuple(f"{node.get_name()}/" for node in self._nodes)
+            urgent = [service for service in services if not service.srv_name.startswith(own)]
         slow, others = (
             [t for t in timers if t not in quick],
             [s for s in services if s not in urgent],
