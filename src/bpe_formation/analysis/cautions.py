@@ -34,7 +34,8 @@ def _against_motion(scenario: Scenario, motion: Motion, agents: list[int]) -> It
             yield f"the motion reaches {most[0]:.3g} m/s, and max_speed is {speed:g}."
         if most[1] > accel:
             yield f"the motion reaches {most[1]:.3g} m/s^2, and max_accel is {accel:g}."
-    if (clearance := planned_clearance(scenario, motion)) < 0:
+    # The planner keeps a mission inside.
+    if not scenario.mission and (clearance := planned_clearance(scenario, motion)) < 0:
         yield f"the motion itself leaves the room, by up to {-clearance:.3g} m."
     if distance := max(control.safety_distance or 0.0 for control in controls):
         flown = Formation(scenario.graph, motion, scenario.duration, scenario.duration)

@@ -36,7 +36,9 @@ def first_no_worse(
 
     @cache
     def flown(scenario: Scenario) -> Forecast:
-        return forecasts(scenario, scenario.motion, sampling, meter, meter.spent + effort / 2)[0]
+        # A mission's length depends on the motion.
+        own = sampling._replace(steps=scenario.steps) if sampling.steps == given.steps else sampling
+        return forecasts(scenario, scenario.motion, own, meter, meter.spent + effort / 2)[0]
 
     first = ""
     for option in options:
@@ -54,9 +56,11 @@ def _objection(given: Scenario, before: Forecast, after: Forecast) -> str:
         return f"would fail: {failure.reason}" if failure else "would leave the room"
     if after.failed < before.failed or is_ideal(given):
         return ""
-    old, new = before.median("shape_error"), after.median("shape_error")
-    if new > max(_ALIKE * old, negligible_error(given)):
-        return f"would fly at a shape error of {1000 * new:.3g} mm in place of {1000 * old:.3g} mm"
+    # A mission's last fifth may be no more than its landing.
+    for figure in ("shape_error", "mean_error") if given.mission else ("shape_error",):
+        old, new = (1000 * forecast.median(figure) for forecast in (before, after))
+        if new > max(_ALIKE * old, 1000 * negligible_error(given)):
+            return f"would fly at a shape error of {new:.3g} mm in place of {old:.3g} mm"
     old, new = before.median("drift"), after.median("drift")
     if new > _ALIKE_DRIFT * old + _SMALL_DRIFT * start_lengths(given).min():
         return f"would drift {new:.3g} m in place of {old:.3g} m"

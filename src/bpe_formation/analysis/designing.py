@@ -25,6 +25,7 @@ from .extended_search import ExtendedSearch
 from .flight_cost import EFFORT, checked_effort
 from .formation import Formation
 from .loop import LinearLoop
+from .mission import replanned
 from .rates import GROWTH, Rates
 from .subject import formation_of, with_its_motion
 from .tuning import refuse_other_law, scenario_rates, sees_every_error
@@ -182,12 +183,16 @@ def _flown(
 ) -> Scenario:
     """The first of the options that flies no worse than the given scenario."""
     chosen, objection = None, ""
-    if changed := [_without_stray_faults(option) for option in options if option is not given]:
+    planned = [replanned(_without_stray_faults(o)) for o in options if o is not given]
+    allowed = replanned(given)[1]
+    if changed := [option for option, refusals in planned if refusals <= allowed]:
         chosen, objection = first_no_worse(given, changed, effort, progress)
+    if planned and planned[0][1] > allowed:
+        objection = "would have a step of the mission refused"
     if not chosen and options[-1] is not given:
         raise Impossible(
             f"the best design within this budget flies worse than {given.name}: it {objection}. "
-            "Widen the budget, or take it unflown with an effort of 0."
+            f"Widen the budget{', or take it unflown with an effort of 0' if changed else ''}."
         )
     if objection:
         taken = "A slower one is taken." if chosen else "The scenario is kept as it is."

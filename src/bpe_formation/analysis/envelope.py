@@ -12,6 +12,7 @@ from bpe_formation.core.time_scaling import TimeScaling
 from bpe_formation.core.units import SECOND, Floats, nanoseconds
 from bpe_formation.record.metrics import Approach, closest_pair
 from bpe_formation.scenario.model import Scenario
+from bpe_formation.scenario.planning import mission_of
 
 from .formation import Formation
 from .graphs import has_landmarks
@@ -75,6 +76,8 @@ def planned_path(scenario: Scenario, motion: Motion, begin: float = 0.0) -> tupl
     """Times from `begin` to the flight's end, and the (k, n, d) desired positions at them."""
     count = min(math.ceil((scenario.duration - begin) / 0.05), _CHUNK // (10 * len(scenario.names)))
     times = np.linspace(begin, scenario.duration, max(count, 8) + 1)
+    if scenario.mission:
+        return times, mission_of(scenario, motion).plan.at(times).position
     scaling = whole_flight(scenario.duration, scenario.motion_spec.ramp)
     return times, scaling.desired(motion, (times * SECOND).astype(np.int64))[0]
 

@@ -19,8 +19,16 @@ _MOST_REMEDIES, _SEEDS_A_REMEDY = 2, 3
 Fields = dict[str, Any]
 
 
-def error_budget(scenario: Scenario, motion: Motion, effort: float, progress: Progress) -> Fields:
+def error_budget(
+    scenario: Scenario,
+    motion: Motion,
+    effort: float,
+    progress: Progress,
+    steps: list[Fields] | None,
+) -> Fields:
+    """The `steps` of a mission come back in the field `mission`, each with its shape error."""
     fields: Fields = {"expected": None, "flights": None, "error_budget": [], "remedy": None}
+    fields["mission"] = steps and [step | {"shape_error": None} for step in steps]
     sources = sources_of(scenario)
     sampling = sampling_for(scenario, effort, len(sources))
     if not sampling.steps:
@@ -35,6 +43,10 @@ def error_budget(scenario: Scenario, motion: Motion, effort: float, progress: Pr
     variants = [source.removed(scenario) for source in sources]
     own, *others = forecasts(scenario, motion, sampling, meter, effort, variants)
     fields |= {"expected": own.expected(), "flights": _flights(scenario, own, sampling)}
+    for step in fields["mission"] or ():
+        if step["from"] is not None:
+            first, last = (round(step[end] * scenario.rate_hz) for end in ("from", "to"))
+            step["shape_error"] = own.error_during(first, last)
     if own.failed or own.median("shape_error") > negligible_error(scenario):
         fields["error_budget"] = costs = _costs(scenario, own, sources, others)
         if costs:

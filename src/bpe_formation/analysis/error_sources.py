@@ -29,7 +29,7 @@ class ErrorSource:
         if self.section == "faults":
             return ["simulation.faults"] if scenario.faults else []
         if self.section == "start":
-            return ["start"] if scenario.start != Start() else []
+            return ["start"] if scenario.start != _exact_start(scenario) else []
         own = _sections(scenario, self.section)
         return [
             f"{_PREFIXES[self.section]}.{key}"
@@ -42,7 +42,7 @@ class ErrorSource:
         if self.section == "faults":
             return replace(scenario, faults=())
         if self.section == "start":
-            return replace(scenario, start=Start())
+            return replace(scenario, start=_exact_start(scenario))
         if "noise_deg" in self.absent and any(_values(scenario, "control", "bearing_noise_deg")):
             # Agents that still allowed for the noise would shrink the formation.
             scenario = _overridden(scenario, "control", {"bearing_noise_deg": 0.0})
@@ -149,6 +149,12 @@ def remedies(scenario: Scenario, source: str, *, drifts_out: bool) -> Iterator[R
     if scenario.gains.kp and not scenario.law:
         # A higher gain resists a steady push, and passes on more of what the sensors get wrong.
         yield gain(2.0 if source in ("wind", "velocity bias", "velocity scale", "lag") else 0.5)
+
+
+def _exact_start(scenario: Scenario) -> Start:
+    """A mission that gathers is planned from `positions`, so they are no error."""
+    gathers = scenario.mission and scenario.mission[0].kind in ("takeoff", "gather")
+    return Start(positions=scenario.start.positions) if gathers else Start()
 
 
 def _sections(scenario: Scenario, section: str) -> list[Any]:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from statistics import median
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from bpe_formation.core.motion import Motion
 from bpe_formation.core.units import SECOND, Floats
 from bpe_formation.errors import InputError
+from bpe_formation.record.metrics import closest_pair
 from bpe_formation.record.summary import Outcome
 from bpe_formation.record.termination import COLLISION_SHARE
 from bpe_formation.scenario.agents import position_weights, start_lengths
@@ -65,6 +67,12 @@ class Forecast:
         """The share of seeds that end worse than in a hold."""
         return sum(f.outcome not in (COMPLETED, HELD) for f in self.flights) / len(self.flights)
 
+    def error_during(self, first: int, last: int) -> float | None:
+        """A mission's mean shape error over these steps, if most seeds flew them as planned."""
+        whole = [f for f in self.flights if len(f.history) > last]
+        errors = [float(f.history[min(first + 1, last) : last + 1].mean()) for f in whole]
+        return median(errors) if 2 * len(errors) > len(self.flights) else None
+
     def expected(self) -> dict[str, Any]:
         figures = ("shape_error", "size", "drift", "min_distance")
         return {"outcome": self.outcome} | {name: self.median(name) for name in figures}
@@ -99,9 +107,10 @@ def forecasts(
     cost, duration = StepCost.of(scenario), scenario.duration
     if sampling.steps < scenario.steps:
         duration = scenario.step_time(sampling.steps) / SECOND
+    given = scenario.duration_given or duration < scenario.duration
     counts = [sampling.seeds] + [sampling.seeds_a_source] * len(variants)
     members = [
-        replace(variant, seed=scenario.seed + k, duration=duration)
+        replace(variant, seed=scenario.seed + k, duration=duration, duration_given=given)
         for variant, count in zip([scenario, *variants], counts, strict=True)
         for k in range(count)
     ]
@@ -142,12 +151,18 @@ class _Rest:
                 flight = self._continued(flight, flight.errors + moves[:, None])
             yield flight
 
+    @cached_property
+    def _nearest_planned(self) -> float:
+        return min(closest_pair(position).distance for position in self._path)
+
     def _continued(self, flight: Flown, errors: Floats) -> Flown:
         scenario, closest = self._scenario, self._closest
         flight = flight._replace(errors=errors[-1])
         if scenario.room:
             clearance = float(scenario.room.clearance(self._path + errors).min())
             flight = flight._replace(wall_distance=min(flight.wall_distance, clearance))
+        if scenario.mission:  # whose planner lets no two drones touch
+            return flight._replace(min_distance=min(flight.min_distance, self._nearest_planned))
         if (time := self._when + scenario.motion_spec.ramp / 2) <= self._begin:
             return flight
         if closest.distance <= touching_distance(scenario):

@@ -29,6 +29,7 @@ from .groups import independent_groups
 from .latency import delay_margin, sensor_delay, too_late
 from .loop import LinearLoop
 from .lost_edges import lost_edges
+from .mission import mission_fields
 from .position_feedback import free_axes, pins_shape, with_feedback
 from .rates import GROWTH, Rates
 from .sparing import can_spare
@@ -101,7 +102,14 @@ def check(
         fields |= dict.fromkeys(_OF_THE_PAPERS_LAW)
     if fields["too_late"]:
         fields |= {"stable": False, "start_is_safe": None}
-    fields |= error_budget(scenario, motion, effort, progress)
+    fields |= {"mission": None, "planned_wall_distance": None}
+    remarks = cautions(scenario, motion)
+    if scenario.mission:
+        planned, more = mission_fields(scenario, motion)
+        fields, remarks = fields | planned, more + remarks
+    elif scenario.room:
+        fields["planned_wall_distance"] = envelope.planned_clearance(scenario, motion)
+    fields |= error_budget(scenario, motion, effort, progress, fields["mission"])
     parts = lost_edges(scenario, motion).parts
     spared: list[int] | None = []
     if view.graph.m:
@@ -110,13 +118,12 @@ def check(
     dead = closest_pass(scenario, motion, span) if scenario.points.size <= FULL_UP_TO else None
     return fields | {
         "can_spare": None if spared is None else [scenario.names[k] for k in spared],
-        "planned_wall_distance": scenario.room and envelope.planned_clearance(scenario, motion),
         "cut_into": [[scenario.names[k] for k in part] for part in parts],
         "dead_agent": dead and dead._asdict(),
         "law": scenario.law and scenario.law.name,
         "edge_visibility": view.shares.tolist(),
         "unseen_edges": scenario.named(scenario.graph.edges[view.shares < 1]),
-        "cautions": cautions(scenario, motion) + dead_agent_cautions(scenario, dead),
+        "cautions": remarks + dead_agent_cautions(scenario, dead),
     }
 
 

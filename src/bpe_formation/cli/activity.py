@@ -37,15 +37,18 @@ class Activity:
         while not self._done.wait(_REDRAW):
             if (now := time.process_time()) - last >= _LOG_EVERY:
                 last, share = now, f", {self._share:.0%}" if self._share else ""
-                print(f"{self._label}{share}", file=sys.stderr)
+                print(f"{self._text()}{share}", file=sys.stderr)
+
+    def _text(self) -> str:
+        return f"{self._label}, {time.monotonic() - self._began:.0f} s"
 
     def _draw(self) -> None:
         if self._done.wait(_QUIET):
             return
         with tqdm(total=1.0, bar_format="{desc}", leave=False) as bar:
             while True:
-                bar.n, seconds = self._share, time.monotonic() - self._began
+                bar.n = self._share
                 bar.bar_format = "{desc} {percentage:3.0f}%|{bar:24}|" if bar.n else "{desc}"
-                bar.set_description_str(f"{self._label}, {seconds:.0f} s")
+                bar.set_description_str(self._text())
                 if self._done.wait(_REDRAW):
                     return

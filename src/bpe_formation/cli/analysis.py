@@ -20,6 +20,7 @@ from .activity import Activity
 from .extension_text import edge_names
 from .files import refuse_to_replace, write_scenario
 from .forecast_text import leaves_room
+from .mission_text import refused_steps
 from .printing import warn
 from .verdict_text import describe
 
@@ -44,7 +45,7 @@ def check(arguments: Namespace) -> int:
         print(f"Wrote {path}.", file=sys.stderr if arguments.json else sys.stdout)
     if arguments.strict and not fields["expected"]:
         warn("nothing was flown, so --strict judges by the theory and the reference alone.")
-    if arguments.strict and _fails(scenario, fields):
+    if refused_steps(fields) or (arguments.strict and _fails(scenario, fields)):
         return 1
     return 0 if fields["bpe" if scenario.law else "converges"] else 1
 

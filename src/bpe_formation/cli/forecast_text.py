@@ -1,6 +1,7 @@
 """What `check` says of the flights that it has tried in the scenario's own world."""
 
 import json
+from statistics import median
 
 from bpe_formation.analysis.error_sources import is_ideal
 from bpe_formation.analysis.verdict import Fields
@@ -9,6 +10,7 @@ from bpe_formation.record.ending import shape_tolerance
 from bpe_formation.scenario.model import Scenario
 
 from .extension_text import Rows
+from .mission_text import formation_errors
 from .printing import length
 
 _MOST_SOURCES = 4
@@ -32,7 +34,7 @@ def trouble(scenario: Scenario, f: Fields) -> str:
         fate, time = _FATES[expected["outcome"]], flights["failure"]["time"]
         problems.append(f"is expected to {fate} at {time:.3g} s")
     elif expected and _out_of_shape(scenario, f):
-        problems.append(f"is expected to fly OUT OF SHAPE, by {length(expected['shape_error'])}")
+        problems.append(f"is expected to fly OUT OF SHAPE, by {length(_steady_error(f))}")
     if leaves_room(f):
         problems.append("is expected to LEAVE THE ROOM")
     return f"in its own world this swarm {', and '.join(problems)}" if problems else ""
@@ -48,7 +50,12 @@ def _out_of_shape(scenario: Scenario, f: Fields) -> bool:
     costliest = f["error_budget"][0]["source"] if f["error_budget"] else None
     if costliest == "start" or (is_ideal(scenario) and not costliest):
         return False
-    return bool(f["expected"]["shape_error"] > shape_tolerance(scenario.graph, scenario.points))
+    return _steady_error(f) > shape_tolerance(scenario.graph, scenario.points)
+
+
+def _steady_error(f: Fields) -> float:
+    """A mission's last fifth may be its landing, on odometry."""
+    return float(median(formation_errors(f) or [f["expected"]["shape_error"]]))
 
 
 def outlook(scenario: Scenario, f: Fields) -> list[str]:
@@ -57,7 +64,7 @@ def outlook(scenario: Scenario, f: Fields) -> list[str]:
         return []
     sentences, flights = [], f["flights"]
     if not is_ideal(scenario):
-        error = length(expected["shape_error"])
+        error = _length(_steady_error(f)) + (" in formation" if formation_errors(f) else "")
         sentences.append(f"With its own sensors and vehicles, expect a shape error of {error}.")
     of_all = f"of {flights['seeds']} seeds"
     if failure := flights["failure"]:

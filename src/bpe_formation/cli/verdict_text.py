@@ -21,6 +21,7 @@ from .extension_text import (
     resonance,
 )
 from .forecast_text import forecast_rows, forecast_title, outlook, trouble
+from .mission_text import mission_lines, refused_steps
 from .printing import headline, length
 
 _WIDTH = 96
@@ -46,10 +47,11 @@ def describe(scenario: Scenario, f: Fields) -> str:
         if f["one_way_edges"]
         else "Excitation": _excitation(scenario, f),
         "Convergence": () if f["law"] else _convergence(scenario, f),
-        f"Safety, over the {scenario.duration:g} s flight": _safety(scenario, f),
+        f"Safety, over the {round(scenario.duration, 2):g} s flight": _safety(scenario, f),
         "Cautions": (("-", text) for text in f["cautions"]),
     }
     lines = [headline(scenario), "", textwrap.fill(_verdict(scenario, f), _WIDTH)]
+    lines += mission_lines(f, _WIDTH)
     for title, section in sections.items():
         if rows := [_row(*row) for row in section]:
             lines += ["", title, *rows]
@@ -76,6 +78,10 @@ def _verdict(scenario: Scenario, f: Fields) -> str:
         sentences = [f"{_kind(scenario, f)} in theory, but {problem}."]
     elif problem:
         sentences.append(f"{problem[0].upper()}{problem[1:]}.")
+    if refused := refused_steps(f):
+        sentences.append(
+            f"The planner REFUSES {listed(refused, 4)}, and the mission flies without."
+        )
     if f["unseen_edges"]:
         sentences.append(_what_counts(scenario, f))
     if not problem:

@@ -135,7 +135,9 @@ def require_sound(
     require_margins(limits, on_the_way(limits, new, begin, end), usual)
     if views:
         _require_sight(limits, old, new, begin, end)
-        if _level(limits, new, end, flies) < min(_WEAK, _level(limits, old, end, flew) - _ROUNDING):
+        if excitation_at(limits, new, end, flies) < min(
+            _WEAK, excitation_at(limits, old, end, flew) - _ROUNDING
+        ):
             raise Refusal("the formation would not be BPE with the neighbours that stay in view")
 
 
@@ -145,11 +147,11 @@ def require_spared(limits: Limits, plan: FlightPlan, agent: int) -> None:
     rest[agent] = False
     if not is_connected(limits, rest):
         raise Refusal(f"without {name} the others would not be connected")
-    if _level(limits, plan, plan.end, rest) < _WEAK:
+    if excitation_at(limits, plan, plan.end, rest) < _WEAK:
         raise Refusal(f"without {name} the others would not be BPE")
 
 
-def _level(limits: Limits, plan: FlightPlan, tau: float, members: Bools) -> float:
+def excitation_at(limits: Limits, plan: FlightPlan, tau: float, members: Bools) -> float:
     times = np.arange(_VIEWS) * outlook_time(plan) / _VIEWS
     return excitation(limits, plan.outlook(tau, times).position, members)
 

@@ -8,7 +8,7 @@ from bpe_formation.core.room import UP
 from bpe_formation.core.rows import norm
 from bpe_formation.errors import suggest
 from bpe_formation.planning.limits import MOST_AGENTS
-from bpe_formation.planning.mission import KINDS, SCALES, MissionStep, has_landed
+from bpe_formation.planning.mission import KINDS, SCALES, Mission, MissionStep, has_landed
 
 from . import limits
 from .fields import Field, keyword
@@ -52,14 +52,17 @@ def check_floor(scenario: Scenario, field: Field) -> None:
 
 def duration_of(scenario: Scenario, field: Field) -> float:
     """In s, of a scenario that leaves that to its mission."""
-    mission = mission_of(scenario)
-    duration = max(mission.end, 1 / scenario.rate_hz) + _AFTER_LANDING * has_landed(mission.plan)
+    duration = mission_duration(mission_of(scenario), scenario.rate_hz)
     if duration * scenario.rate_hz > limits.STEPS:
         raise field.error(
             f"takes {duration:g} s, which at {scenario.rate_hz:g} Hz is more than the limit of "
             f"{limits.STEPS:,} steps. Shorten it, or lower rate_hz."
         )
-    return round(duration, 6)
+    return duration
+
+
+def mission_duration(mission: Mission, rate_hz: float) -> float:
+    return round(max(mission.end, 1 / rate_hz) + _AFTER_LANDING * has_landed(mission.plan), 6)
 
 
 def _read_step(item: Field, index: Mapping[str, int], d: int) -> MissionStep:

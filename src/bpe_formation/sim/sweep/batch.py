@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bpe_formation.core.motion import Motion
-from bpe_formation.core.units import Ints
+from bpe_formation.core.units import Floats, Ints
 from bpe_formation.flight.factory import make_coordinator
-from bpe_formation.record.metrics import rms_errors
+from bpe_formation.record.metrics import Counted, rms_errors
 from bpe_formation.record.spacing import ALL_PAIRS_UP_TO
 from bpe_formation.record.summary import Outcome
 from bpe_formation.record.termination import TerminationCheck
@@ -91,6 +91,7 @@ class BatchFlight:
         self._hold: tuple[float | None, str] = None, ""
         self._steady_from = math.ceil(scenario.steps * 4 / 5)  # a step
         self._steady_sums = np.zeros(len(seeds))
+        self._counted = Counted(len(scenario.names), len(seeds))
         self._coordinator = make_coordinator(scenario, lockstep=True)
         self._loop = Simulation(batch, motion, self, self._coordinator)
         self._start = self._loop.world.vehicles.position.copy()
@@ -142,13 +143,19 @@ class BatchFlight:
 
     def add(self, frame: Frame) -> None:
         self._frame = frame
+        if self._scenario.mission:
+            self._counted.look(frame.t, frame.state)
         if self._loop.world.step >= self._steady_from:
-            # Each copy's sums run along its own contiguous row, so they are the same in any batch.
-            error = np.subtract(frame.position.T, frame.desired.T, order="C")
-            axes = error.reshape(len(error), len(self._seeds), -1)
-            self._steady_sums += np.sqrt(sum(axis.var(axis=1) for axis in axes))
+            self._steady_sums += self._shape_errors(frame)
         for copy, verdict in self._termination.judge(frame).items():
             self._conclude(copy, *verdict)
+
+    def _shape_errors(self, frame: Frame) -> Floats:
+        # Each copy's sums run along its own contiguous row, so they are the same in any batch.
+        error = np.subtract(frame.position.T, frame.desired.T, order="C")
+        axes = error.reshape(len(error), len(self._seeds), -1)
+        counted = True if self._counted.agents is None else self._counted.agents
+        return np.sqrt(sum(axis.var(axis=1, where=counted) for axis in axes))
 
     def finish(self, outcome: Outcome) -> None:
         for copy in np.flatnonzero(self._running).tolist():
@@ -158,6 +165,7 @@ class BatchFlight:
     def _conclude(self, copy: int, outcome: Outcome, reason: str) -> None:
         names, frame = self._scenario.names, self._frame
         own = slice(copy * len(names), (copy + 1) * len(names))
+        counted = self._counted.rows(copy)
         closest = self._termination.spacing.closest(copy)
         steps, steady = self._loop.world.step, None
         if outcome in (Outcome.COMPLETED, Outcome.LAW_FAILED):
@@ -165,13 +173,13 @@ class BatchFlight:
         result = Result(
             self._seeds[copy],
             outcome.value,
-            *rms_errors(frame.position[own], frame.desired[own]),
+            *rms_errors(frame.position[own][counted], frame.desired[own][counted]),
             closest.distance,
             f"{names[closest.first]} {names[closest.second]}",
             frame.t,
             steps,
             *self._hold,
-            reason,
+            reason or "; ".join(frame.refused),
             steady,
         )
         self.results.append(result)

@@ -30,6 +30,11 @@ class Flown(NamedTuple):
     wall_distance: float  # negative outside the room, and infinite without one
     errors: Floats  # (n, d): p - p* at the end
     drift_velocity: Floats  # (d,): of the centroid's error, over the second half
+    history: Floats  # of a mission: the shape error at each step until a hold
+
+    @property
+    def mean_error(self) -> float:
+        return float(self.history.mean())
 
     @property
     def drift(self) -> float:
@@ -72,6 +77,7 @@ class _VariantFlight(BatchFlight):
         super().__init__(batch, motion)
         self.flown: dict[int, Flown] = {}
         self._walls = batch.room and WallDistance(batch.room, batch.copies)
+        self._history: list[Floats] = []
         self._halfway: Frame | None = None
 
     def add(self, frame: Frame) -> None:
@@ -80,6 +86,8 @@ class _VariantFlight(BatchFlight):
         if self._halfway is None and 2 * self._loop.world.step >= self._scenario.steps:
             self._halfway = frame._replace(position=frame.position.copy())
         super().add(frame)
+        if self._scenario.mission and self._hold[0] is None:
+            self._history.append(self._shape_errors(frame))
 
     def _precedence(self, copies: list[int], alarms: Ints) -> tuple[bool, int]:
         """Those with no alarm fly on, since only their outcome is still open."""
@@ -100,19 +108,25 @@ class _VariantFlight(BatchFlight):
         result, frame, n = self.results[-1], self._frame, len(self._scenario.names)
         own = slice(copy * n, (copy + 1) * n)
         errors = frame.position[own] - frame.desired[own]
-        velocity = np.zeros(errors.shape[1])
+        counted, velocity = self._counted.rows(copy), np.zeros(errors.shape[1])
         if (earlier := self._halfway) and frame.t > earlier.t:
             change = errors - (earlier.position[own] - earlier.desired[own])
-            velocity = change.mean(axis=0) / (frame.t - earlier.t)
+            velocity = change[counted].mean(axis=0) / (frame.t - earlier.t)
         ending = result.outcome, result.time, reason
         if result.held_at is not None and outcome in (Outcome.COMPLETED, Outcome.STOPPED):
             ending = HELD, result.held_at, result.hold_reason
+        end = ending_of(self._scenario.graph, frame.position[own], frame.desired[own], counted)
+        # One that has left takes the others' mean, and so does not count in the drift.
+        left = np.ones(n, dtype=bool)
+        left[counted] = False
+        errors[left] = errors[counted].mean(axis=0)
         self.flown[copy] = Flown(
             *ending,
             result.shape_error if result.steady_error is None else result.steady_error,
-            ending_of(self._scenario.graph, frame.position[own], frame.desired[own]).size,
+            end.size,
             result.min_distance,
             float(self._walls.least[copy]) if self._walls else np.inf,
             errors,
             velocity,
+            np.array([step[copy] for step in self._history] or [result.shape_error]),
         )
