@@ -39,7 +39,7 @@ def test_each_step_is_judged_and_a_refusal_has_its_reason():
     assert result.status == 1 and f["converges"]
     assert "wall" in outside["refused"] and "not be connected" in leave["refused"]
     assert (shrink["from"], fly["to"] - fly["from"]) == pytest.approx((0, 13))
-    assert f["closest_approach"] == fly["closest_approach"] == pytest.approx(0.8 * 2**0.5)
+    assert [f["closest_approach"], fly["closest_approach"]] == pytest.approx([0.8 * 2**0.5] * 2)
     assert f["planned_wall_distance"] == pytest.approx(4 - 2 - 0.8, abs=1e-3)
     # Every bearing turns in the plane, so its mean projector is half the identity there.
     assert fly["excitation"] == pytest.approx(0.5)

@@ -11,6 +11,7 @@ from support.switching import switching
 from bpe_formation import make_scenario
 from bpe_formation.core.health import STATE_NAMES
 from bpe_formation.core.time_scaling import TimeScaling
+from bpe_formation.scenario.planning import mission_of
 from bpe_formation.viz.live.monitor import ReferenceState, SwarmMonitor
 from bpe_formation.viz.live.scene import COLOURS, Scene
 from bpe_formation.viz.live.view import rviz_configuration
@@ -158,7 +159,7 @@ def test_a_large_swarm_has_few_markers_and_names_those_in_trouble():
         display.show(t / 100, points)
     display.monitor.set_state(77, "avoiding", 0.2)
     shapes = display.shapes(0.2)
-    assert len(shapes) == 7 + 5 and sum(len(shape.points) for shape in shapes.values()) < 15_000
+    assert len(shapes) == 8 + 5 and sum(len(shape.points) for shape in shapes.values()) < 15_000
     assert [s.text for s in shapes.values() if s.layer == "names" and len(s.points)] == ["a77"]
     assert shapes["caption"].text.endswith("avoiding: a77\n2000 of 44850 edges drawn")
 
@@ -209,3 +210,23 @@ def test_agents_that_see_nobody_are_drawn_at_the_usual_size():
     one_way = triangle(directed=True, edges=[["a1", "a2"], ["a1", "a3"]])
     sizes = [Display(data).shapes(0)["agents"].size for data in (one_way, triangle(edges="star"))]
     assert sizes[0] == sizes[1]
+
+
+def test_a_mission_shows_its_step_and_goal_and_a_drone_that_left_is_no_trouble():
+    square = {"a1": [1, 0, 1], "a2": [0, 1, 1], "a3": [-1, 0, 1], "a4": [0, -1, 1]}
+    steps = [{"leave": "a3"}, {"goto": [0, 0, 4]}]
+    data = triangle(agents=square, mission=steps, start=None, duration=60)
+    plan, display = mission_of(make_scenario(data)).plan, Display(data)
+    t = plan.periods[-1].end - 0.5
+    # The others fly 10 cm aside, and a3 lies switched off where it was last seen.
+    flown = plan.at(t).position + np.array([0.1, 0, 0])
+    display.show(t - 5, {2: [7, 7, 0]}, state="landed")
+    display.show(t, {k: flown[k] for k in (0, 1, 3)})
+    display.monitor.set_reference(ReferenceState(round(t * S), "flying", STEADY, 0, plan=plan), t)
+    shapes = display.shapes(t)
+    assert shapes["caption"].text.split("\n")[1:] == ["goto 0 0 4", "shape error 0.000 mm"]
+    assert shapes["agents"].colours[2] == COLOURS["landed"]
+    assert np.allclose(shapes["ghost"].points, flown[[0, 1, 3]])
+    assert np.allclose(shapes["exciting_edges"].points, flown[[0, 1, 3, 0]])
+    level, upright = shapes["goal"].points[:4], shapes["goal"].points[4:]
+    assert np.allclose(level.mean(axis=0), [0, 0, 4]) and upright[0].tolist() == [0, 0, 0]

@@ -232,3 +232,16 @@ def test_the_weakest_mode_counts_only_the_edges_that_the_cameras_see(fov, seen):
     level = 0.25 if len(seen) == 2 else 0.0
     assert felt == pytest.approx(level * sum(np.sum((x[j] - x[i]) ** 2) for i, j in seen))
     assert np.ptp(x, axis=0).max() > 0.1
+
+
+def test_a_missions_steps_and_goal_are_drawn_and_a_landed_drone_has_no_edges():
+    square = {"a1": [1, 0, 1], "a2": [0, 1, 1], "a3": [-1, 0, 1], "a4": [0, -1, 1]}
+    data = triangle(agents=square, mission=[{"leave": "a3"}, {"goto": [0, 0, 2]}], rate_hz=5)
+    flight = flown({**data, "duration": 30, "start": None})
+    chart, last = charts.charts_of(flight)[0], figures.snapshot_steps(flight)[-1]
+    assert chart.rows == ("leave", "goto") and flight.goals.tolist() == [[0, 0, 2]]
+    assert np.isnan(flight.aloft(last)[:, 0]).tolist() == [False, False, True, False]
+    texts = [text.get_text() for text in figures.snapshots(flight).findobj(Text)]
+    assert any(text.endswith(" s, goto 0 0 2") for text in texts)
+    amend("run", mission=[{"step": "<b>goto</b>", "from": 0, "to": 1}])
+    assert "damaged summary: mission" in command("report", "run").err

@@ -117,6 +117,9 @@ def _facts(flight: Flight) -> list[str]:
     run = flight.run
     swarm = headline(run.scenario).removeprefix(f"{run.scenario.name}: ")
     facts = [f"{swarm}, {run.t[-1]:.4g} s."]
+    if flight.steps:
+        steps = (f"{step.text} at {step.begin:.1f} s" for step in flight.steps)
+        facts.append(f"The steps were {listed(steps, 20)}.")
     if flight.located:
         errors = run.shape_error[np.isfinite(run.shape_error)]
         # The summary also knows the steps that a thinned trace leaves out.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -31,6 +32,16 @@ class MissionStep(NamedTuple):
             return f"{self.kind} {names[self.value]}"
         numbers = () if self.value is None or self.kind == "shape" else np.ravel(self.value)
         return " ".join([self.kind, *(f"{x:g}" for x in numbers)])
+
+
+def goal_in(text: str, d: int) -> Floats | None:
+    """Where the step with this text takes the formation's centre, if it is a `goto`."""
+    kind, *numbers = text.split(" ")
+    with suppress(ValueError):
+        if kind == "goto" and len(numbers) == d:
+            goal = np.array(numbers, dtype=float)
+            return goal if np.abs(goal).max() < 1e9 else None
+    return None
 
 
 class Mission(NamedTuple):

@@ -1,6 +1,7 @@
 """Checking the parts of a summary that pictures and later flights rest on."""
 
 import json
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -23,6 +24,20 @@ def _are_holds(value: Any) -> bool:
     return isinstance(value, list) and all(
         isinstance(hold, dict) and _is_number(hold.get("time")) and "reason" in hold
         for hold in value
+    )
+
+
+def is_step(text: Any) -> bool:
+    """A step's text is words, names and numbers, so it is safe in any label."""
+    return isinstance(text, str) and bool(re.fullmatch(r"[\w .+-]{1,400}", text))
+
+
+def _are_steps(value: Any) -> bool:
+    return isinstance(value, list) and all(
+        isinstance(step, dict)
+        and is_step(step.get("step"))
+        and all(_is_number(step.get(end)) for end in ("from", "to"))
+        for step in value
     )
 
 
@@ -55,6 +70,7 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     # A run that diverged may have left it infinite.
     "min_distance": (lambda v: v is None or isinstance(v, float) or _is_number(v), "a number"),
     "holds": (_are_holds, "a list of times with reasons"),
+    "mission": (_are_steps, "a list of steps with their times"),
     "warnings": (_are_texts, "a list of texts"),
     "unobservable": (_are_texts, "a list of texts"),
     "recording": (lambda value: isinstance(value, str), "text"),

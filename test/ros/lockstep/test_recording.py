@@ -33,9 +33,7 @@ TOPICS = {
 }
 
 
-def test_a_recording_of_real_nodes_gives_the_simulators_trace(bench, probe):
-    data = triangle(rate_hz=20, duration=1.5, **DOUBLE)
-    data["overrides"] = {"a2": {"simulation": {"sensor": {"dropout": 1}}}}
+def flown_and_recorded(bench, probe, data):
     scenario, heard = write(data), []
     qos = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
     for topic, kind in TOPICS.items():
@@ -72,9 +70,31 @@ def test_a_recording_of_real_nodes_gives_the_simulators_trace(bench, probe):
     choices = dict.fromkeys(["scenario", "namespace", "positions"])
     folder = convert(Path("run/bag"), None, **choices, overwrite=False, warn=pytest.fail)
 
-    recorded = read_run(folder)
+    return flown, read_run(folder)
+
+
+def test_a_recording_of_real_nodes_gives_the_simulators_trace(bench, probe):
+    data = triangle(rate_hz=20, duration=1.5, **DOUBLE)
+    data["overrides"] = {"a2": {"simulation": {"sensor": {"dropout": 1}}}}
+    flown, recorded = flown_and_recorded(bench, probe, data)
     assert recorded.summary["outcome"] == flown.summary["outcome"] == "completed"
     assert "degraded" in flown.states
     np.testing.assert_array_equal(recorded.states, flown.states)
     for name in ("t", "positions", "desired", "velocities", "commands"):
         np.testing.assert_allclose(getattr(recorded, name), getattr(flown, name), atol=1e-6)
+
+
+def test_a_recording_of_a_mission_has_its_steps_and_leaves_out_a_landed_drone(bench, probe):
+    agents = {"a1": [1, 0, 0.8], "a2": [-0.5, 0.9, 0.8], "a3": [-0.5, -0.9, 0.8]}
+    data = triangle(
+        agents=agents, rate_hz=10, mission=[{"scale": 0.05}, {"leave": "a3"}, {"fly": 2}]
+    )
+    data |= DOUBLE
+    del data["duration"]
+    flown, recorded = flown_and_recorded(bench, probe, data)
+    assert recorded.summary["outcome"] == "completed" and recorded.states[-1, 2] == "landed"
+    assert "`scale 0.05` is left out" in recorded.summary["warnings"][-1]
+    for key in ("shape_error", "position_error", "size", "drift"):
+        assert recorded.summary[key] == pytest.approx(flown.summary[key], abs=1e-4)
+    for told, true in zip(recorded.summary["mission"], flown.summary["mission"], strict=True):
+        assert told == pytest.approx(true, abs=0.5)

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -71,6 +72,8 @@ def convert(
     times = origin + np.array([flown.step_time(k) for k in kept], dtype=np.int64)
     frames = _frames(path, log, truth, origin, times)
     summary.outcome, summary.reason = _ending(flown, log, frames[-1].t)
+    summary.mission = _mission(log, origin, frames[0].t, frames[-1].t)
+    summary.warnings = log.refused
     # A path such as "." has no name of its own.
     named = path if path.name not in ("", "..") else path.resolve()
     out = out or named.with_name(f"{named.stem if path.is_file() else named.name}-run")
@@ -148,6 +151,16 @@ def _frames(path: Path, log: SwarmLog, truth: Truth, origin: int, times: Ints) -
     return [Frame(*row) for row in zip(t, p, desired, v, u, states, angles, strict=True)]
 
 
+def _mission(log: SwarmLog, origin: int, first: float, last: float) -> list[dict[str, Any]]:
+    """Each step lasts until the status tells of another, or of none."""
+    times = np.clip([*((stamp - origin) / SECOND for stamp, _ in log.steps), last], first, last)
+    return [
+        {"step": step, "from": begin, "to": end}
+        for (_, step), (begin, end) in zip(log.steps, pairwise(times.tolist()), strict=True)
+        if step and begin < end
+    ]
+
+
 def _ending(scenario: Scenario, log: SwarmLog, t: float) -> tuple[Outcome, str]:
     state, reason = log.status.get("state"), log.status.get("reason", "")
     if state == Phase.STOPPED:
@@ -155,6 +168,9 @@ def _ending(scenario: Scenario, log: SwarmLog, t: float) -> tuple[Outcome, str]:
     if state == Phase.HELD:
         return Outcome.INTERRUPTED, f"the swarm was held: {reason}"
     # In lock-step the reference never finishes: the simulator ends the run at its duration.
-    if state == Phase.FINISHED or abs(t - scenario.duration) <= 1.5 / scenario.rate_hz:
+    if (
+        state in (Phase.FINISHED, Phase.LANDED)
+        or abs(t - scenario.duration) <= 1.5 / scenario.rate_hz
+    ):
         return Outcome.COMPLETED, ""
     return Outcome.INTERRUPTED, "the recording does not show the flight's end"

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from bpe_formation.core.units import Bools
 from bpe_formation.errors import InputError
 from bpe_formation.scenario.model import Scenario
 
 from ..ending import ending_of
 from ..folder import RunFolder
-from ..metrics import closest_pair, shape_error
+from ..metrics import Counted, closest_pair, rms_errors, shape_error
 from ..summary import Summary
 from ..trace import Frame, TraceWriter
 from ..walls import WallDistance
@@ -33,11 +34,19 @@ def save(
     overwrite: bool,
 ) -> None:
     """`more` joins the summary, and names the `recording`."""
-    _measure(summary, frames, scenario.names)
-    located = (f for f in reversed(frames) if np.isfinite(f.position + f.desired).all())
-    if last := next(located, None):
-        ending = ending_of(scenario.graph, last.position, last.desired)
-        summary.size, summary.drift, summary.warnings = ending
+    counted, rows = Counted(len(scenario.names)), []
+    for frame in frames:
+        counted.look(frame.t, frame.state)
+        rows.append(counted.rows())
+    _measure(summary, frames, rows, scenario.names)
+    position_error = None
+    for frame, own in zip(reversed(frames), reversed(rows), strict=True):
+        if np.isfinite((frame.position + frame.desired)[own]).all():
+            ending = ending_of(scenario.graph, frame.position, frame.desired, own)
+            summary.size, summary.drift = ending.size, ending.drift
+            summary.warnings = ([] if counted.all_landed else ending.warnings) + summary.warnings
+            position_error = rms_errors(frame.position[own], frame.desired[own])[1]
+            break
     if scenario.room:
         walls = WallDistance(scenario.room)
         for frame in frames:
@@ -45,7 +54,7 @@ def save(
                 walls.look(frame.t, frame.position)
                 summary.wall_distance = float(walls.least[0])
         summary.warnings += walls.warnings(scenario.names)
-    more = {"position_error": _position_error(frames), **more}
+    more = {"position_error": position_error, **more}
     earlier = None
     with suppress(OSError, InputError):
         earlier = RunFolder(out).read_summary().get("recording")
@@ -66,15 +75,15 @@ def save(
         folder.write_summary({**summary.to_data(), **more})
 
 
-def _position_error(frames: Sequence[Frame]) -> float | None:
-    """The RMS over agents of p - p*, when it was last known."""
-    squares = (np.sum((f.position - f.desired) ** 2, axis=1).mean() for f in reversed(frames))
-    return next((float(np.sqrt(square)) for square in squares if np.isfinite(square)), None)
-
-
-def _measure(summary: Summary, frames: Sequence[Frame], names: Sequence[str]) -> None:
+def _measure(
+    summary: Summary, frames: Sequence[Frame], rows: Sequence[Bools | slice], names: Sequence[str]
+) -> None:
+    """`rows` are the agents that count in each frame."""
     summary.time = frames[-1].t
-    errors = [[frame.t, float(shape_error(frame.position, frame.desired))] for frame in frames]
+    errors = [
+        [frame.t, float(shape_error(frame.position[own], frame.desired[own]))]
+        for frame, own in zip(frames, rows, strict=True)
+    ]
     if errors := [pair for pair in errors if np.isfinite(pair[1])]:
         picks = np.unique(np.linspace(0, len(errors) - 1, _HISTORY).round().astype(int))
         summary.shape_error, summary.shape_error_history = errors[-1][1], [errors[k] for k in picks]

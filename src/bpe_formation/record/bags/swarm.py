@@ -1,5 +1,6 @@
 """What a swarm's own topics say, gathered from a recording."""
 
+import json
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -15,6 +16,7 @@ from bpe_formation.flight.reference.coordinator import Phase
 from bpe_formation.flight.status import to_findings
 from bpe_formation.scenario.model import Scenario
 
+from ..summary_checks import is_step
 from .bearings import BearingLog
 from .desired import Desired
 from .recording import Handler
@@ -40,6 +42,7 @@ class SwarmLog:
         self.began: int | None = None  # t = 0, if the reference's status was recorded
         self.status: dict[str, str] = {}
         self.holds: list[tuple[int, str]] = []  # the stamp at which each was decided, and why
+        self.steps: list[tuple[int, str]] = []  # the stamp at which each was first told, or none
         self.handlers: dict[str, Handler] = {f"{home}{topics.STATUS}": self._on_swarm_status}
         self._scenario = scenario
         self.commanded = [TimeSeries(d) for _ in names]
@@ -79,7 +82,17 @@ class SwarmLog:
                 self.holds.append((stamp_of(message), reason))
             elif reason:
                 self.holds[-1] = self.holds[-1][0], reason
+            step = values["step"] if is_step(values.get("step")) else ""
+            if step != (self.steps[-1][1] if self.steps else ""):
+                self.steps.append((stamp_of(message), step))
             self.status = values
+
+    @property
+    def refused(self) -> list[str]:
+        """Why steps were left out."""
+        with suppress(TypeError, ValueError):
+            return [str(reason) for reason in json.loads(self.status.get("refused", "[]"))]
+        return []
 
     @property
     def has_states(self) -> bool:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bpe_formation.core.health import STATE_NAMES
+from bpe_formation.core.health import STATE_NAMES, State
+from bpe_formation.core.segment import FlightMode
 from bpe_formation.core.time_scaling import TimeScaling
 from bpe_formation.core.units import SECOND, Bools, Floats, Ints
 from bpe_formation.planning.plan import FlightPlan
@@ -50,6 +51,8 @@ class Snapshot:
     phase: str
     remarks: list[str]
     tau: float | None = None  # the motion's own time, in s
+    step: str = ""  # of a mission or an operator
+    detached: Bools | None = None  # with a plan: the agents that do not fly on bearings
 
 
 class SwarmMonitor:
@@ -118,6 +121,7 @@ class SwarmMonitor:
     def snapshot(self, now: float) -> Snapshot:
         fresh, reference = self._fresh(), self._reference
         ghost, error, flown, tau = np.full_like(self._position, np.nan), None, None, None
+        step, modes = "", np.full(len(fresh), FlightMode.FORMATION)
         remarks = textwrap.wrap(reference.cause, 40, max_lines=3) if reference else []
         if self._estimated is not None:
             remarks.append("estimated positions")
@@ -134,11 +138,14 @@ class SwarmMonitor:
             ghost = self._desired(reference, np.where(fresh, self._stamps, stamp))
             tau = reference.scaling.tau(stamp)
             if reference.plan:
+                step, modes = reference.plan.step_at(tau), reference.plan.modes(tau)
                 tau = float(reference.plan.motion_time(np.array([tau]))[0, 0])
-            if fresh.sum() > 1:
-                error = float(shape_error(self._position[fresh], ghost[fresh]))
-            if fresh.any() and not self._pinned:
-                ghost += (self._position - ghost)[fresh].mean(axis=0)
+            ghost[modes == FlightMode.LANDED] = np.nan
+            aloft = fresh & (modes != FlightMode.LANDED)
+            if aloft.sum() > 1:
+                error = float(shape_error(self._position[aloft], ghost[aloft]))
+            if aloft.any() and not self._pinned:
+                ghost += (self._position - ghost)[aloft].mean(axis=0)
             if 0 <= reference.began <= stamp:
                 flown = (stamp - reference.began) / SECOND
         if reference and now - self._reference_time > _STATUS_LIFETIME:
@@ -147,6 +154,10 @@ class SwarmMonitor:
             NO_POSE if not has_pose else state if now - heard <= _STATUS_LIFETIME else NO_STATUS
             for has_pose, (state, heard) in zip(fresh, self._states, strict=True)
         ]
+        if reference and reference.plan:
+            # One that has left may be switched off.
+            for k in np.flatnonzero(~reference.plan.members & (modes == FlightMode.LANDED)):
+                conditions[k] = STATE_NAMES[State.LANDED]
         return Snapshot(
             stamp=self._stamp,
             position=self._position.copy(),
@@ -158,6 +169,8 @@ class SwarmMonitor:
             phase=reference.phase if reference else "",
             remarks=remarks,
             tau=tau,
+            step=step,
+            detached=modes != FlightMode.FORMATION,
         )
 
     def _fresh(self) -> Bools:

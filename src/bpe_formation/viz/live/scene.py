@@ -11,6 +11,7 @@ from bpe_formation.analysis.formation import Formation
 from bpe_formation.core.rows import in_space
 from bpe_formation.core.units import Bools, Floats
 from bpe_formation.errors import listed
+from bpe_formation.planning.mission import goal_in
 from bpe_formation.scenario.model import Scenario
 from bpe_formation.scenario.scenery import Gap
 
@@ -34,7 +35,7 @@ COLOURS: dict[str, Colour] = {
 _EXCITING, _UNEXCITED = (0.95, 0.2, 0.2, 1.0), (0.25, 0.45, 1.0, 1.0)
 _GHOST, _TRAIL = (1.0, 1.0, 1.0, 0.3), (0.55, 0.85, 0.65, 0.45)
 _RIM, _WALL, _TEXT = (0.9, 0.8, 0.6, 1.0), (0.9, 0.8, 0.6, 0.25), (1.0, 1.0, 1.0, 1.0)
-_OFF = (0.6, 0.6, 0.6, 0.45)
+_OFF, _GOAL = (0.6, 0.6, 0.6, 0.45), (1.0, 0.4, 0.8, 1.0)
 _MOST_EDGES = 2000
 
 
@@ -63,7 +64,7 @@ class Scene:
 
     def __init__(self, scenario: Scenario, labels: int) -> None:
         graph = scenario.graph
-        self._names = scenario.names
+        self._names, self._floor = scenario.names, scenario.floor
         self._labels = min(labels, graph.n)
         exciting = edge_pe_levels(Formation(graph, scenario.motion)) > 0
         drawn = np.linspace(0, graph.m - 1, min(graph.m, _MOST_EDGES)).round().astype(int)
@@ -80,25 +81,39 @@ class Scene:
     def shapes(self, snapshot: Snapshot) -> list[Primitive]:
         position, ghost = in_space(snapshot.position), in_space(snapshot.ghost)
         trails, body = in_space(snapshot.trails), self._layout.body
-        known = _finite(position)
+        known, placed = _finite(position), _finite(ghost)
         colours = [COLOURS[snapshot.conditions[k]] for k in np.flatnonzero(known)]
         ends, ghost_ends = (
             in_space(self._graph.vertices(points))[self._edges]
             for points in (snapshot.position, snapshot.ghost)
         )
+        if snapshot.detached is not None:
+            detached = np.append(snapshot.detached, np.zeros(len(self._graph.landmarks), bool))
+            unused = detached[self._edges].any(axis=1)
+            ends[unused] = ghost_ends[unused] = np.nan
         on = self._edges_on(snapshot.tau)
         return [
             Primitive("agents", PrimitiveKind.SPHERES, position[known], body, _TEXT, colours),
             _lines("exciting_edges", ends[on & self._exciting], 0.14 * body, _EXCITING),
             _lines("other_edges", ends[on & ~self._exciting], 0.14 * body, _UNEXCITED),
             *self._edge_marks(ends, on),
-            Primitive("ghost", PrimitiveKind.SPHERES, ghost[_finite(ghost)], 1.4 * body, _GHOST),
+            Primitive("ghost", PrimitiveKind.SPHERES, ghost[placed], 1.4 * body, _GHOST),
             _lines("ghost_edges", ghost_ends[on], 0.07 * body, _GHOST),
             _lines("trails", np.stack([trails[:-1], trails[1:]], axis=2), 0.07 * body, _TRAIL),
             *self._scenery,
-            self._caption(snapshot, ghost if _finite(ghost).any() else position[known]),
+            self._goal(snapshot),
+            self._caption(snapshot, ghost[placed] if placed.any() else position[known]),
             *self._name_tags(snapshot, position),
         ]
+
+    def _goal(self, snapshot: Snapshot) -> Primitive:
+        """A cross, whose upright reaches the floor so that its place can be judged."""
+        body, d, ends = self._layout.body, snapshot.position.shape[1], np.empty((0, 2, 3))
+        if (goal := goal_in(snapshot.step, d)) is not None:
+            arms = 1.5 * body * np.eye(3)[:d]
+            ends = in_space(goal[None]) + np.stack([-arms, arms], axis=1)
+            ends[2:, 0, 2] = np.minimum(ends[2:, 0, 2], self._floor)
+        return _lines("goal", ends, 0.2 * body, _GOAL)
 
     def _edges_on(self, tau: float | None) -> Bools:
         """Without the motion's time, only the edges of every phase are known to be on."""
@@ -149,7 +164,7 @@ class Scene:
 
     def _caption(self, snapshot: Snapshot, swarm: Floats) -> Primitive:
         clock = "" if snapshot.flown is None else f"t = {snapshot.flown:.1f} s"
-        lines = [", ".join(filter(None, [clock, snapshot.phase]))]
+        lines = [", ".join(filter(None, [clock, snapshot.phase])), snapshot.step]
         if (error := snapshot.shape_error) is not None:
             lines.append(f"shape error {error:.2f} m" if error >= 0.1 else _millimetres(error))
         troubled: dict[str, list[str]] = {}

@@ -10,6 +10,7 @@ from bpe_formation.core.rows import in_space
 from bpe_formation.core.units import Floats
 from bpe_formation.scenario.load import shipped_scenarios
 from bpe_formation.scenario.model import Scenario
+from bpe_formation.scenario.planning import mission_of
 
 _FIELD_OF_VIEW = math.pi / 4  # rviz's, from top to bottom
 _MARGIN = 1.1
@@ -23,6 +24,8 @@ class SceneLayout:
         fractions = np.append(np.arange(200) * (math.sqrt(5) - 1) / 2 % 1, 1)
         path, velocity, _ = scenario.motion.at(fractions * scenario.duration)
         first, graph = path[0], scenario.graph
+        if scenario.mission:
+            path = mission_of(scenario).plan.at(fractions * scenario.duration).position
         parts = [*path, scenario.start_state(first, velocity[0])[0], graph.vertices(first)]
         points = in_space(np.vstack([*parts, scenario.gap.corners] if scenario.gap else parts))
 

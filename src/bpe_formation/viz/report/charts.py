@@ -11,6 +11,8 @@ from .flight import Flight
 from .palette import BLUE, GREY, INK, LANDMARK, NAMED_UP_TO, RED, STATE_COLOURS, agent_colours
 
 FLOOR = 1e-12  # m; what a trace's 12 digits resolve, and the foot of a log scale
+_EXACT = 1e-6  # m
+_LIGHT_BLUE = "#8fbbda"
 _ROWS_UP_TO = 24  # agents that get a row each in the chart of states
 
 
@@ -37,7 +39,19 @@ def charts_of(flight: Flight) -> list[Chart]:
     charts = [shape_error(flight), smallest_distance(flight)] if flight.located else []
     if flight.run.bearing_errors is not None:
         charts.append(bearing_errors(flight))
-    return [*charts, commands(flight), states(flight)]
+    charts += [commands(flight), states(flight)]
+    return [mission_steps(flight), *charts] if flight.steps else charts
+
+
+def mission_steps(flight: Flight) -> Chart:
+    """A row for each kind of step. Their shades take turns, so that two in a row stay apart."""
+    kinds = [step.text.partition(" ")[0] for step in flight.steps]
+    rows, lines = tuple(dict.fromkeys(kinds)), []
+    for first, colour in enumerate((BLUE, _LIGHT_BLUE)[: len(kinds)]):
+        t = np.ravel([(step.begin, step.end, np.nan) for step in flight.steps[first::2]])
+        y = np.ravel([(rows.index(kind), rows.index(kind), np.nan) for kind in kinds[first::2]])
+        lines.append(Line("", t, y, colour))
+    return Chart("Steps", "", lines, rows=rows)
 
 
 def position_error(flight: Flight) -> Chart:
@@ -59,6 +73,8 @@ def velocity_error(flight: Flight) -> Chart:
 
 def shape_error(flight: Flight) -> Chart:
     t, error = flight.run.t, np.maximum(flight.run.shape_error, FLOOR)
+    if flight.steps and (error > _EXACT).any():
+        error[error <= _EXACT] = np.nan  # A start that is just as planned would flatten the rest.
     lines = [Line("RMS over agents", t, error)]
     if rate := flight.predicted_rate:
         first = int(np.isfinite(error).argmax())
@@ -68,7 +84,7 @@ def shape_error(flight: Flight) -> Chart:
         level[(level < low) | (level > high)] = np.nan
         lines.append(Line(f"predicted, {rate:.3g}/s", t, np.exp(level), INK, dashed=True))
     title = "Shape error"
-    if not rate:
+    if not (rate or flight.steps):
         title += " (no rate is known)" if rate is None else " (no decay is predicted)"
     degraded = spans(t, (flight.run.states == "degraded").any(axis=1))
     return Chart(title, "m", lines, log=True, shaded=degraded)

@@ -12,12 +12,13 @@ from bpe_formation.errors import InputError
 from . import charts
 from .calibration import calibration
 from .flight import Flight
+from .movie import even_steps
 from .palette import BLUE, GREY, INK
 from .sheet import Sheet, draw_chart
 from .swarm_plot import SwarmPlot, bounds
 
 _MOST_TRAILS = 24
-_MOST_SNAPSHOTS = 12
+_MOST_SNAPSHOTS, _MOST_ENDS = 12, 7
 _LABEL_BOX = {"fc": "white", "ec": GREY, "lw": 0.4, "pad": 2}
 
 
@@ -35,7 +36,11 @@ def snapshot_steps(flight: Flight) -> list[int]:
         t = flight.run.t[located]
         return sorted({int(located[np.abs(t - time).argmin()]) for time in _checked_times(flight)})
     last, gap = len(flight.run.t) - 1, flight.gap_step
-    if gap is None:
+    if flight.steps and gap is None:
+        # The start, and the ends of as many steps as fit on a page.
+        ends = np.searchsorted(flight.run.t, [step.end for step in flight.steps]).clip(0, last)
+        steps = [0, *ends[even_steps(len(ends), _MOST_ENDS)].tolist()]
+    elif gap is None:
         steps = [0, last / 3, 2 * last / 3, last]
     else:
         steps = [0, gap / 2 if gap > last / 2 else (gap + last) / 2, gap, last]
@@ -64,11 +69,14 @@ def _checked_times(flight: Flight) -> Floats:
 
 
 def time_label(flight: Flight, step: int) -> str:
-    return f"t = {flight.run.t[step]:.4g} s"
+    t = flight.run.t[step]
+    return ", ".join(filter(None, [f"t = {t:.4g} s", flight.step_at(t)[:30]]))
 
 
 def travels(flight: Flight, steps: list[int]) -> bool:
     """Whether the snapshots fit in one plot. Otherwise they would lie on top of each other."""
+    if flight.steps:
+        return False  # A mission lingers, and may come back.
     p = flight.shown[steps]
     centres = p.mean(axis=1)
     return bool(lengths(centres[-1] - centres[0]) > 2 * lengths(p - centres[:, None]).max())
@@ -84,6 +92,7 @@ def draw_snapshots(plot: SwarmPlot, flight: Flight, steps: list[int]) -> None:
     """All in one plot."""
     p, side_by_side = flight.shown, travels(flight, steps)
     plot.lines(p[None, :, 0], BLUE, 0.8)
+    plot.goals(flight.goals)
     # Labels go above the swarm, or to its right if it travels up or down the page.
     climbs = np.abs((p[steps[-1]] - p[steps[0]]).mean(axis=0)[: plot.up + 1]).argmax() == plot.up
     side, (ha, va) = (0, ("left", "center")) if climbs else (plot.up, ("center", "bottom"))
@@ -96,7 +105,7 @@ def draw_snapshots(plot: SwarmPlot, flight: Flight, steps: list[int]) -> None:
             plot.label(p[step, 0], f"  {time_label(flight, step)}", fontsize=8, va="bottom")
         # Snapshots may overlap, so those on the way are faint unless they were asked for.
         faint = flight.times is None and step not in (steps[0], flight.gap_step, steps[-1])
-        plot.edges(p[step], on=flight.edges_on(step), alpha=0.3 if faint else 1)
+        plot.edges(flight.aloft(step), on=flight.edges_on(step), alpha=0.3 if faint else 1)
         plot.agents(p[step], hollow=_is_start(flight, step, steps), alpha=0.4 if faint else 1)
 
 
@@ -104,7 +113,8 @@ def draw_snapshot(plot: SwarmPlot, flight: Flight, step: int, steps: list[int]) 
     """One of the `steps`, in a plot of its own."""
     p = flight.shown
     plot.lines(p[None, : step + 1, 0], BLUE, 0.6, alpha=0.6)
-    plot.edges(p[step], on=flight.edges_on(step))
+    plot.goals(flight.goals)
+    plot.edges(flight.aloft(step), on=flight.edges_on(step))
     plot.agents(p[step], hollow=_is_start(flight, step, steps))
 
 
@@ -145,9 +155,10 @@ def _first_and_last(flight: Flight) -> list[int]:
 def draw_paths(plot: SwarmPlot, flight: Flight) -> None:
     p, some, (first, last) = flight.shown, _trails(flight), _first_and_last(flight)
     plot.lines(p[:, some].swapaxes(0, 1), plot.colours[some], 0.7, alpha=0.8)
-    plot.edges(p[first], GREY, flight.edges_on(first), linestyles="dashed")
+    plot.goals(flight.goals)
+    plot.edges(flight.aloft(first), GREY, flight.edges_on(first), linestyles="dashed")
     plot.agents(p[first], hollow=True)
-    plot.edges(p[last], INK, flight.edges_on(last), zorder=4)
+    plot.edges(flight.aloft(last), INK, flight.edges_on(last), zorder=4)
     plot.agents(p[last])
 
 

@@ -12,8 +12,11 @@ import numpy as np
 from bpe_formation import analysis
 from bpe_formation.analysis.verdict import FULL_UP_TO
 from bpe_formation.core.bearings import lengths
+from bpe_formation.core.health import STATE_NAMES, State
 from bpe_formation.core.units import Bools, Floats
 from bpe_formation.errors import InputError
+from bpe_formation.planning.mission import goal_in
+from bpe_formation.planning.plan import Period
 from bpe_formation.record.folder import RunFolder
 from bpe_formation.record.metrics import closest_pair
 from bpe_formation.record.motion_time import motion_time
@@ -86,10 +89,34 @@ class Flight:
         return (self.run.positions if self.located else self.run.desired)[..., :3]
 
     @cached_property
+    def landed(self) -> Bools:
+        """(k, n)"""
+        return np.asarray(self.run.states == STATE_NAMES[State.LANDED])
+
+    def aloft(self, step: int) -> Floats:
+        """The positions between which edges are drawn. A drone on the floor has none."""
+        return np.where(self.landed[step, :, None], np.nan, self.shown[step])
+
+    @cached_property
+    def steps(self) -> list[Period]:
+        """Those of a mission or an operator."""
+        return [Period(s["from"], s["to"], s["step"]) for s in self.run.summary.get("mission", [])]
+
+    def step_at(self, t: float) -> str:
+        return next((step.text for step in self.steps if step.begin <= t <= step.end), "")
+
+    @cached_property
+    def goals(self) -> Floats:
+        """(g, 2 or 3): where the formation's centre was sent."""
+        d = self.run.scenario.dimension
+        goals = (goal_in(step.text, d) for step in self.steps)
+        return np.reshape([goal for goal in goals if goal is not None], (-1, d))[:, :3]
+
+    @cached_property
     def predicted_rate(self) -> float | None:
         """`decay_rate`, from `check` itself so that the two cannot disagree."""
         scenario = self.run.scenario
-        if self.run.own_motion or scenario.law or scenario.points.size > FULL_UP_TO:
+        if self.run.own_motion or self.steps or scenario.law or scenario.points.size > FULL_UP_TO:
             return None
         return analysis.check(scenario, effort=0)["decay_rate"]
 
@@ -105,13 +132,15 @@ class Flight:
         return None if schedule is None or phase is None else schedule.on[phase]
 
     def edge_key(self, steps: Sequence[int]) -> list[str]:
-        """A note on how the edges at these steps are drawn, unless all are plain."""
+        """A note on how the edges at these steps and the goals are drawn, unless all is plain."""
         graph, known = self.run.scenario.graph, {self.phases[step] is not None for step in steps}
         parts = ["An arrow points from an agent to what it sees."] if graph.one_way.any() else []
         if graph.schedule and True in known:
             parts.append("Dotted edges are off at that time.")
         if graph.schedule and False in known:
             parts.append("Dash-dotted edges switch, and the trace does not tell if they are on.")
+        if len(self.goals):
+            parts.append("A star is a goal of the formation's centre.")
         return [" ".join(parts)] if parts else []
 
     @cached_property

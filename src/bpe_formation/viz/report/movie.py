@@ -64,6 +64,7 @@ def _frames(flight: Flight, steps: Ints) -> Iterator[Image.Image]:
     canvas = FigureCanvasAgg(figure)
     box = bounds(p, run.scenario)
     plot = SwarmPlot(figure, (0.12, 0.13, 0.78, 0.78), run.scenario, box, flight.view)
+    plot.goals(flight.goals)
     caption = figure.text(0.02, 0.95, "", family="monospace")
     canvas.draw()
     background, errors = canvas.copy_from_bbox(figure.bbox), run.shape_error
@@ -71,13 +72,14 @@ def _frames(flight: Flight, steps: Ints) -> Iterator[Image.Image]:
         marked = ~np.isin(run.states[step], CALM_STATES) & np.isfinite(p[step]).all(axis=1)
         artists = [
             *plot.lines(p[None, : step + 1, 0], BLUE, 0.9),
-            *plot.edges(p[step], INK if flight.located else GREY, flight.edges_on(step)),
+            *plot.edges(flight.aloft(step), INK if flight.located else GREY, flight.edges_on(step)),
             *plot.agents(p[step], hollow=not flight.located),
             *plot.rings(p[step, marked], [STATE_COLOURS[s] for s in run.states[step, marked]]),
         ]
         error = f"shape error {errors[step] * 1000:7.1f} mm" if flight.located else "desired only"
         axes = "   x0, x1, x2 only" if run.scenario.dimension > 3 else ""
-        caption.set_text(f"t = {run.t[step]:4.1f} s   {error}{axes}")
+        doing = flight.step_at(run.t[step])[:24]
+        caption.set_text(f"t = {run.t[step]:4.1f} s   {error}{axes}   {doing}".rstrip())
         # Only what moves is drawn again: the axes take most of the time.
         canvas.restore_region(background)
         for artist in artists:

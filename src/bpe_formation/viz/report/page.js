@@ -1,5 +1,5 @@
 // Draws what page.py put in #data. Plotly reads tags in its labels, so it is given only the names
-// of agents and landmarks, which are identifiers, and this package's own words.
+// of agents and landmarks, which are identifiers, the checked words of steps, and this package's own.
 "use strict";
 (() => {
   const $ = (id) => document.getElementById(id);
@@ -16,9 +16,10 @@
     [key, points.map((p) => (p && Number.isFinite(p[a]) ? p[a] : null))]));
   const point = (array, step, k) => keys.map((_, a) => array[(step * n + k) * d + a] + run.box[0][a]);
   const vertex = (array, step, k) => (k < n ? point(array, step, k) : run.landmarks.points[k - n]);
+  const isAloft = (step, e) => run.edges[e].every((k) => k >= n || stateOf(step, k) !== "landed");
   const allEdges = [...run.edges.keys()];
   const edges = (array, step, chosen = allEdges) =>
-    chosen.flatMap((e) => [...run.edges[e].map((k) => vertex(array, step, k)), null]);
+    chosen.filter((e) => isAloft(step, e)).flatMap((e) => [...run.edges[e].map((k) => vertex(array, step, k)), null]);
 
   // As arrowheads.py draws them. In space there are four barbs, which show from any side.
   function arrowhead(from, to) {
@@ -32,7 +33,7 @@
     const barb = (across, way) => tip.map((x, a) => x - reach * (forward[a] + way * across[a]));
     return (d === 2 ? [side] : [side, cross(forward, side)]).flatMap((across) => [barb(across, spread), tip, barb(across, -spread), null]);
   }
-  const arrows = (step, chosen) => chosen.filter((e) => run.oneWay[e])
+  const arrows = (step, chosen) => chosen.filter((e) => run.oneWay[e] && isAloft(step, e))
     .flatMap((e) => arrowhead(...run.edges[e].map((k) => vertex(positions, step, k))));
 
   // Where the schedule's phase is not known, only an edge of every phase is sure to be on.
@@ -84,6 +85,9 @@
         mode: "markers", showlegend: false,
         marker: { color: marked.map((k) => run.stateColours[stateOf(step, k)]), size: 2.4 * size, opacity: 0.55 },
       }),
+      ...(run.goals.points.length ? [trace("goals", run.goals.points, {
+        mode: "markers", hoverinfo: `name+${keys.join("+")}`, marker: { color: run.goals.colour, size, symbol: "diamond" },
+      })] : []),
       ...wall(),
       ...(run.room.length ? [trace("room", run.room.flatMap((ends) => [...ends, null]), { line: { color: run.wall.colour, width } })] : []),
     ];
@@ -124,7 +128,7 @@
       ({ type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, fillcolor: run.stateColours.degraded, opacity: 0.25, line: { width: 0 } }));
     const span = run.t[last] - run.t[0] || 1;
     Plotly.newPlot(plot, data, {
-      font, shapes, showlegend: true, margin: { ...margin, autoexpand: false }, legend: { font: { size: 11 } },
+      font, shapes, showlegend: lines.some((line) => line.label), margin: { ...margin, autoexpand: false }, legend: { font: { size: 11 } },
       title: { text: title, x: 0, xref: "paper", font: { size: 14 } }, yaxis: { ...yaxis, fixedrange: true },
       xaxis: { range: [run.t[0], run.t[0] + span], fixedrange: true, ticksuffix: " s", zeroline: false },
     }, { ...config, displayModeBar: false });
@@ -152,6 +156,7 @@
     $("time").value = step;
     $("readout").textContent = [
       `t = ${run.t[step].toFixed(2)} s`,
+      ...run.steps.filter(([begin, end]) => begin <= run.t[step] && run.t[step] <= end).slice(0, 1).map(([, , text]) => text),
       ...(Number.isFinite(error) ? [`shape error ${size}`] : []),
       ...marked.slice(0, 4).map((k) => `${run.names[k]} ${stateOf(step, k)}`),
       ...(marked.length > 4 ? [`and ${marked.length - 4} more`] : []),

@@ -20,7 +20,7 @@ from .charts import Chart
 from .flight import Flight
 from .movie import even_steps
 from .output import SIGNATURE, printable
-from .palette import CALM_STATES, LANDMARK, STATE_COLOURS, WALL, agent_colours
+from .palette import CALM_STATES, GOAL, LANDMARK, STATE_COLOURS, WALL, agent_colours
 from .swarm_plot import arrow_size, bounds, default_view, drawn_edges, landmarks, room_edges, wall
 
 _MOST_FRAMES = 1501
@@ -65,7 +65,9 @@ def _replay(flight: Flight) -> dict[str, Any]:
     graph, some = scenario.graph, drawn_edges(scenario)
     # Only landmarks tie the formation to a place. Without them, the ghost follows the centroid.
     if not graph.to_landmark.any():
-        ghost = ghost + np.nan_to_num((p - ghost).mean(axis=1, keepdims=True))
+        aloft = ~flight.landed[steps, :, None]
+        errors = np.where(aloft, p - ghost, 0.0).sum(axis=1, keepdims=True)
+        ghost = ghost + np.nan_to_num(errors) / aloft.sum(axis=1, keepdims=True).clip(1)
     box = bounds(np.array([p, ghost]), scenario)
     states = np.zeros((len(steps), n))
     for number, name in enumerate(STATE_NAMES):
@@ -94,6 +96,8 @@ def _replay(flight: Flight) -> dict[str, Any]:
         "view": np.radians(flight.view or default_view(scenario)).tolist(),
         "wall": {"parts": wall(scenario).tolist(), "colour": WALL},
         "room": room_edges(scenario, box).tolist(),
+        "steps": flight.steps,
+        "goals": {"points": flight.goals.tolist(), "colour": GOAL},
         "t": run.t[steps].tolist(),
         # From the box's corner, or single precision would blur a swarm far from the origin.
         "positions": _packed(p - box[0]),

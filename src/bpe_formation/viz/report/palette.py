@@ -6,7 +6,7 @@ from matplotlib.colors import to_hex
 from bpe_formation.core.health import STATE_NAMES
 
 BLUE, RED, INK, GREY, WALL = "#1f77b4", "#d62728", "#222222", "#8a8a8a", "#b9a88a"
-LANDMARK = "#7a5c2e"
+LANDMARK, GOAL = "#7a5c2e", "#c2278f"
 NAMED_UP_TO = 10  # agents that get a colour and a label of their own
 
 _STATES = {

@@ -87,6 +87,8 @@ def plot_chart(axes: Any, chart: Chart, *, timed: bool = True, legend_beside: bo
             # matplotlib would label one tick, or so many that they overlap.
             axes.yaxis.set_minor_locator(LogLocator(subs=[3]))
             axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(9, 9)))
+    if not any(labels):
+        return
     if legend_beside:
         # A label that begins with an underscore would be left out.
         labels = [" " + printable(label, 26) for label in labels]

@@ -17,7 +17,7 @@ from bpe_formation.errors import InputError
 from bpe_formation.scenario.model import Scenario
 
 from ..arrowheads import arrowheads
-from .palette import INK, LANDMARK, NAMED_UP_TO, WALL, agent_colours
+from .palette import GOAL, INK, LANDMARK, NAMED_UP_TO, WALL, agent_colours
 
 Rectangle = tuple[float, float, float, float]  # left, bottom, width, height
 View = tuple[float, float]  # elevation and azimuth, in degrees
@@ -221,6 +221,9 @@ class SwarmPlot:
 
     def rings(self, p: Floats, colours: Sequence[str]) -> list[Any]:
         return self._dots(p, s=4 * self._area, facecolors="none", edgecolors=colours, linewidths=2)
+
+    def goals(self, points: Floats) -> list[Any]:
+        return self._dots(points, s=2.5 * self._area, marker="*", color=GOAL, linewidths=0)
 
     def _dots(self, p: Floats, **style: Any) -> list[Any]:
         if not len(p):
