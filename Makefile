@@ -10,8 +10,8 @@ VENV := $(if $(AMENT_PREFIX_PATH),.venv-ros,.venv)
 RUN := PYTHONPATH="$(CURDIR)/src$${PYTHONPATH:+:$$PYTHONPATH}" $(VENV)/bin/python
 REQUIRE_DDS := $(if $(filter Linux-x86_64,$(shell uname -s)-$(shell uname -m)),--require-dds)
 
-.PHONY: demo gazebo docs docs/cube.gif test other-venvs lint programs pytest clean
-.PHONY: test-core test-ros test-launch test-real-time test-humble test-kilted test-wheel
+.PHONY: demo gazebo docs docs/cube.gif docs/gazebo.gif test other-venvs lint programs pytest clean
+.PHONY: test-core test-ros test-launch test-real-time test-gazebo test-humble test-kilted test-wheel
 
 demo: $(VENV)/.ready
 	@out=runs/demo-$$(date +%Y%m%d-%H%M%S); fly=run; \
@@ -25,13 +25,18 @@ demo: $(VENV)/.ready
 	echo "Open the report in a browser: $(CURDIR)/$$out/report.html"
 
 gazebo: $(VENV)/.ready-gazebo
-	@scripts/with-gazebo.sh env $(RUN) -m bpe_formation rehearse --simulator gazebo \
+	@scripts/with-gazebo.sh env $(RUN) -m bpe_formation rehearse mission --simulator gazebo \
 		$(if $(DISPLAY)$(WAYLAND_DISPLAY),--gui)
 
 docs/cube.gif: $(VENV)/.ready
 	$(RUN) -m bpe_formation simulate cube --out runs/cube --overwrite
 	$(RUN) -m bpe_formation report runs/cube --gif
 	cp runs/cube/replay.gif $@
+
+docs/gazebo.gif: $(VENV)/.ready-gazebo
+	scripts/with-gazebo.sh env $(RUN) -m bpe_formation rehearse mission --simulator gazebo --gif \
+		--out runs/gazebo --overwrite
+	cp runs/gazebo/gazebo/flight.gif $@
 
 # Three lanes keep two cores busy, since the tests over DDS often wait.
 # Compiling every module of four venvs would take longer than importing the few that are used.
@@ -62,7 +67,7 @@ pytest: $(VENV)/.ready-test
 	$(RUN) -m pytest $(ARGS)
 
 test-core: $(VENV)/.ready-test
-	$(RUN) -m pytest -q --ignore test/launching -m 'not (dds or real_time)'
+	$(RUN) -m pytest -q --ignore test/launching -m 'not (dds or real_time or gazebo)'
 
 # Without rclpy or launch_testing, the next three have no tests, which is pytest's status 5.
 test-ros: $(VENV)/.ready-test
@@ -73,6 +78,9 @@ test-launch: $(VENV)/.ready-test
 
 test-real-time: $(VENV)/.ready-test
 	$(RUN) -m pytest -q -m real_time || [ $$? = 5 ]
+
+test-gazebo: $(VENV)/.ready-test
+	scripts/with-gazebo.sh env $(RUN) -m pytest -q -m gazebo $(ARGS)
 
 test-humble:
 	scripts/test-humble.sh $(ARGS)

@@ -59,7 +59,7 @@ def test_the_world_has_the_room_the_landmarks_and_the_cameras_as_they_truly_are(
     # A drone that stands on the floor has its centre at the room's least z.
     assert places["floor"][2] + numbers(a1, "link/collision/geometry/box/size")[
         2
-    ] / 2 == pytest.approx(0.5)
+    ] / 2 == pytest.approx(0.5, abs=0.01)
 
 
 def test_the_world_needs_nothing_but_the_files_beside_it():

@@ -13,7 +13,7 @@ from contextlib import suppress
 
 import psutil
 
-_POLL = 0.0005  # s
+_POLL, _SLOWEST_POLL = 0.0005, 0.004  # s
 
 
 class ProcessTree:
@@ -42,8 +42,10 @@ class ProcessTree:
             # Threads are read one by one. One that ran meanwhile may have woken an earlier one.
             if busy is None and self._cpu_times() == before:
                 return True
+            pause = _POLL
             while busy is not None and _is_busy(busy) and time.monotonic() < deadline:
-                time.sleep(_POLL)
+                time.sleep(pause)
+                pause = min(2 * pause, _SLOWEST_POLL)
         return False
 
     def _search(self) -> None:

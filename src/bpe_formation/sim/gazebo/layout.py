@@ -12,12 +12,13 @@ from bpe_formation.scenario.model import Scenario
 from ..optics import yaw_errors
 
 WORLD = "rehearsal"
-PHYSICS_STEP = 5_000_000  # ns
+PHYSICS_STEP = 10_000_000  # ns; a paused Gazebo also runs its loop this often
 OVERVIEW = "overview"  # the camera that films the whole flight
 _LONGEST_STEP = SECOND // 20
 _FRAME_RATE = 10.0  # Hz, unless the scenario's sensor has a rate
-# Pixels across. A ball is found from 4 pixels on, and a tag needs about 2 for each of its cells.
-_BALL_WIDTH, _TAG_WIDTH = 320, 800
+# Focal lengths in pixels. A ball is found from 4 pixels on, and a tag needs 2 for each cell.
+_BALL_FOCAL, _TAG_FOCAL = 64, 230
+_SIDES = 320, 1920  # the least and the most pixels of an image's longer side
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Imager:
     size: tuple[int, int]
     period: int  # ns
     grey: bool = False
+    smooth: bool = True  # anti-aliased, which a tag needs, and which is slow on a CPU
 
     @property
     def image_topic(self) -> str:
@@ -66,24 +68,25 @@ def step_of(scenario: Scenario) -> int:
 def frame_period(scenario: Scenario, rate_hz: float) -> int:
     """A whole number of steps, so that each frame shows a moment of which there is odometry."""
     step = step_of(scenario)
-    return max(round(SECOND / rate_hz / step), 1) * step
+    return math.ceil(SECOND / rate_hz / step - 1e-6) * step
 
 
 def imagers_of(
     scenario: Scenario, agent: int, markers: Markers, mounting: Floats | None = None
 ) -> list[Imager]:
     """The agent's cameras as they truly are. `mounting` replaces their roll, pitch and yaw."""
-    width = _BALL_WIDTH if markers.kind == BALL else _TAG_WIDTH
+    tags = markers.kind != BALL
+    focal = _TAG_FOCAL if tags else _BALL_FOCAL
     period = frame_period(scenario, scenario.sensor_of(agent).rate_hz or _FRAME_RATE)
     imagers = []
     for number, camera in enumerate(scenario.control_of(agent).cameras):
         across, up = np.radians(camera.fov_deg)
-        # The longer side gets the pixels, in case a camera stands upright.
-        sides = np.tan([across / 2, up / 2])
-        columns, rows = (max(2 * math.ceil(width / 2 * s / sides.max() - 1e-9), 8) for s in sides)
+        sides = 2 * focal * np.tan([across / 2, up / 2])
+        sides *= np.clip(sides.max(), *_SIDES) / sides.max()
+        columns, rows = (max(4 * math.ceil(side / 4 - 1e-9), 8) for side in sides)
         roll, pitch, yaw = np.radians(camera.rpy_deg if mounting is None else mounting)
         # A camera that is turned to the right sees everything further to the left.
         pose = (*(camera.position or (0, 0, 0)), roll, pitch, yaw - yaw_errors(scenario)[agent])
         prefix = f"{scenario.names[agent]}/camera{number}"
-        imagers.append(Imager(prefix, pose, across, (columns, rows), period, markers.kind != BALL))
+        imagers.append(Imager(prefix, pose, across, (columns, rows), period, tags, tags))
     return imagers

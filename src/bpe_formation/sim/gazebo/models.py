@@ -58,7 +58,12 @@ def camera(imager: Imager, mask: int = EVERYTHING, noise: float = IMAGE_NOISE) -
     rate = SECOND / (imager.period + 0.4)
     lens: dict[str, Any] = {
         "horizontal_fov": imager.fov,
-        "image": {"width": width, "height": height, "format": "L8" if imager.grey else "R8G8B8"},
+        "image": {
+            "width": width,
+            "height": height,
+            "format": "L8" if imager.grey else "R8G8B8",
+            "anti_aliasing": 4 if imager.smooth else 0,
+        },
         "clip": {"near": 0.05, "far": 200},
         "visibility_mask": mask,
         "camera_info_topic": imager.info_topic,

@@ -14,6 +14,7 @@ from bpe_formation.core.units import SECOND, Floats
 from bpe_formation.flight.sensing.detectors import Image, draw_tag
 from bpe_formation.scenario.agents import fields_of_view
 from bpe_formation.scenario.model import Scenario
+from bpe_formation.scenario.planning import mission_of
 
 from ..optics import Optics
 from ..rehearsal.airframe import PLANAR_HEIGHT
@@ -25,6 +26,7 @@ WORLD_FILE = "world.sdf"
 _FLOOR_TEXTURE = "floor.png"
 _APRON = 2.0  # m of floor around a flight that has no room
 _MOST_TILES = 64  # along a side of the floor, each of 1 m until there would be more
+_SAG = 0.005  # m that a drone stands above the room's least z, since contacts give a little
 _OVERVIEW_HZ = 2.5
 
 
@@ -70,8 +72,10 @@ class GazeboWorld:
     @cached_property
     def _flown(self) -> tuple[Floats, Floats]:
         """The least and the greatest x, y and z of the drones and the landmarks."""
-        times = np.linspace(0, self.scenario.duration, 100)
-        desired = [_in_space(self.scenario.motion.at(t).position) for t in times]
+        scenario = self.scenario
+        motion = mission_of(scenario).plan if scenario.mission else scenario.motion
+        times = np.linspace(0, scenario.duration, 100)
+        desired = [_in_space(motion.at(t).position) for t in times]
         points = np.vstack([self._start, self._landmarks, *desired])
         return points.min(axis=0), points.max(axis=0)
 
@@ -94,7 +98,7 @@ class GazeboWorld:
         if room:
             low = np.append(room.min, 0.0)[:3]
             high = np.append(room.max, 2 * PLANAR_HEIGHT)[:3]
-        return low - (0, 0, self._half_height), high
+        return low - (0, 0, self._half_height - _SAG), high
 
     def _headings(self) -> list[float]:
         """The scenario's, or else toward the neighbours."""
@@ -194,7 +198,8 @@ class GazeboWorld:
             *models.marker(self.markers.kind, self.markers.codes[k], self._radii[k], own),
             *(models.camera(imager, models.EVERYTHING ^ own) for imager in self.imagers[k]),
         ]
-        pose = (*self._start[k], 0, 0, heading)
+        x, y, z = self._start[k]
+        pose = x, y, max(z, self._box[0][2] + self._half_height), 0, 0, heading
         drone = models.quadrotor(
             self.scenario.names[k], pose, payload, self._half_height, own, step
         )

@@ -13,7 +13,7 @@ from .movie import encode_gif
 
 _SPEED = 4  # times as fast as it was flown
 _MOST_FRAMES = 300
-_INSET = 200, 130  # pixels, at most
+_INSET = 300, 110  # pixels, at most
 
 
 class Film:
