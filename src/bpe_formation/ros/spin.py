@@ -21,7 +21,7 @@ from .private_rclpy.executor import WaitSetExecutor, usable
 _LONGEST_FAREWELL = 4.0  # s; launch waits 5 before it ends a process harder
 _STEPPED = ("bpe_agent", "bpe_estimator", "bpe_observer", "bpe_reference", "bpe_simulator")
 # Those that need nothing of an executor but what WaitSetExecutor does.
-_LIGHT = (*_STEPPED, "bpe_adapter", "bpe_bridge", "bpe_rehearsal_simulator")
+_LIGHT = (*_STEPPED, "bpe_adapter", "bpe_bridge", "bpe_gazebo", "bpe_rehearsal_simulator")
 # What is called with each executable's node. Only the one in use is imported.
 _ROLES = {
     "bpe_adapter": ("adapters", "make_adapter"),
