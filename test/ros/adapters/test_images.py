@@ -59,3 +59,13 @@ def test_tags_name_them_and_bad_images_are_counted():
         rig.send("camera0/image", image(T - 1, grey, "32FC1"), image(T, grey, "mono8"))
         expect(rig, 0.3)
         assert rig.diagnosis()[1] == {"image.wrong_size": 1, "image.encoding": 1}
+
+
+def test_neighbours_stay_seen_while_a_slow_simulator_renders_its_next_image():
+    with Rig() as rig:
+        started(rig, marker="ball")
+        rig.send("camera0/image", image(T, picture([(A2, 0.15, GREEN), (A3, 0.1, BLUE)])))
+        expect(rig, 0.07)
+        assert [rig.diagnosis()[0].message for _ in range(2)] == ["seeing a2, a3"] * 2
+        rig.set_clock(T + 1000 * MS)
+        assert "no neighbour is seen" in rig.diagnosis()[0].message

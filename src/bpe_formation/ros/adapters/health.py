@@ -6,11 +6,14 @@ from diagnostic_msgs.msg import DiagnosticArray
 
 from bpe_formation.core import topics
 from bpe_formation.core.measurements import DropCounter
+from bpe_formation.core.units import NEVER, SECOND
 from bpe_formation.errors import listed
 from bpe_formation.flight.sensing.checks import Unusable
 
 from ..conversions import messages
 from ..node import SwarmNode
+
+_STILL_SEEN = SECOND // 2  # of ROS time; a slow simulator may give no image between two reports
 
 
 class Health:
@@ -19,6 +22,7 @@ class Health:
         # Each is given the time, and says what is missing, if anything.
         self.checks: list[Callable[[int], str]] = []
         self.bearings = dict.fromkeys(neighbours, 0)
+        self._seen_at = dict.fromkeys(neighbours, NEVER)
         self._drops = DropCounter()
         self._before = dict(self.bearings), DropCounter()
         self._logged: str | None = None
@@ -38,7 +42,8 @@ class Health:
         lacks = [lack for check in self.checks if (lack := check(now))]
         bearings, drops = self._before
         self._before = dict(self.bearings), DropCounter(self._drops)
-        seen = [name for name, count in self.bearings.items() if count > bearings[name]]
+        self._seen_at |= {name: now for name in bearings if self.bearings[name] > bearings[name]}
+        seen = [name for name, when in self._seen_at.items() if abs(now - when) < _STILL_SEEN]
         if self.bearings and not seen:
             lacks.append("no neighbour is seen")
         if lacks:
