@@ -6,6 +6,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from geometry_msgs.msg import PoseStamped
+
 from bpe_formation import make_scenario
 from bpe_formation.deploy.deployment.load import load_deployment
 from bpe_formation.deploy.network import deployed_environment
@@ -43,7 +45,7 @@ class HostedSwarm:
             return bench.start(*network.on(host), *DEPLOYED, *command_line(process))
 
         self.simulator = start("world", simulator_of(plan, folder))
-        self.reference = start("ground", plan.on_ground("bpe_reference"))
+        self.reference = start("ground", plan.on_ground("bpe_reference", steerable=True))
         self.nodes = {
             p.label: start(name, p) for name in plan.drones for p in plan.processes_on(name)
         }
@@ -61,7 +63,7 @@ class HostedSwarm:
         )
 
     def call(self, service):
-        """The reference's answer."""
+        """The reference's answer. `goal X` only publishes one on the x axis."""
         print(service, file=self._operator.stdin, flush=True)
         answer = self._operator.stdout.readline().strip()
         assert answer, f"{service} was not answered"
@@ -80,5 +82,10 @@ def hosted_swarm(loss, duration, out):
 
 if __name__ == "__main__":
     with Probe() as probe:
-        for line in sys.stdin:
-            print(probe.call(f"{NAMESPACE}/{line.strip()}").message, flush=True)
+        goals = probe.node.create_publisher(PoseStamped, f"{NAMESPACE}/goal_pose", 1)
+        for word, *numbers in map(str.split, sys.stdin):
+            if numbers:
+                goal = PoseStamped()
+                goal.pose.position.x = float(numbers[0])
+                goals.publish(goal)
+            print("sent" if numbers else probe.call(f"{NAMESPACE}/{word}").message, flush=True)

@@ -72,6 +72,20 @@ def test_a_stream_of_scales_builds_up_no_backlog():
     require_pentagon(swarm, 0.7)
 
 
+def test_agents_with_motions_of_their_own_are_moved_and_landed_alike():
+    motion = hall()["motion"] | {"agents": {"a1": {"rotation": {"angular_speed": 0}}}}
+    motion["agents"]["a1"]["rotation"]["axis"] = [0, 0, 1]
+    swarm = flying(motion=motion, agents=hall()["agents"] | {"a1": [0, 0, HEIGHT]})
+    swarm.planner.go_to(np.array([1.0, 0.0, 2.0]))
+    swarm.run(8)
+    # The centroid at the start lies a fifth of the radius behind a1.
+    assert swarm.flown[-1][0] == pytest.approx([1 + RADIUS / 5, 0, 2], abs=1e-3)
+    swarm.planner.land()
+    swarm.until("landed")
+    assert swarm.flown[-1][0] == pytest.approx([1 + RADIUS / 5, 0, 0], abs=1e-3)
+    require_sound_flight(swarm)
+
+
 def test_a_driver_moves_the_centre_until_silence_or_a_wall():
     swarm = flying()
     for _ in range(40):

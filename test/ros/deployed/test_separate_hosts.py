@@ -20,7 +20,7 @@ def flown():
     return summary_of("run").get("time", 0)
 
 
-def test_a_drone_that_is_cut_off_stops_with_the_swarm_and_flies_on_at_resume():
+def test_a_drone_that_is_cut_off_stops_with_the_swarm_also_during_a_goto():
     if reason := obstacle():
         pytest.skip(reason)
     with hosted_swarm(LOSS, 600, "run") as swarm:
@@ -40,14 +40,27 @@ def test_a_drone_that_is_cut_off_stops_with_the_swarm_and_flies_on_at_resume():
         wait_until(lambda: flown() > resumed + 10)
         assert "rest: the reference fell silent" in swarm.nodes["agent a3"].output
 
+        steered = flown()
+        wait_until(lambda: swarm.call("goal 5") and "step: goto" in swarm.reference.output)
+        swarm.clock.sleep(2)
+        swarm.network.cut("a2")
+        swarm.clock.sleep(OUTAGE + 1)
+
     run = read_run("run")
-    (hold,) = run.summary["holds"]
+    hold, second = run.summary["holds"]
+    assert second["reason"] == "a2 did not acknowledge the reference" and second["time"] > steered
+    # It was moving as a whole, has stopped short of its goal, and kept twice the drones' width.
+    assert 0.3 < run.positions[-1].mean(axis=0)[0] < 4.5 and run.summary["min_distance"] > 1.2
+    assert np.linalg.norm(run.velocities[-1], axis=1).max() < 0.1
+
+    first = run.t <= steered
+    t, positions, errors = run.t[first], run.positions[first], run.shape_error[first]
     assert hold["reason"] == "a3 did not acknowledge the reference" and hold["time"] > cut
     # No drone strays towards another, in the outage or at any other time.
-    assert min(pdist(positions).min() for positions in run.positions) > SIDE - 0.35
-    speed = np.linalg.norm(run.velocities, axis=2)
-    assert speed[np.searchsorted(run.t, cut)].min() > 0.5
+    assert min(pdist(points).min() for points in positions) > SIDE - 0.35
+    speed = np.linalg.norm(run.velocities[first], axis=2)
+    assert speed[np.searchsorted(t, cut)].min() > 0.5
     # The link is back in this time, but nothing leaves before it is asked to.
-    assert speed[(run.t > cut + OUTAGE) & (run.t < resumed + 0.5)].max() < 0.1
-    assert speed[-1].min() > 0.6 and (run.states[-1] == "flying").all()
-    assert run.shape_error[0] > 0.3 and run.shape_error[-1] < 0.1
+    assert speed[(t > cut + OUTAGE) & (t < resumed + 0.5)].max() < 0.1
+    assert speed[-1].min() > 0.6 and (run.states[first][-1] == "flying").all()
+    assert errors[0] > 0.3 and errors[-1] < 0.1

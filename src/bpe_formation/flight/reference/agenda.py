@@ -21,6 +21,7 @@ from bpe_formation.planning.plan import FlightPlan, Period
 from .coordinator import Phase
 
 ON_THE_FLOOR = 0.25  # m above it, by a vehicle's own pose
+_RISEN = 0.02  # m
 _MOST_REFUSALS = 20
 
 
@@ -49,7 +50,7 @@ def whereabouts(
     With `carried`, pilots may have put drones on the floor since they last flew.
     """
     positions, floor = plan.at(tau).position.copy(), limits.floor
-    landed = plan.modes(tau) == FlightMode.LANDED
+    landed = (modes := plan.modes(tau)) == FlightMode.LANDED
     for agent, (place, position, on_floor, _) in reports.items():
         if place is not None:
             positions[agent], landed[agent] = place, on_floor
@@ -58,6 +59,8 @@ def whereabouts(
             if place is None or on_floor or (carried and low):
                 positions[agent], landed[agent] = position, low
     if floor is not None:
+        # A take-off may have been held before it left the floor.
+        landed |= (modes == FlightMode.ODOMETRY) & (np.abs(positions[:, UP] - floor) < _RISEN)
         landed &= positions[:, UP] < floor + ON_THE_FLOOR
         positions[landed, UP] = floor
     return Whereabouts(positions, landed)
@@ -105,6 +108,9 @@ class Agenda:
     @property
     def has_mission_due(self) -> bool:
         return bool(self.mission) and not (self.orders or self.pause)
+
+    def is_ordered_out(self, agent: int) -> bool:
+        return any(kind == "leave" and value == agent for kind, value in self.orders)
 
     def noting(self, refusal: str) -> Agenda:
         if refusal in self.refused[-1:]:

@@ -60,7 +60,7 @@ class Planner:
         self._steering = Steering(lambda: self._replanner.limits)
         # None while the motion is flown as it is, which needs no planning.
         self._agenda = Agenda(plan_before(scenario, motion)) if scenario.mission else None
-        self._fallback: list[Agenda | None] = []  # the agenda to return to, if the offer fails
+        self._undo: Callable[[Agenda], Agenda | None] | None = None  # if the offer is withdrawn
         self._from_rest: Callable[[Agenda], Agenda] | None = None  # replans, once the swarm rests
         self._deaf: Bools | None = None  # while a landing is pressed: who has failed to answer
         self._now = 0
@@ -151,7 +151,7 @@ class Planner:
 
     def join(self, agent: int) -> None:
         agenda, name = self._current(), self._scenario.names[agent]
-        if agenda.plan.members[agent] and MissionStep("leave", agent) not in agenda.orders:
+        if agenda.plan.members[agent] and not agenda.is_ordered_out(agent):
             raise Refusal(f"{name} has not left")
         if self._coordinator.requested not in (Phase.FLYING, Phase.BRAKING):
             agenda = agenda.found(agent)
@@ -167,9 +167,13 @@ class Planner:
         self.order(MissionStep("join", agent))
 
     def low_battery(self, agent: int) -> None:
-        """The agent leaves, or all land if it cannot be spared."""
-        name, plan = self._scenario.names[agent], self._current().plan
-        if self._deaf is not None or plan.last_modes[agent] == FlightMode.LANDED:
+        """The agent leaves, or all land if it cannot be spared. Call it until it is down."""
+        name, agenda, coordinator = self._scenario.names[agent], self._current(), self._coordinator
+        if coordinator.requested is Phase.FLYING:
+            tau, ordered = math.inf, agenda.is_ordered_out(agent)
+        else:  # What is planned beyond a hold may never be flown.
+            tau, ordered = coordinator.offered.destination, False
+        if ordered or self._from_rest or agenda.plan.modes(tau)[agent] == FlightMode.LANDED:
             return
         try:
             self.leave(agent)
@@ -194,7 +198,7 @@ class Planner:
         trial = replace(trial, mission=()).advanced(limits, committed, math.inf)
         trial = trial.with_step(limits, max(committed, trial.plan.end), step)
         waits = agenda.orders or agenda.plan.end > committed
-        if waits or self._steering.left or self._fallback:
+        if waits or self._steering.left or self._undo:
             self._adopt(replace(agenda, orders=(*agenda.orders, step)))
         else:
             self._adopt(replace(trial, mission=agenda.mission))
@@ -229,14 +233,14 @@ class Planner:
         if coordinator.requested is not Phase.FLYING:
             self._steering.left = 0.0
         elif coordinator.agreed and now < coordinator.offered.rest:
-            self._fallback.clear()
+            self._undo = None
             change = self._steer(self._agenda)
             self._end_if_over(self._agenda)
         scaling = coordinator.update(now, change)
-        if coordinator.withdrawn and self._fallback:
-            self._agenda = self._fallback.pop()
+        if coordinator.withdrawn and self._undo:
+            self._agenda, self._undo = self._undo(self._agenda), None
         elif coordinator.agreed:
-            self._fallback.clear()
+            self._undo = None
         if agenda := self._agenda:
             if coordinator.requested is Phase.FLYING and not (change or self._steering.left):
                 agenda = agenda.advanced(self._replanner.limits, committed, scaling.destination)
@@ -289,13 +293,14 @@ class Planner:
                 coordinator.settle(Phase.BRAKING, f"landing, though {coordinator.reason}")
         if not self._from_rest or now < coordinator.offered.rest:
             return
-        replan, self._from_rest, self._fallback = self._from_rest, None, [self._agenda]
+        replan, self._from_rest, before = self._from_rest, None, self._agenda
         try:
             self._agenda = replan(self._current())
         except Refusal as refusal:
-            self._deaf, self._fallback = None, []
+            self._deaf = None
             coordinator.settle(Phase.HELD, f"{coordinator.reason}, but {refusal}")
         else:
+            self._undo = lambda _: before
             coordinator.leave_open()
             coordinator.fly_anew(coordinator.reason)
 
@@ -317,7 +322,7 @@ class Planner:
             return None
         if plan is agenda.plan:
             return None
-        self._agenda, self._fallback = replace(agenda, plan=plan), [agenda]
+        self._agenda, self._undo = replace(agenda, plan=plan), partial(replace, plan=agenda.plan)
         return self._now + self._coordinator.notice
 
     def _end_if_over(self, agenda: Agenda) -> None:

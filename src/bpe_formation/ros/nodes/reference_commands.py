@@ -16,7 +16,7 @@ from bpe_formation.core import topics
 from bpe_formation.deploy.parameters.nodes import ReferenceParameters
 from bpe_formation.errors import listed
 from bpe_formation.flight.decoding import xyz
-from bpe_formation.flight.reference.coordinator import Coordinator
+from bpe_formation.flight.reference.coordinator import Coordinator, Phase
 from bpe_formation.flight.reference.planner import Planner
 from bpe_formation.flight.reference.readiness import Readiness
 from bpe_formation.planning.limits import MOST_AGENTS, Refusal
@@ -41,7 +41,7 @@ class ReferenceCommands:
     ) -> None:
         self._node, self._parameters, self._answered = node, parameters, answered
         self._coordinator, self._planner, self._readiness = coordinator, planner, readiness
-        self._sent_down: set[int] = set()  # for their batteries; an operator may overrule that
+        self._sent_down: set[int] = set()  # for their batteries; a hold or a stop overrules that
         self._serve(topics.START, lambda: self._when_ready(planner.start))
         self._serve(topics.HOLD, planner.hold)
         self._serve(topics.RESUME, lambda: self._when_ready(planner.resume))
@@ -144,7 +144,9 @@ class ReferenceCommands:
         low = measured and message.percentage < self._parameters.low_battery
         name = self._node.scenario.names[agent]
         self._readiness.report_battery(name, low=low)
-        if low and self._coordinator.began is not None and agent not in self._sent_down:
-            self._sent_down.add(agent)
-            self._node.get_logger().warning(f"{name}'s battery is at {message.percentage:.0%}")
+        overruled = agent in self._sent_down and self._coordinator.requested is not Phase.FLYING
+        if low and self._coordinator.began is not None and not overruled:
+            if agent not in self._sent_down:
+                self._sent_down.add(agent)
+                self._node.get_logger().warning(f"{name}'s battery is at {message.percentage:.0%}")
             self._heed(f"{name}/{topics.BATTERY}", partial(self._planner.low_battery, agent))
