@@ -17,6 +17,7 @@ from bpe_formation.record.summary_checks import validate_summary
 from bpe_formation.scenario.model import Scenario
 from bpe_formation.sim.replay import overheard
 
+from .activity import Activity
 from .files import refuse_to_replace, write_scenario
 from .printing import calibration_table, headline, progress_bar, warn
 from .recordings import recording_in
@@ -61,10 +62,11 @@ def _estimate(source: Path, choices: dict[str, Any]) -> tuple[Scenario, Findings
 def _from_recording(bag: Path, choices: dict[str, Any]) -> tuple[Scenario, Findings, str]:
     from bpe_formation.record.bags.observations import read_observations
 
-    scenario, observations = read_observations(bag, **choices, warn=warn)
-    estimator = Estimator(scenario)
-    for observation in observations:
-        estimator.observe(observation)
+    with Activity("reading and estimating"):
+        scenario, observations = read_observations(bag, **choices, warn=warn)
+        estimator = Estimator(scenario)
+        for observation in observations:
+            estimator.observe(observation)
     return scenario, estimator.findings(), f"from the recording {bag}"
 
 

@@ -17,11 +17,12 @@ from bpe_formation.signals import StopRequest
 from bpe_formation.sim.loop import fly
 from bpe_formation.sim.requirements import require_installed
 
+from .activity import Activity
 from .printing import Progress, print_result, warn
 
 
 def simulate(arguments: Namespace) -> int:
-    scenario = load_scenario(arguments.scenario)
+    scenario = _load(arguments)
     require_installed(scenario)
     stop = StopRequest()
     with RunFolder.create(arguments.out, scenario, overwrite=arguments.overwrite) as folder:
@@ -36,7 +37,7 @@ def simulate(arguments: Namespace) -> int:
 
 
 def run(arguments: Namespace) -> int:
-    scenario = load_scenario(arguments.scenario)
+    scenario = _load(arguments)
     require_ros(["visualization_msgs"] if arguments.visualizer else [])
     environment = dict(os.environ) if arguments.network else kept_local(os.environ)
     options = SwarmOptions(
@@ -63,9 +64,15 @@ def run(arguments: Namespace) -> int:
     return _conclude(scenario, swarm.folder, f"as {len(swarm.processes)} ROS 2 processes", stop)
 
 
+def _load(arguments: Namespace) -> Scenario:
+    with Activity("reading"):
+        return load_scenario(arguments.scenario)
+
+
 def _warn(scenario: Scenario) -> None:
-    for warning in warnings_for(scenario):
-        warn(warning)
+    with Activity("checking"):
+        for warning in warnings_for(scenario):
+            warn(warning)
 
 
 def _conclude(scenario: Scenario, folder: RunFolder, how: str, stop: StopRequest) -> int:

@@ -23,6 +23,7 @@ from bpe_formation.scenario.fleet import read_fleet
 from bpe_formation.scenario.load import shipped_scenarios
 from bpe_formation.writing import write_file
 
+from .activity import Activity
 from .files import refuse_to_replace
 from .printing import warn
 
@@ -75,7 +76,8 @@ def init(arguments: Namespace) -> int:
     if out is not None:
         refuse_to_replace(out, arguments.overwrite)
     if arguments.source:
-        text = _from_source(arguments.source.expanduser(), out, arguments)
+        with Activity("reading and choosing edges"):
+            text = _from_source(arguments.source.expanduser(), out, arguments)
     else:
         _refuse_options(arguments)
         text = shipped[name.lower()].read_text(encoding="utf-8")

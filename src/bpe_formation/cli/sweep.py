@@ -22,13 +22,15 @@ from bpe_formation.sim.sweep.plan import Plan
 from bpe_formation.sim.sweep.workers import batches_of, cores, fly_batches
 from bpe_formation.writing import write_file
 
+from .activity import Activity
 from .printing import headline, length, progress_bar, warn
 
 _LINES = 40  # of cases that are printed
 
 
 def sweep(arguments: Namespace) -> int:
-    plan = Plan(arguments.scenario, arguments.vary, arguments.seeds)
+    with Activity("checking every combination"):
+        plan = Plan(arguments.scenario, arguments.vary, arguments.seeds)
     stop = StopRequest()
     with SweepFolder(arguments.out, plan, overwrite=arguments.overwrite) as folder:
         growing = len(folder.results) < plan.runs
@@ -44,7 +46,9 @@ def sweep(arguments: Namespace) -> int:
             return 128 + stop.signal
         if growing:
             _remove_plots(folder)
-        _print_cases(plan, folder, _draw(folder, arguments.format))
+        with Activity("drawing"):
+            plots = _draw(folder, arguments.format)
+        _print_cases(plan, folder, plots)
     failed = [r for r in folder.results.values() if r.outcome == Outcome.LAW_FAILED]
     if failed:
         print(f"error: the law failed in {len(failed):,} of {plan.runs:,} runs.", file=sys.stderr)
