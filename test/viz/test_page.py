@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
-from support.helpers import shipped
+from support.helpers import shipped, triangle
 from support.reports import amend
 from support.switching import switching
 
@@ -116,3 +116,16 @@ def test_landmarks_directions_and_the_schedules_phase_are_shown(visit):
         forward / np.hypot(*forward), (post - a3) / np.hypot(*(post - a3)), atol=1e-5
     )
     assert points("landmarks").tolist() == [post] and "post" in tab.inner_text("#stage")
+
+
+@pytest.mark.long
+def test_a_missions_step_and_goal_are_shown_and_a_drone_that_left_has_no_edges(visit):
+    agents = {"a1": [1, 0, 1], "a2": [-0.5, 0.9, 1], "a3": [-0.5, -0.9, 1]}
+    steps = [{"leave": "a3"}, {"goto": [0, 0, 2]}]
+    run = simulate(triangle(agents=agents, mission=steps, rate_hz=5, duration=20), out="run")
+    tab, step = visit("run"), round(5 * run.summary["mission"][1]["from"]) + 3
+    tab.locator("#time").fill(str(step))
+    assert "goto 0 0 2" in tab.inner_text("#readout") and "Steps" in tab.inner_text("#charts")
+    goals, edges = (tab.evaluate(AGENTS.replace("agents", name)) for name in ("goals", "edges"))
+    assert (goals["x"], goals["y"], goals["z"]) == ([0], [0], [2])
+    assert edges["x"][:-1] == pytest.approx(run.positions[step, :2, 0], abs=1e-5)

@@ -240,7 +240,7 @@ def test_a_missions_steps_and_goal_are_drawn_and_a_landed_drone_has_no_edges():
     flight = flown({**data, "duration": 30, "start": None})
     chart, last = charts.charts_of(flight)[0], figures.snapshot_steps(flight)[-1]
     assert chart.rows == ("leave", "goto") and flight.goals.tolist() == [[0, 0, 2]]
-    assert np.isnan(flight.aloft(last)[:, 0]).tolist() == [False, False, True, False]
+    assert np.isnan(flight.linked(last)[:, 0]).tolist() == [False, False, True, False]
     texts = [text.get_text() for text in figures.snapshots(flight).findobj(Text)]
     assert any(text.endswith(" s, goto 0 0 2") for text in texts)
     amend("run", mission=[{"step": "<b>goto</b>", "from": 0, "to": 1}])

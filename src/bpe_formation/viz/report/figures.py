@@ -105,7 +105,7 @@ def draw_snapshots(plot: SwarmPlot, flight: Flight, steps: list[int]) -> None:
             plot.label(p[step, 0], f"  {time_label(flight, step)}", fontsize=8, va="bottom")
         # Snapshots may overlap, so those on the way are faint unless they were asked for.
         faint = flight.times is None and step not in (steps[0], flight.gap_step, steps[-1])
-        plot.edges(flight.aloft(step), on=flight.edges_on(step), alpha=0.3 if faint else 1)
+        plot.edges(flight.linked(step), on=flight.edges_on(step), alpha=0.3 if faint else 1)
         plot.agents(p[step], hollow=_is_start(flight, step, steps), alpha=0.4 if faint else 1)
 
 
@@ -114,7 +114,7 @@ def draw_snapshot(plot: SwarmPlot, flight: Flight, step: int, steps: list[int]) 
     p = flight.shown
     plot.lines(p[None, : step + 1, 0], BLUE, 0.6, alpha=0.6)
     plot.goals(flight.goals)
-    plot.edges(flight.aloft(step), on=flight.edges_on(step))
+    plot.edges(flight.linked(step), on=flight.edges_on(step))
     plot.agents(p[step], hollow=_is_start(flight, step, steps))
 
 
@@ -156,9 +156,9 @@ def draw_paths(plot: SwarmPlot, flight: Flight) -> None:
     p, some, (first, last) = flight.shown, _trails(flight), _first_and_last(flight)
     plot.lines(p[:, some].swapaxes(0, 1), plot.colours[some], 0.7, alpha=0.8)
     plot.goals(flight.goals)
-    plot.edges(flight.aloft(first), GREY, flight.edges_on(first), linestyles="dashed")
+    plot.edges(flight.linked(first), GREY, flight.edges_on(first), linestyles="dashed")
     plot.agents(p[first], hollow=True)
-    plot.edges(flight.aloft(last), INK, flight.edges_on(last), zorder=4)
+    plot.edges(flight.linked(last), INK, flight.edges_on(last), zorder=4)
     plot.agents(p[last])
 
 

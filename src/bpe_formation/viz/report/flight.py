@@ -93,9 +93,19 @@ class Flight:
         """(k, n)"""
         return np.asarray(self.run.states == STATE_NAMES[State.LANDED])
 
-    def aloft(self, step: int) -> Floats:
-        """The positions between which edges are drawn. A drone on the floor has none."""
-        return np.where(self.landed[step, :, None], np.nan, self.shown[step])
+    @cached_property
+    def detached(self) -> Bools:
+        """(k, n): the agents that are on the floor, take off, leave or join. They have no edges."""
+        detached, t = self.landed.copy(), self.run.t
+        names = np.array(self.run.scenario.names)
+        for begin, end, text in self.steps:
+            kind, _, name = text.partition(" ")
+            detached[(begin < t) & (t <= end)] |= (names == name) | (kind == "takeoff")
+        return detached
+
+    def linked(self, step: int) -> Floats:
+        """The positions between which edges are drawn."""
+        return np.where(self.detached[step, :, None], np.nan, self.shown[step])
 
     @cached_property
     def steps(self) -> list[Period]:

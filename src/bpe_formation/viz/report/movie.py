@@ -72,7 +72,9 @@ def _frames(flight: Flight, steps: Ints) -> Iterator[Image.Image]:
         marked = ~np.isin(run.states[step], CALM_STATES) & np.isfinite(p[step]).all(axis=1)
         artists = [
             *plot.lines(p[None, : step + 1, 0], BLUE, 0.9),
-            *plot.edges(flight.aloft(step), INK if flight.located else GREY, flight.edges_on(step)),
+            *plot.edges(
+                flight.linked(step), INK if flight.located else GREY, flight.edges_on(step)
+            ),
             *plot.agents(p[step], hollow=not flight.located),
             *plot.rings(p[step, marked], [STATE_COLOURS[s] for s in run.states[step, marked]]),
         ]

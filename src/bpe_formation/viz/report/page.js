@@ -5,7 +5,7 @@
   const $ = (id) => document.getElementById(id);
   const run = JSON.parse($("data").textContent);
   const unpack = (text) => new Float32Array(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
-  const [positions, ghost, errors, states] = [run.positions, run.ghost, run.errors, run.states].map(unpack);
+  const [positions, ghost, errors, states, detached] = [run.positions, run.ghost, run.errors, run.states, run.detached].map(unpack);
   const n = run.names.length, d = run.axes.length, last = run.t.length - 1;
   const keys = ["x", "y", "z"].slice(0, d), everyone = [...run.names.keys()];
   const config = { displaylogo: false, responsive: true, showSendToCloud: false };
@@ -16,10 +16,10 @@
     [key, points.map((p) => (p && Number.isFinite(p[a]) ? p[a] : null))]));
   const point = (array, step, k) => keys.map((_, a) => array[(step * n + k) * d + a] + run.box[0][a]);
   const vertex = (array, step, k) => (k < n ? point(array, step, k) : run.landmarks.points[k - n]);
-  const isAloft = (step, e) => run.edges[e].every((k) => k >= n || stateOf(step, k) !== "landed");
+  const isUsed = (step, e) => run.edges[e].every((k) => k >= n || !detached[step * n + k]);
   const allEdges = [...run.edges.keys()];
   const edges = (array, step, chosen = allEdges) =>
-    chosen.filter((e) => isAloft(step, e)).flatMap((e) => [...run.edges[e].map((k) => vertex(array, step, k)), null]);
+    chosen.filter((e) => isUsed(step, e)).flatMap((e) => [...run.edges[e].map((k) => vertex(array, step, k)), null]);
 
   // As arrowheads.py draws them. In space there are four barbs, which show from any side.
   function arrowhead(from, to) {
@@ -33,7 +33,7 @@
     const barb = (across, way) => tip.map((x, a) => x - reach * (forward[a] + way * across[a]));
     return (d === 2 ? [side] : [side, cross(forward, side)]).flatMap((across) => [barb(across, spread), tip, barb(across, -spread), null]);
   }
-  const arrows = (step, chosen) => chosen.filter((e) => run.oneWay[e] && isAloft(step, e))
+  const arrows = (step, chosen) => chosen.filter((e) => run.oneWay[e] && isUsed(step, e))
     .flatMap((e) => arrowhead(...run.edges[e].map((k) => vertex(positions, step, k))));
 
   // Where the schedule's phase is not known, only an edge of every phase is sure to be on.
