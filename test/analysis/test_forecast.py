@@ -166,3 +166,10 @@ def test_no_effort_flies_nothing_and_says_so():
     assert f["expected"] is None and "every flight" in f["left_out"][0]
     with pytest.raises(InputError, match="effort is -1"):
         check(square(), effort=-1)
+
+
+def test_an_ideal_flight_that_is_too_long_follows_its_rate():
+    data = square(duration=40, start={"offsets": {"a0": [0.2, 0]}}, gains={"kp": 2})
+    f = check(data, effort=1)
+    assert f["flights"]["duration"] == 20 and "follow the decay rate" in f["left_out"][0]
+    assert f["expected"]["shape_error"] == pytest.approx(by_hand(data)["shape_error"], rel=0.1)

@@ -249,7 +249,7 @@ def _farthest(scenario: Scenario) -> tuple[Floats, float]:
         times = np.linspace(0, duration, min(math.ceil(duration / 0.05), 2000) + 1)
         return squareform(reduce(np.maximum, map(pdist, motion.at(times).position))), 1.0
     flown = Formation(Graph(len(points), [(0, 1)]), motion, duration=duration)
-    size = -lowest(flown, lambda p: -float(pdist(p).max()))[0]
+    size = -lowest(flown, lambda shapes: -np.array([pdist(p).max() for p in shapes]))[0]
     scale = size / float(pdist(points).max() or 1.0) or 1.0
     return scale * squareform(pdist(points)), scale
 

@@ -19,16 +19,20 @@ from .graphs import has_landmarks
 from .timing import angular_speed
 
 _CHUNK = 500_000  # agent-times evaluated at once
+_ALL_PAIRS_UP_TO = 40  # agents
 
 
 def lowest(
-    formation: Formation, measure: Callable[[Floats], float], most: int = 20_000
+    formation: Formation, measure: Callable[[Floats], Floats], most: int = 20_000
 ) -> tuple[float, float]:
-    """The least value of a measure of the positions, and its time, from at `most` so many times."""
+    """A measure's least value and its time, from at `most` so many times.
+
+    The measure takes (k, n, d) positions, and gives (k,).
+    """
     motion, span = formation.motion, formation.span
 
     def at(t: float) -> float:
-        return measure(motion.at(t).position)
+        return float(measure(motion.at(t).position[None])[0])
 
     if isinstance(motion, SimilarityMotion) and not has_landmarks(formation.graph):
         # Lengths follow the scale, which is monotonic between its corners.
@@ -40,10 +44,11 @@ def lowest(
         return at(0.0), 0.0
     if formation.extended:
         most = min(most, max(_CHUNK // (100 + formation.graph.m), 50))
-    times = np.linspace(0, span, min(max(math.ceil(span / 0.02), 200), most) + 1).tolist()
-    chunks = np.array_split(times, math.ceil(len(times) * formation.graph.n / _CHUNK))
-    shapes = (p for chunk in chunks if len(chunk) for p in motion.at(chunk).position)
-    value, t = min(zip(map(measure, shapes), times, strict=True))
+    times = np.linspace(0, span, min(max(math.ceil(span / 0.02), 200), most) + 1)
+    # A measure may work on every pair.
+    chunks = np.array_split(times, min(len(times) * formation.graph.n**2 // _CHUNK + 1, len(times)))
+    values = np.concatenate([measure(formation.positions_at(chunk)) for chunk in chunks])
+    value, t = float(values.min()), float(times[values.argmin()])
     bounds = max(t - times[1], 0.0), min(t + times[1], span)
     found = minimize_scalar(at, bounds=bounds, method="bounded", options={"xatol": 1e-9})
     return min((value, t), (float(found.fun), float(found.x)))
@@ -52,9 +57,17 @@ def lowest(
 def edge_lengths(formation: Formation) -> tuple[float, float]:
     """The shortest and the longest desired edge."""
     offsets = formation.graph.offsets
-    shortest, _ = lowest(formation, lambda p: float(lengths(offsets(p)).min()))
-    longest, _ = lowest(formation, lambda p: -float(lengths(offsets(p)).max()))
+    shortest, _ = lowest(formation, lambda p: lengths(offsets(p)).min(axis=1))
+    longest, _ = lowest(formation, lambda p: -lengths(offsets(p)).max(axis=1))
     return shortest, -longest
+
+
+def closest_distances(positions: Floats) -> Floats:
+    """(k,): between any two agents, from (k, n, d)."""
+    if positions.shape[1] > _ALL_PAIRS_UP_TO:
+        return np.array([closest_pair(position).distance for position in positions])
+    first, second = np.triu_indices(positions.shape[1], 1)
+    return lengths(positions[:, first] - positions[:, second]).min(axis=1)
 
 
 def closest_approach(formation: Formation) -> tuple[Approach, float]:
@@ -62,7 +75,7 @@ def closest_approach(formation: Formation) -> tuple[Approach, float]:
     if has_landmarks(formation.graph):
         # Only the motion matters, and without landmarks a similarity needs no search.
         formation = formation.with_graph(Graph(formation.graph.n, [(0, 1)]))
-    _, t = lowest(formation, lambda p: closest_pair(p).distance)
+    _, t = lowest(formation, closest_distances)
     return closest_pair(formation.motion.at(t).position), t
 
 

@@ -24,10 +24,11 @@ def error_budget(
     motion: Motion,
     effort: float,
     progress: Progress,
-    steps: list[Fields] | None,
+    known: Fields,
 ) -> Fields:
-    """The `steps` of a mission come back in the field `mission`, each with its shape error."""
+    """`known` has the theory's fields. Its `mission` comes back with each step's shape error."""
     fields: Fields = {"expected": None, "flights": None, "error_budget": [], "remedy": None}
+    steps = known["mission"]
     fields["mission"] = steps and [step | {"shape_error": None} for step in steps]
     sources = sources_of(scenario)
     sampling = sampling_for(scenario, effort, len(sources))
@@ -35,13 +36,16 @@ def error_budget(
         return fields | {"left_out": ["every flight, which would take more than the effort"]}
     if lacking := cannot_fly(scenario):
         return fields | {"left_out": [f"every flight, since {lacking.rstrip('.')}"]}
-    left_out = list(_left_out(scenario, sampling, sources))
+    # The rate holds only if nothing but the start is off.
+    exact = not scenario.mission and all(source.section == "start" for source in sources)
+    rate = max(known["sampled_decay_rate"] or 0.0, 0.0) if exact else 0.0
+    left_out = list(_left_out(scenario, sampling, sources, decays=rate > 0))
     sources = sources if sampling.seeds_a_source else []
     copies = sampling.seeds + len(sources) * sampling.seeds_a_source
     cost = sampling.steps * StepCost.of(scenario).of_batch(copies)
     meter = Meter(min(2 * cost, effort), progress)
     variants = [source.removed(scenario) for source in sources]
-    own, *others = forecasts(scenario, motion, sampling, meter, effort, variants)
+    own, *others = forecasts(scenario, motion, sampling, meter, effort, variants, rate)
     fields |= {"expected": own.expected(), "flights": _flights(scenario, own, sampling)}
     for step in fields["mission"] or ():
         if step["from"] is not None:
@@ -58,14 +62,12 @@ def error_budget(
 
 
 def _left_out(
-    scenario: Scenario, sampling: Sampling, sources: Sequence[ErrorSource]
+    scenario: Scenario, sampling: Sampling, sources: Sequence[ErrorSource], *, decays: bool
 ) -> Iterator[str]:
     if sampling.steps < scenario.steps:
         end = scenario.step_time(sampling.steps) / SECOND
-        yield (
-            f"the flight after {end:.3g} s. Shape and size are those at that time, and the drift "
-            "is extrapolated"
-        )
+        shape = "follow the decay rate" if decays else "are those at that time"
+        yield f"the flight after {end:.3g} s. Shape and size {shape}, and the drift is extrapolated"
         if late := sum(fault.begin >= end for fault in scenario.faults):
             yield f"{late} of the {len(scenario.faults)} faults, which would come later"
     if sampling.seeds == 1 and is_random(scenario):

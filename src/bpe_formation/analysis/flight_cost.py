@@ -84,7 +84,9 @@ def sampling_for(scenario: Scenario, effort: float, sources: int = 0) -> Samplin
     least = min(math.ceil((scenario.motion_spec.ramp + _SHORTEST) * scenario.rate_hz), steps)
     if affordable < least:
         return Sampling(0, seeds, each)
-    if affordable < steps and sources and each and not is_ideal(scenario):
+    if affordable < steps and is_ideal(scenario):
+        affordable = min(affordable, 2 * least if sources else least)  # The rate tells the rest.
+    elif affordable < steps and sources and each:
         affordable = max(affordable / 2, least)  # The end is lost anyway, so a remedy gets a turn.
     return Sampling(int(min(affordable, steps)), seeds, each)
 

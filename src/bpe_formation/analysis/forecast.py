@@ -1,5 +1,6 @@
 """What a scenario will do in its own world, from a batch of seeds."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +13,6 @@ import numpy as np
 from bpe_formation.core.motion import Motion
 from bpe_formation.core.units import SECOND, Floats
 from bpe_formation.errors import InputError
-from bpe_formation.record.metrics import closest_pair
 from bpe_formation.record.summary import Outcome
 from bpe_formation.record.termination import COLLISION_SHARE
 from bpe_formation.scenario.agents import position_weights, start_lengths
@@ -20,7 +20,7 @@ from bpe_formation.scenario.model import Scenario
 from bpe_formation.sim.requirements import require_installed
 from bpe_formation.sim.sweep.variants import HELD, Flown, fly_variants
 
-from .envelope import closest_approach, planned_path
+from .envelope import closest_approach, closest_distances, planned_path
 from .flight_cost import Meter, Sampling, StepCost
 from .formation import Formation
 from .position_feedback import free_axes
@@ -102,8 +102,12 @@ def forecasts(
     meter: Meter,
     effort: float,
     variants: Sequence[Scenario] = (),
+    decay_rate: float = 0.0,
 ) -> list[Forecast]:
-    """The scenario's, and then each variant's. Holds are flown out while the `effort` lasts."""
+    """The scenario's, and then each variant's. Holds are flown out while the `effort` lasts.
+
+    The shape error falls at the `decay_rate` in the part that is not flown.
+    """
     cost, duration = StepCost.of(scenario), scenario.duration
     if sampling.steps < scenario.steps:
         duration = scenario.step_time(sampling.steps) / SECOND
@@ -124,15 +128,16 @@ def forecasts(
     )
     found = [[next(flown) for _ in range(count)] for count in counts]
     if duration < scenario.duration:
-        rest = _Rest(scenario, motion, duration)
+        rest = _Rest(scenario, motion, duration, decay_rate)
         found = [list(rest.added_to(flights)) for flights in found]
     return [Forecast(flights) for flights in found]
 
 
 class _Rest:
-    """The part of a flight that is not flown. The swarm keeps its shape error, and drifts on."""
+    """The part of a flight that is not flown. The swarm drifts on, and its shape error decays."""
 
-    def __init__(self, scenario: Scenario, motion: Motion, begin: float) -> None:
+    def __init__(self, scenario: Scenario, motion: Motion, begin: float, rate: float) -> None:
+        self._decay = rate * (scenario.duration - begin)
         self._scenario, self._begin = scenario, begin
         self._free = free_axes(scenario.graph, position_weights(scenario))
         self._times, self._path = planned_path(scenario, motion, begin)
@@ -153,11 +158,16 @@ class _Rest:
 
     @cached_property
     def _nearest_planned(self) -> float:
-        return min(closest_pair(position).distance for position in self._path)
+        return float(closest_distances(self._path).min())
 
     def _continued(self, flight: Flown, errors: Floats) -> Flown:
         scenario, closest = self._scenario, self._closest
         flight = flight._replace(errors=errors[-1])
+        if self._decay:
+            # A last fifth is centred on nine tenths of its flight.
+            error = flight.shape_error * math.exp(-0.9 * self._decay)
+            size = 1 + (flight.size - 1) * math.exp(-self._decay)
+            flight = flight._replace(shape_error=error, size=size)
         if scenario.room:
             clearance = float(scenario.room.clearance(self._path + errors).min())
             flight = flight._replace(wall_distance=min(flight.wall_distance, clearance))

@@ -150,9 +150,15 @@ class Formation:
     def bearings(self, t: float) -> Floats:
         return edge_bearings(self.graph, self.motion.at(t).position)
 
+    def positions_at(self, times: Floats) -> Floats:
+        """(k, n, d)"""
+        if isinstance(self.motion, PiecewiseMotion):
+            return self.motion.positions(times)
+        return self.motion.at(times).position
+
     def bearings_at(self, times: Floats, edges: Ints | slice = slice(None)) -> Floats:
         """(k, edges, d). Neighbours that meet have the bearing 0 at that moment."""
-        points = self.graph.vertices(self.motion.at(times).position)
+        points = self.graph.vertices(self.positions_at(times))
         tails, heads = self.graph.edges[edges].T
         offsets = points[:, heads] - points[:, tails]
         return offsets / lengths(offsets).clip(1e-300)[..., None]

@@ -20,6 +20,7 @@ from .formation import Formation
 from .graphs import adjacency
 
 _PACKED = 8  # groups of one agent that share a block, which saves calls
+_DENSE_UP_TO = 40  # edges
 _TESTED_UP_TO = 1500  # rows of a block
 _ROUNDING = 1e-11
 
@@ -60,6 +61,16 @@ class Block:
     def _shapes(self) -> Floats:
         return linalg.helmert(len(self.agents))
 
+    @cached_property
+    def _reduced_pattern(self) -> Floats:
+        """`_pattern` without the translations."""
+        return self._without_translations(self._pattern.toarray())
+
+    def _without_translations(self, entries: Floats) -> Floats:
+        n = len(self.agents)
+        left = (self._shapes @ entries.reshape(n, -1)).reshape(n - 1, n, -1)
+        return (self._shapes @ left).reshape((n - 1) ** 2, -1)
+
     def matrices(self, projectors: Floats, drift: float) -> Floats:
         """(k, rows, rows), from (k, edges, d, d).
 
@@ -67,10 +78,13 @@ class Block:
         stiffness `drift`, so that they are not the slowest. Neither changes the other modes.
         """
         (k, m, d, _), n = projectors.shape, len(self.agents)
-        entries = self._pattern @ projectors.swapaxes(0, 1).reshape(m, k * d * d)
-        if self.free.all():
-            left = (self._shapes @ entries.reshape(n, -1)).reshape(n - 1, n, -1)
-            entries, n = self._shapes @ left, n - 1
+        columns = projectors.swapaxes(0, 1).reshape(m, k * d * d)
+        if not self.free.all():
+            entries = self._pattern @ columns
+        elif m <= _DENSE_UP_TO:
+            entries, n = self._reduced_pattern @ columns, n - 1
+        else:
+            entries, n = self._without_translations(self._pattern @ columns), n - 1
         matrices = entries.reshape(n, n, k, d, d).transpose(2, 0, 3, 1, 4).reshape(k, n * d, n * d)
         if self.free.all():
             return matrices

@@ -61,6 +61,8 @@ class LinearLoop:
 
     def dense(self, laplacian: Floats, spin: Floats) -> Floats:
         """The matrix for all agents, from a dense L_B, which may be a reduced one or a stack."""
+        if self.kd is None and not spin.any():
+            return -self.kp * laplacian
         a, b = self.blocks(spin)
         (s, d), n, stack = b.shape, laplacian.shape[-1] // len(spin), laplacian.shape[:-2]
         matrix = np.zeros((*stack, n, s, n, s))

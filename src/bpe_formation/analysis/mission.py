@@ -12,7 +12,6 @@ from bpe_formation.planning.checks import excitation_at, moments
 from bpe_formation.planning.limits import Limits, Refusal
 from bpe_formation.planning.mission import end_of, has_landed, planned
 from bpe_formation.planning.plan import FlightPlan
-from bpe_formation.record.metrics import closest_pair
 from bpe_formation.scenario.mission import mission_duration
 from bpe_formation.scenario.model import Scenario
 from bpe_formation.scenario.planning import limits_of, mission_of, plan_before
@@ -66,7 +65,7 @@ def _step(limits: Limits, plan: FlightPlan, begin: float, end: float, flies: boo
         "to": end,
         "agents": [limits.names[k] for k in np.flatnonzero(aloft)],
         "excitation": excitation_at(limits, plan, end, plan.members) if flies else None,
-        "closest_approach": min(closest_pair(position).distance for position in path),
+        "closest_approach": float(envelope.closest_distances(path).min()),
         "wall_distance": limits.room and float(limits.room.clearance(path).min()),
     }
 

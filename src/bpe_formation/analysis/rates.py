@@ -21,6 +21,7 @@ from .slow_modes import slowest_rate
 from .spectra import largest_eigenvalue
 from .transition import (
     MOST_STEPS,
+    is_long,
     switching_cycles,
     switching_rate,
     transition_rate,
@@ -116,6 +117,12 @@ class Rates:
         if self.formation.extended and (self.one_way or not self.formation.steady):
             return self.work(loop, searching=True) <= _MOST_SEARCH_WORK
         return self.can_find(loop)
+
+    def searches_coarsely(self, loop: LinearLoop) -> bool:
+        """Whether a rate under a general motion differs when `searching`."""
+        formation = self.formation
+        long = not formation.rotating and is_long(formation, loop, self._steps(loop, True)[1])
+        return long or bool(formation.longest_period)
 
     def estimates(self, loop: LinearLoop) -> bool:
         """Whether the rate comes from a search for the slowest mode."""
@@ -229,7 +236,9 @@ class Rates:
             steps = self._steps(loop, searching)
             stages = self._cached_stages if loop.dt else self.stages
             return [
-                transition_rate(formation, loop, partial(stages, block), block.rows, steps)
+                transition_rate(
+                    formation, loop, partial(stages, block), block.rows, steps, searching=searching
+                )
                 for block in self._blocks
             ]
         if schedule := formation.graph.schedule:

@@ -1,10 +1,12 @@
 """Bearing rigidity, classical and relaxed, and the paper's edge counts."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from bpe_formation.core.bearings import bearing_laplacian
+from bpe_formation.core.bearings import bearing_laplacian, lengths
 from bpe_formation.core.graph import Graph
 from bpe_formation.core.units import Floats
 from bpe_formation.errors import InputError
@@ -13,6 +15,7 @@ from .envelope import lowest
 from .excitation import ZERO, bpe_level
 from .formation import Formation
 from .graphs import simplified, undirected
+from .groups import Block
 
 _SEARCH_UP_TO = 300  # rows of L_B; beyond that a few moments stand for the motion
 
@@ -63,12 +66,23 @@ def rigidity_margin(formation: Formation) -> tuple[float, int]:
     rows = formation.points.size
     most = 200 if formation.extended else 20_000
     searchable = rows <= _SEARCH_UP_TO and formation.affords(50 * formation.span, rows)
-    if searchable and not formation.rotating:
-        least = lowest(formation, lambda p: float(bearing_spectrum(graph, p)[index]), most)
-        margins.append(least[0])
+    if searchable and first[index] and not formation.rotating:
+        margins.append(lowest(formation, partial(_eigenvalue, formation, index), most)[0])
     else:
         margins += [bearing_spectrum(graph, p)[index] for p in formation.snapshots(5)[1:]]
     return float(min(margins)), int(np.count_nonzero(first))
+
+
+def _eigenvalue(formation: Formation, index: int, positions: Floats) -> Floats:
+    """(k,): that entry of `bearing_spectrum`, for each of (k, n, d) positions."""
+    graph = formation.undirected.graph
+    block, offsets = Block.of_all(graph, 0 * formation.points), graph.offsets(positions)
+    g = offsets / lengths(offsets).clip(1e-300)[..., None]
+    across = np.eye(formation.d) - g[..., :, None] * g[..., None, :]
+    values = np.linalg.eigvalsh(block.matrices(across[:, block.edges], 0.0))
+    # The block leaves out the translations that are free.
+    value = values[:, index - (formation.points.size - block.rows)]
+    return np.where(value > ZERO * values[:, -1], value, 0.0)
 
 
 def is_similarity(formation: Formation) -> bool:

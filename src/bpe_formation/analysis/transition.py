@@ -17,6 +17,7 @@ from .spectra import laplacian_norm
 
 MOST_STEPS = 50_000
 _MOTION_STEP = 0.04  # s; the longest step, for motions that change quickly
+_LONG, _SEARCH_STEP = 5000, 0.16  # steps, and s
 _LEAST_SAMPLES = 400  # enough that rounding to whole steps hardly changes the control rate
 _LONG_RUN, _SHORT_RUN, _LEAST_RUN = 40, 12, 4  # times the longest period
 _AT_ONCE_UP_TO = 40  # states, up to which the steps' own matrices are cheaper than a loop over them
@@ -100,9 +101,12 @@ def _stepped(x: Floats, h: float, slopes: Sequence[Callable[[Floats], Floats]]) 
 
 
 def _transitions(
-    loop: LinearLoop, laplacians: Laplacians, rows: int, d: int, h: float, steps: int
+    loop: LinearLoop, laplacians: Laplacians, rows: int, d: int, h: float, steps: int, repeats: int
 ) -> Iterator[tuple[float, Scaled]]:
-    """The time and the transition matrix so far, after each batch of steps."""
+    """The time and the transition matrix so far, after each batch of steps.
+
+    A step is so many `repeats` of the sampled loop's period, all with one L_B.
+    """
     still, agents, size = np.zeros((d, d)), rows // d, rows * loop.order
     a, b = loop.blocks(still)
 
@@ -115,14 +119,24 @@ def _transitions(
     for first in range(0, steps, batch):
         count = min(batch, steps - first)
         stages = laplacians(h, first, count, bool(loop.dt))
-        if size <= _AT_ONCE_UP_TO:
+        if size <= _AT_ONCE_UP_TO and loop.dt:
+            each = loop.dt * loop.dense(stages[0], still) + np.eye(size)
+            whole = whole.then(_product(np.linalg.matrix_power(each, repeats)))
+        elif size <= _AT_ONCE_UP_TO:
             slopes = [partial(np.matmul, loop.dense(stage, still)) for stage in stages]
             whole = whole.then(_product(_stepped(np.eye(size), h, slopes)))
         else:
             for step in zip(*stages, strict=True):
-                x = _stepped(whole.matrix, h, [partial(slope, stage) for stage in step])
+                x, slopes_now = whole.matrix, [partial(slope, stage) for stage in step]
+                for _ in range(repeats):
+                    x = _stepped(x, h / repeats, slopes_now)
                 whole = _rescaled(x, whole.logarithm)
         yield (first + count) * h, whole
+
+
+def is_long(formation: Formation, loop: LinearLoop, steps: int) -> bool:
+    """Whether a search for gains holds L_B for several control periods at a time."""
+    return bool(loop.dt) and steps > _LONG and not formation.graph.schedule
 
 
 def transition_rate(
@@ -131,13 +145,19 @@ def transition_rate(
     laplacians: Laplacians,
     rows: int,
     steps: tuple[float, int],
+    *,
+    searching: bool = False,
 ) -> float:
     """The slowest Floquet mode's rate, the long-run exponent, or the worst mean over a duration."""
-    span, count = steps
+    (span, count), repeats = steps, 1
+    if searching and is_long(formation, loop, count):
+        repeats = 2 ** max(int(math.log2(_SEARCH_STEP / loop.dt + 1e-9)), 0)
+        count = round(count / repeats)
     if loop.dt:
-        loop = LinearLoop(loop.kp, loop.kd, span / count)
+        loop = LinearLoop(loop.kp, loop.kd, span / count / repeats)
     times, logarithms = [], []
-    for time, whole in _transitions(loop, laplacians, rows, formation.d, span / count, count):
+    h = span / count
+    for time, whole in _transitions(loop, laplacians, rows, formation.d, h, count, repeats):
         times.append(time)
         logarithms.append(whole.logarithm)
     if formation.longest_period and len(times) > 3:

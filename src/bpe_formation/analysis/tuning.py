@@ -76,8 +76,8 @@ def fastest_kp(rates: Rates, kd: float | None, dt: float) -> tuple[float, float]
         np.geomspace(low, top, count).tolist(),
         25 if cheap else 6,
     )
-    if formation.longest_period and rates.can_find(loop := LinearLoop(kp, kd, dt)):
-        rate = rates(loop)  # the search follows a shorter run
+    if rates.searches_coarsely(loop := LinearLoop(kp, kd, dt)) and rates.can_find(loop):
+        rate = rates(loop)
     return (rate, _rounded_down(kp)) if rate > 0 else None
 
 

@@ -109,7 +109,7 @@ def check(
         fields, remarks = fields | planned, more + remarks
     elif scenario.room:
         fields["planned_wall_distance"] = envelope.planned_clearance(scenario, motion)
-    fields |= error_budget(scenario, motion, effort, progress, fields["mission"])
+    fields |= error_budget(scenario, motion, effort, progress, fields)
     parts = lost_edges(scenario, motion).parts
     spared: list[int] | None = []
     if view.graph.m:

@@ -56,9 +56,19 @@ class PiecewiseMotion:
 
     def at(self, t: ArrayLike) -> Kinematics:
         """The desired state at one time in seconds, or at each of an array of times."""
+        return evaluate(*self._pieces(t))
+
+    def positions(self, t: ArrayLike) -> Floats:
+        """`at(t).position` to within rounding, and several times as quick for many times."""
+        coefficients, since = self._pieces(t)
+        powers = np.vander(since.ravel(), TERMS, increasing=True).reshape(*since.shape, 1, TERMS)
+        return (powers @ coefficients)[..., 0, :]
+
+    def _pieces(self, t: ArrayLike) -> tuple[Floats, Floats]:
+        """Each agent's polynomial, and the time since that began."""
         t = np.asarray(t, dtype=float)[..., None]
         if self.loop:
             t = self._first + (t - self._first) % self.length
         t = np.minimum(np.maximum(t, self._first), self._last)
         k = np.searchsorted(self._keys, t + self._shift, side="right") - 1
-        return evaluate(self._coefficients[k], t - self._begins[k])
+        return self._coefficients[k], t - self._begins[k]
