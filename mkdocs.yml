@@ -38,6 +38,6 @@ nav:
   - glossary.md
   - Simulate:
       [scenarios.md, graphs.md, commands.md, analysis.md, files.md, sweep.md, report.md, laws.md, library.md, api.md]
-  - Fly: [missions.md, ros.md, rviz.md, sensors.md, markers.md, anonymous.md, calibration.md, vehicles.md, deployment.md, gazebo.md, safety.md]
+  - Fly: [missions.md, ros.md, rviz.md, sensors.md, markers.md, anonymous.md, calibration.md, vehicles.md, deployment.md, gazebo.md, crazyswarm2.md, safety.md]
   - Understand: [theory.md, controller.md, plausibility.md, protocol.md, results.md, speed.md, tested.md]
   - Contribute: [development.md, extending.md]

@@ -44,9 +44,10 @@ def put_local_pose(pose, position=POSITION):
 
 
 @contextmanager
-def rig(namespace="/a1", double=False, **parameters):
+def rig(namespace="/a1", double=False, mission=None, **parameters):
     parameters = {"use_sim_time": True, **FRAME, **parameters}
-    parameters["scenario"] = write(triangle(**DOUBLE if double else {}), f"double_{double}.yaml")
+    keys = (DOUBLE if double else {}) | ({"mission": mission} if mission else {})
+    parameters["scenario"] = write(triangle(**keys), f"{double}_{bool(mission)}.yaml")
     with open("parameters.yaml", "w") as file:
         yaml.safe_dump({"/**": {"ros__parameters": parameters}}, file)
     rclpy.init(args=["test", "--ros-args", "--params-file", "parameters.yaml"])
@@ -79,7 +80,7 @@ class Rig:
         self.poses = self.collect(PoseStamped, "pose")
         self.velocities = self.collect(TwistStamped, "velocity")
         self.attitudes = self.collect(QuaternionStamped, "attitude")
-        node.create_timer(0.03, self._publish)
+        node.create_timer(0.03, self.publish)
 
     @property
     def status(self):
@@ -169,7 +170,7 @@ class Rig:
         sec, nanosec = divmod(clock.sec * 10**9 + clock.nanosec - 30_000_000, 10**9)
         return type(clock)(sec=sec, nanosec=nanosec)
 
-    def _publish(self):
+    def publish(self):
         stamp = self._stamp()
         for output, message in self._streams.values():
             for part in getattr(message, "transforms", [message]):

@@ -109,6 +109,19 @@ def test_a_released_bridge_ends_with_a_standstill_and_then_sends_nothing():
         r.until(lambda: setpoints)
 
 
+def test_a_bridge_that_has_fallen_behind_skips_to_the_newest_command():
+    with rig(**MAVROS) as r:
+        _, setpoints = r.play_mavros()
+        r.fly()
+        r.fresh(setpoints)
+        # Within a process each arrives at once, and the bridge does not run meanwhile.
+        for climb in (1.0, 2.0, 3.0, 4.0, 5.0):
+            r.command.linear.z = climb
+            r.publish()
+        r.until(lambda: setpoints[-1].twist.linear.z == 5)
+        assert {setpoint.twist.linear.z for setpoint in setpoints}.isdisjoint({1, 2, 3, 4})
+
+
 def test_a_landed_agents_vehicle_is_sent_down_and_a_flying_ones_up():
     with rig(**MAVROS, landing_speed=0.4, fence_min=[-9.0, -9.0, 3.8]) as r:
         r.play_agent("landed")

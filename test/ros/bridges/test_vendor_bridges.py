@@ -180,6 +180,27 @@ def test_a_crazyflie_takes_off_and_lands_through_its_services(b):
         r.until(lambda: batteries[-1].percentage == 0)
 
 
+@needs("crazyflie_interfaces")
+def test_before_a_mission_a_crazyflies_bridge_engages_itself_and_sends_nothing(b):
+    from crazyflie_interfaces.msg import VelocityWorld
+    from geometry_msgs.msg import PoseStamped
+    from nav_msgs.msg import Odometry
+
+    with b.rig("/swarm/a1", vehicle="crazyswarm2", mission=[{"takeoff": 1}]) as r:
+        setpoints = r.collect(VelocityWorld, "/a1/cmd_velocity_world")
+        b.put_local_pose(r.stream("/a1/pose", PoseStamped(), 10).pose, b.POSITION * [1, 1, 0])
+        r.stream("/a1/odom", Odometry(), 10)
+        r.play_agent("rest")
+        r.wait(0.4)
+        r.until_status(state="released")
+        r.play_agent("landed")
+        r.until_status(state="landed")
+        assert r.engage(False).success
+        r.wait(0.4)
+        r.until_status(state="released")
+        assert not setpoints
+
+
 def play_px4(b, r):
     """The rig's tilted vehicle, as PX4 would report it."""
     from px4_msgs.msg import VehicleControlMode, VehicleOdometry
