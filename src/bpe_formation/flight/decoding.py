@@ -54,8 +54,17 @@ def yaw_rate_of(command: Any) -> float:
     return (command.accel if hasattr(command, "accel") else command.twist).angular.z
 
 
+class Status(NamedTuple):
+    """A DiagnosticArray's stamp in ns, and the keys and values of its first status."""
+
+    stamp: int
+    values: dict[str, str]
+
+
 def status_values(message: Any) -> dict[str, str]:
-    """The keys and values of a DiagnosticArray's first status."""
+    """Of a DiagnosticArray, or of a `Status`."""
+    if isinstance(message, Status):
+        return message.values
     return {pair.key: pair.value for status in message.status[:1] for pair in status.values}
 
 

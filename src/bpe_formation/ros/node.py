@@ -154,7 +154,9 @@ class SwarmNode(Node):
         pack = cdr.packer(kind) if self.raw else partial(tuples.to_message, kind)
         return Sender(self.publisher(kind, topic, qos), pack)
 
-    def receive(self, kind: Any, topic: str, take: Callable[[Any], None], qos: Any = None) -> None:
+    def receive(
+        self, kind: Any, topic: str, take: Callable[[Any], object], qos: Any = None
+    ) -> None:
         """Listen for the values of conversions/tuples.py."""
         unpack = cdr.unpacker(kind) if self.raw else tuples.from_message
         self._subscribe(kind, topic, lambda message: take(unpack(message)), qos, raw=self.raw)

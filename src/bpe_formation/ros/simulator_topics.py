@@ -1,5 +1,6 @@
 """What a simulator publishes, in lock-step or not."""
 
+import time
 from collections.abc import Iterable
 
 import numpy as np
@@ -17,6 +18,7 @@ from .conversions.tuples import in_space
 from .node import SwarmNode
 
 _IDENTITY = (0.0, 0.0, 0.0, 1.0)
+_COUNTING = 0.05  # s between counts of the listeners, which cost as much as the messages
 
 
 class SensorTopics:
@@ -55,6 +57,8 @@ class VehicleTopics:
         self._velocities = [
             node.sender(TwistStamped, f"{name}/{topics.VELOCITY}") for name in names
         ]
+        self._wanted: list[list[int]] = []  # the agents whose velocity is, and whose pose
+        self._counted = -_COUNTING
         self._attitudes = {
             k: node.sender(QuaternionStamped, f"{names[k]}/{topics.ATTITUDE}")
             for k in np.flatnonzero(self.needs.attitude).tolist()
@@ -62,14 +66,21 @@ class VehicleTopics:
 
     def publish(self, now: int, own: OwnState) -> None:
         """Stamped `now`, in ns. What only displays and records use is sent only to a listener."""
-        frame, needs = self._frame_id, self.needs
-        for k, velocity in enumerate(own.velocity.tolist()):
-            if needs.velocity[k] or self._velocities[k].listeners():
-                self._velocities[k]((now, frame, (*in_space(velocity), 0.0, 0.0, 0.0)))
-        turned = own.heading.any()
-        for k, position in enumerate(own.position.tolist()):
-            if needs.pose[k] or self._poses[k].listeners():
-                attitude = messages.level(own.heading[k]) if turned else _IDENTITY
-                self._poses[k]((now, frame, (*in_space(position), *attitude)))
+        if time.monotonic() - self._counted > _COUNTING:
+            self._count_listeners()
+        frame, turned = self._frame_id, own.heading.any()
+        for k in self._wanted[0]:
+            self._velocities[k]((now, frame, (*in_space(own.velocity[k].tolist()), 0.0, 0.0, 0.0)))
+        for k in self._wanted[1]:
+            attitude = messages.level(own.heading[k]) if turned else _IDENTITY
+            self._poses[k]((now, frame, (*in_space(own.position[k].tolist()), *attitude)))
         for k, output in self._attitudes.items():
             output((now, frame, messages.level(own.heading[k])))
+
+    def _count_listeners(self) -> None:
+        kinds = (self.needs.velocity, self._velocities), (self.needs.pose, self._poses)
+        self._counted = time.monotonic()
+        self._wanted = [
+            [k for k, output in enumerate(outputs) if needed[k] or output.listeners()]
+            for needed, outputs in kinds
+        ]

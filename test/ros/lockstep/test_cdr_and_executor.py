@@ -1,11 +1,13 @@
-"""Lock-step's short cuts agree with rclpy's own serialiser, and so does the way around them."""
+"""The nodes' short cuts agree with rclpy's own serialiser, and so does the way around them."""
 
 import struct
 
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import (
     AccelStamped,
+    PointStamped,
     PoseStamped,
     QuaternionStamped,
     TwistStamped,
@@ -32,6 +34,7 @@ STAMP = 1_800_000_000_987_654_321
 NUMBERS = (1.5, -2e-300, np.pi, 4e200, -0.1, np.inf, 7.0)
 COUNTS = {
     Vector3Stamped: 3,
+    PointStamped: 3,
     QuaternionStamped: 4,
     TwistStamped: 6,
     AccelStamped: 6,
@@ -57,6 +60,20 @@ def test_signals(values):
     assert cdr.unpacker(kind)(serialize_message(message)) == values
     message.layout.dim = [MultiArrayDimension(label="other")]
     assert cdr.unpacker(kind)(serialize_message(message)) == values
+
+
+@pytest.mark.parametrize("warn", [False, True])
+def test_statuses(warn):
+    kind = DiagnosticArray
+    for text in FRAMES:
+        report = messages.Report(text, STAMP, warn, {"state": text, "reason": "", text: [1, None]})
+        message = tuples.to_message(kind, report)
+        assert deserialize_message(cdr.packer(kind)(report), kind) == message
+        message.header.frame_id, message.status = text, [*message.status] * 2
+        expected = STAMP, {"state": text, "reason": "", text: "[1, null]"}
+        assert cdr.unpacker(kind)(serialize_message(message)) == expected
+        assert tuples.from_message(message) == expected
+    assert cdr.unpacker(kind)(serialize_message(kind())) == (0, {})
 
 
 def test_big_endian_bytes_are_read_too():

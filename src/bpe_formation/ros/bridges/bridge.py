@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
@@ -15,7 +14,7 @@ from bpe_formation.core.health import Alarm, State
 from bpe_formation.core.units import nanoseconds
 from bpe_formation.deploy.parameters.bridge import BridgeParameters
 from bpe_formation.flight.control.reference_receiver import ReferenceReceiver
-from bpe_formation.flight.decoding import Trajectory, stamp_of, xyz
+from bpe_formation.flight.decoding import Status, Trajectory
 from bpe_formation.flight.status import to_agent_status
 from bpe_formation.flight.vehicle.bridge_status import (
     ALL_IS_WELL,
@@ -35,6 +34,7 @@ from bpe_formation.flight.vehicle.watchdog import BridgeInputs, VehicleFault
 from bpe_formation.scenario.agents import joint_names
 
 from ..conversions import messages
+from ..conversions.tuples import Stamped
 from ..node import NEWEST, SwarmNode
 from .telemetry import Telemetry
 from .vendor import Vendor
@@ -75,10 +75,10 @@ class Bridge:
         self._left: float | None = None
         self._logged: tuple[str, VehicleFault] | None = None
 
-        self._status = node.publisher(DiagnosticArray, topics.VEHICLE)
-        self._diagnostics = node.publisher(DiagnosticArray, topics.DIAGNOSTICS)
-        node.subscribe(*messages.command_topic(node.scenario), self._on_command, NEWEST)
-        node.subscribe(DiagnosticArray, topics.STATUS, self._on_agent)
+        self._status = node.sender(DiagnosticArray, topics.VEHICLE)
+        self._diagnostics = node.sender(DiagnosticArray, topics.DIAGNOSTICS)
+        node.receive(*messages.command_topic(node.scenario), self._on_command, NEWEST)
+        node.receive(DiagnosticArray, topics.STATUS, self._on_agent)
         node.receive(MultiDOFJointTrajectory, topics.REFERENCE, self._on_reference)
         node.create_service(SetBool, topics.ENGAGE, self._on_engage)
         self._filler = node.heartbeat(_LONGEST_GAP, self._step)
@@ -86,19 +86,18 @@ class Bridge:
         node.on_close = self._stand_still
         node.mute_qos_warnings()
 
-    def _on_command(self, message: Any) -> None:
-        node, watched = self._node, self._inputs.command
-        if not node.is_world_frame(message.header.frame_id):
+    def _on_command(self, message: Stamped) -> None:
+        node, watched, (stamp, frame, numbers) = self._node, self._inputs.command, message
+        if not node.is_world_frame(frame):
             watched.drop("wrong_frame")
             return
-        parts = message.accel if self._settings.double_integrator else message.twist
-        command = np.array([*xyz(parts.linear), parts.angular.z])
+        command = np.array([*numbers[:3], numbers[5]])
         # At once, since waiting for a tick would add to the vehicle's lag.
-        if watched.take(node.ros_time(), stamp_of(message), command):
+        if watched.take(node.ros_time(), stamp, command):
             self._step()
             self._filler.reset()
 
-    def _on_agent(self, message: DiagnosticArray) -> None:
+    def _on_agent(self, message: Status) -> None:
         if status := to_agent_status(message):
             self._agent = State.__members__.get(status.state.upper())
             self._agent_heard.mark(self._node.ros_time())
@@ -169,13 +168,13 @@ class Bridge:
         values = bridge_status(state, fault, self._inputs.drops)
         if self._inputs.pose.fresh(now):  # A take-off is planned from here.
             values["position"] = self._inputs.pose.value.round(4).tolist()
-        message = messages.status_message(name, now, bool(fault.alarm), values)
-        self._status.publish(message)
+        message = messages.Report(name, now, bool(fault.alarm), values)
+        self._status(message)
         self._logged, self._reported = (state, fault), self._stepped
         if self._stepped - self._diagnosed >= 1.0:
             self._diagnosed = self._stepped
-            self._diagnostics.publish(message)
+            self._diagnostics(message)
         if changed and fault.alarm:
-            node.get_logger().warning(message.status[0].message)
+            node.get_logger().warning(message.summary)
         elif changed:
-            node.get_logger().info(message.status[0].message)
+            node.get_logger().info(message.summary)

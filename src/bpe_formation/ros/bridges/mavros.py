@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped, TwistStamped, Vector3Stamped
+from geometry_msgs.msg import TwistStamped, Vector3Stamped
 from sensor_msgs.msg import BatteryState
 
 from bpe_formation.core import topics
@@ -32,20 +32,10 @@ class Mavros(Vendor):
         self.takes_acceleration = parameters.acceleration_setpoints
         self._state: Any = None
         self._heard = NEVER
-        self._twist = TwistStamped()
-        self._twist.header.frame_id = node.frame_id
-        self._velocities = node.publisher(TwistStamped, f"{prefix}/setpoint_velocity/cmd_vel")
-        node.subscribe(
-            PoseStamped,
-            f"{prefix}/local_position/pose",
-            lambda m: telemetry.take_pose(m.header.stamp, m.pose),
-        )
+        self._velocities = node.sender(TwistStamped, f"{prefix}/setpoint_velocity/cmd_vel")
+        telemetry.subscribe_to_pose(f"{prefix}/local_position/pose")
         # This is in the local frame, although it is labelled base_link.
-        node.subscribe(
-            TwistStamped,
-            f"{prefix}/local_position/velocity_local",
-            lambda m: telemetry.take_velocity(m.header.stamp, m.twist.linear),
-        )
+        telemetry.subscribe_to_velocity(f"{prefix}/local_position/velocity_local")
         node.subscribe(BatteryState, f"{prefix}/battery", telemetry.take_battery)
         types = None
         if self._use_state:
@@ -64,16 +54,16 @@ class Mavros(Vendor):
 
     def send(self, now: int, setpoint: Setpoint) -> None:
         if not setpoint.acceleration:
-            output, message = self._velocities, self._twist
-            vector, message.twist.angular.z = message.twist.linear, setpoint.yaw_rate
-        elif self._use_state:
-            output, message = self._accelerations, self._target
-            vector, message.yaw_rate = message.acceleration_or_force, setpoint.yaw_rate
-        else:
-            output, message, vector = self._accelerations, self._target, self._target.vector
+            twist = *setpoint.vector.tolist(), 0.0, 0.0, setpoint.yaw_rate
+            self._velocities((now, self._node.frame_id, twist))
+            return
+        message = self._target
+        if self._use_state:
+            message.yaw_rate = setpoint.yaw_rate
+        vector = message.acceleration_or_force if self._use_state else message.vector
         messages.put(vector, setpoint.vector.tolist())
         message.header.stamp = messages.to_time(now)
-        output.publish(message)
+        self._accelerations.publish(message)
 
     def fault(self, now: int) -> VehicleFault | None:
         state = self._state

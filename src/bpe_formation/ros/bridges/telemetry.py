@@ -1,19 +1,20 @@
 """A vehicle's own pose, velocity and battery, checked and published in the world frame."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, QuaternionStamped, TwistStamped
+from numpy.typing import ArrayLike
 from sensor_msgs.msg import BatteryState
 
 from bpe_formation.core import rotations, topics
 from bpe_formation.core.units import Floats
-from bpe_formation.flight.decoding import time_of, xyz
+from bpe_formation.flight.decoding import time_of, xyz, xyzw
 from bpe_formation.flight.vehicle.frames import LocalFrame
 from bpe_formation.flight.vehicle.watchdog import BridgeInputs
 
-from ..conversions import messages
 from ..node import SwarmNode
 
 
@@ -21,16 +22,10 @@ class Telemetry:
     def __init__(self, node: SwarmNode, frame: LocalFrame, inputs: BridgeInputs) -> None:
         self._node, self._frame, self._inputs = node, frame, inputs
         self._local_position, self._local_attitude = np.zeros(3), np.array([0.0, 0.0, 0.0, 1.0])
-        self._poses = node.publisher(PoseStamped, topics.POSE)
-        self._attitudes = node.publisher(QuaternionStamped, topics.ATTITUDE)
-        self._velocities = node.publisher(TwistStamped, topics.VELOCITY)
+        self._poses = node.sender(PoseStamped, topics.POSE)
+        self._attitudes = node.sender(QuaternionStamped, topics.ATTITUDE)
+        self._velocities = node.sender(TwistStamped, topics.VELOCITY)
         self._batteries = node.publisher(BatteryState, topics.BATTERY)
-        # Messages are dear to build, so these are used again.
-        self._pose, self._velocity = PoseStamped(), TwistStamped()
-        self._pose.header.frame_id = self._velocity.header.frame_id = node.frame_id
-        self._attitude = QuaternionStamped(
-            header=self._pose.header, quaternion=self._pose.pose.orientation
-        )
 
     @property
     def body_to_local(self) -> Floats:
@@ -62,37 +57,44 @@ class Telemetry:
     def drop_pose(self, cause: str) -> None:
         self._inputs.pose.drop(cause)
 
+    def subscribe_to_pose(self, topic: str) -> None:
+        """A PoseStamped, as for `take_pose`."""
+        self._node.receive(PoseStamped, topic, lambda m: self._relay_pose(m[0], m[2]))
+
+    def subscribe_to_velocity(self, topic: str) -> None:
+        """A TwistStamped in the local frame, whatever its label."""
+        self._node.receive(TwistStamped, topic, lambda m: self._relay_velocity(m[0], m[2][:3]))
+
     def take_pose(self, stamp: Any, pose: Any, body_velocity: Any = None) -> bool:
         """Of the body (FLU) in the local frame. If it is dropped, so is a velocity with it."""
-        q = pose.orientation
-        length = math.hypot(q.x, q.y, q.z, q.w)
-        if not (math.isfinite(length) and length > 1e-6):
-            self.drop_pose("zero_length" if math.isfinite(length) else "not_finite")
-            return False
-        local = np.array(xyz(pose.position))
-        position = self._frame.position_to_world(local)
-        if not self._inputs.pose.take(self._node.ros_time(), time_of(stamp), position):
-            return False
-        self._local_position, self._local_attitude = local, np.array([q.x, q.y, q.z, q.w]) / length
-        out = self._pose.pose.orientation
-        out.x, out.y, out.z, out.w = self._frame.attitude_to_world(self._local_attitude).tolist()
-        messages.put(self._pose.pose.position, position.tolist())
-        self._pose.header.stamp = stamp
-        self._attitudes.publish(self._attitude)
-        self._poses.publish(self._pose)
-        if body_velocity is not None:
+        taken = self._relay_pose(time_of(stamp), (*xyz(pose.position), *xyzw(pose.orientation)))
+        if taken and body_velocity is not None:
             self.take_velocity(stamp, body_velocity, in_body=True)
-        return True
+        return taken
 
     def take_velocity(self, stamp: Any, linear: Any, *, in_body: bool = False) -> None:
         """In the local frame, or in the body's as of the newest pose."""
-        now, velocity = self._node.ros_time(), np.array(xyz(linear))
-        if in_body:
-            if not self._inputs.pose.fresh(now):
-                return
-            velocity = self.body_to_local @ velocity
-        velocity = self._frame.vector_to_world(velocity)
-        if self._inputs.velocity.take(now, time_of(stamp), velocity):
-            messages.put(self._velocity.twist.linear, velocity.tolist())
-            self._velocity.header.stamp = stamp
-            self._velocities.publish(self._velocity)
+        if not in_body:
+            self._relay_velocity(time_of(stamp), xyz(linear))
+        elif self._inputs.pose.fresh(self._node.ros_time()):
+            self._relay_velocity(time_of(stamp), self.body_to_local @ xyz(linear))
+
+    def _relay_pose(self, stamp: int, pose: Sequence[float]) -> bool:
+        length = math.hypot(*pose[3:])
+        if not (math.isfinite(length) and length > 1e-6):
+            self.drop_pose("zero_length" if math.isfinite(length) else "not_finite")
+            return False
+        numbers, frame = np.array(pose), self._node.frame_id
+        position = self._frame.position_to_world(numbers[:3])
+        if not self._inputs.pose.take(self._node.ros_time(), stamp, position):
+            return False
+        self._local_position, self._local_attitude = numbers[:3], numbers[3:] / length
+        attitude = self._frame.attitude_to_world(self._local_attitude).tolist()
+        self._attitudes((stamp, frame, attitude))
+        self._poses((stamp, frame, [*position.tolist(), *attitude]))
+        return True
+
+    def _relay_velocity(self, stamp: int, local: ArrayLike) -> None:
+        velocity = self._frame.vector_to_world(np.asarray(local))
+        if self._inputs.velocity.take(self._node.ros_time(), stamp, velocity):
+            self._velocities((stamp, self._node.frame_id, [*velocity.tolist(), 0.0, 0.0, 0.0]))

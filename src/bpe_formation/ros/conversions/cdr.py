@@ -9,16 +9,18 @@ from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.serialization import deserialize_message
 from std_msgs.msg import Int64MultiArray
 
 from bpe_formation.core.segment import Segment
 from bpe_formation.core.units import SECOND
-from bpe_formation.flight.decoding import Trajectory
+from bpe_formation.flight.decoding import Status, Trajectory
 from bpe_formation.scenario.agents import joint_knots, joint_names, joints_of
 from bpe_formation.scenario.model import Scenario
 
 from . import tuples
+from .messages import Report
 
 # Every message begins with these, and what follows is aligned as if they were not there.
 _CDR = b"\0\1\0\0"
@@ -28,13 +30,18 @@ _INTEGERS = struct.Struct("<4sIII4x")  # no dimensions, no offset, and how many
 
 def packer(kind: Any) -> Callable[[Any], bytes]:
     """Does what serialising `tuples.to_message` would."""
-    return _pack_integers if kind is Int64MultiArray else _pack_stamped
+    others: dict[Any, Callable[[Any], bytes]] = {
+        Int64MultiArray: _pack_integers,
+        DiagnosticArray: _pack_report,
+    }
+    return others.get(kind, _pack_stamped)
 
 
 def unpacker(kind: Any) -> Callable[[bytes], Any]:
     """Does what `tuples.from_message` would. Bytes that are laid out otherwise go to rclpy."""
     count = sum(map(len, tuples.PARTS.get(kind, {}).values()))
-    other = _unpack_integers if kind is Int64MultiArray else _unpack_trajectory
+    others = {Int64MultiArray: _unpack_integers, DiagnosticArray: _unpack_status}
+    other = others.get(kind, _unpack_trajectory)
 
     def unpack(data: bytes) -> Any:
         value = data.startswith(_CDR[:2]) and (
@@ -118,6 +125,31 @@ def to_trajectories(
 def _read_text(data: bytes, at: int) -> tuple[str, int]:
     (size,) = _COUNT.unpack_from(data, at)
     return data[at + 4 : at + 3 + size].decode(), at + 4 + size + -size % 4
+
+
+def _pack_report(report: Report) -> bytes:
+    header = _CDR + struct.pack("<iI", *divmod(report.stamp, SECOND)) + _text("")
+    texts = map(_text, (report.name, report.summary, report.name))
+    pairs = [_text(key) + _text(value) for key, value in report.pairs]
+    # One status, whose level is 1 for a warning.
+    status = struct.pack("<IB3x", 1, report.warn), *texts, _COUNT.pack(len(pairs)), *pairs
+    return header + b"".join(status)
+
+
+def _unpack_status(data: bytes) -> Status | None:
+    sec, nanosec = struct.unpack_from("<iI", data, 4)
+    at = _read_text(data, 12)[1]
+    if not _COUNT.unpack_from(data, at)[0]:
+        return None
+    at += 8
+    for _ in range(3):  # its name, message and hardware_id
+        at = _read_text(data, at)[1]
+    (count,), values = _COUNT.unpack_from(data, at), {}
+    at += 4
+    for _ in range(count):
+        key, at = _read_text(data, at)
+        values[key], at = _read_text(data, at)
+    return Status(sec * SECOND + nanosec, values)
 
 
 def _unpack_trajectory(data: bytes) -> Trajectory | None:

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from builtin_interfaces.msg import Duration, Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -92,19 +92,35 @@ def _knot(p: list[float], v: list[float], a: list[float]) -> tuple[Transform, Tw
     return position, velocity, acceleration
 
 
+class Report(NamedTuple):
+    """One status to send, stamped in ns. `text` is by default the state and reason in `values`."""
+
+    name: str
+    stamp: int
+    warn: bool
+    values: Mapping[str, object]
+    text: str = ""
+
+    @property
+    def summary(self) -> str:
+        return self.text or f"{self.values['state']}: {self.values['reason']}"
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        return [(k, v if isinstance(v, str) else json.dumps(v)) for k, v in self.values.items()]
+
+
 def status_message(
     name: str, stamp: int, warn: bool, values: Mapping[str, object], text: str = ""
 ) -> DiagnosticArray:
-    """One status, stamped in ns. `text` is by default the state and reason in `values`."""
+    """From the fields of a `Report`."""
+    report = Report(name, stamp, warn, values, text)
     status = DiagnosticStatus(
         level=DiagnosticStatus.WARN if warn else DiagnosticStatus.OK,
         name=name,
-        message=text or f"{values['state']}: {values['reason']}",
+        message=report.summary,
         hardware_id=name,
-        values=[
-            KeyValue(key=key, value=value if isinstance(value, str) else json.dumps(value))
-            for key, value in values.items()
-        ],
+        values=[KeyValue(key=key, value=value) for key, value in report.pairs],
     )
     message = DiagnosticArray(status=[status])
     message.header.stamp = to_time(stamp)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from operator import attrgetter
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import (
     AccelStamped,
     PointStamped,
@@ -18,7 +19,7 @@ from geometry_msgs.msg import (
 from std_msgs.msg import Int64MultiArray
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
-from bpe_formation.flight.decoding import stamp_of, trajectory_of
+from bpe_formation.flight.decoding import Status, stamp_of, status_values, trajectory_of
 
 from . import messages
 
@@ -46,7 +47,9 @@ def in_space(vector: Sequence[float]) -> Sequence[float]:
 
 
 def to_message(kind: Any, value: Any) -> Any:
-    """From a Stamped, or from the integers of an Int64MultiArray."""
+    """From a Stamped, a `messages.Report`, or the integers of an Int64MultiArray."""
+    if kind is DiagnosticArray:
+        return messages.status_message(*value)
     if kind is Int64MultiArray:
         return kind(data=value)
     stamp, frame_id, numbers = value
@@ -57,7 +60,9 @@ def to_message(kind: Any, value: Any) -> Any:
 
 
 def from_message(message: Any) -> Any:
-    """The reverse of `to_message`, or a Trajectory."""
+    """A Stamped, a Status, a Trajectory, or a list of integers."""
+    if isinstance(message, DiagnosticArray):
+        return Status(stamp_of(message), status_values(message))
     if isinstance(message, Int64MultiArray):
         return list(message.data)
     if isinstance(message, MultiDOFJointTrajectory):

@@ -40,11 +40,11 @@ class AgentNode:
         self._drops_logged: set[str] = set()
 
         self._send = node.sender(*messages.command_topic(scenario))
-        self._status = node.publisher(DiagnosticArray, topics.STATUS)
-        self._diagnostics = node.publisher(DiagnosticArray, topics.DIAGNOSTICS, RELIABLE)
+        self._status = node.sender(DiagnosticArray, topics.STATUS)
+        self._diagnostics = node.sender(DiagnosticArray, topics.DIAGNOSTICS, RELIABLE)
         if scenario.calibrates:
             swarm = node.get_namespace().rpartition("/")[0]
-            self._observations = node.publisher(DiagnosticArray, f"{swarm}/{topics.OBSERVATIONS}")
+            self._observations = node.sender(DiagnosticArray, f"{swarm}/{topics.OBSERVATIONS}")
             self._sender = {"agent": scenario.names[number], "scenario_hash": node.scenario_hash}
         on_input: Callable[[int, int], None] | None = None
         self._timing: StepTiming | None = None
@@ -117,9 +117,7 @@ class AgentNode:
             self._report()
         if seen := step.observation:
             values, name = self._sender | observation_values(seen), self._node.get_namespace()
-            self._observations.publish(
-                messages.status_message(name, seen.stamp, False, values, "observation")
-            )
+            self._observations(messages.Report(name, seen.stamp, False, values, "observation"))
         command = self._command(now, step.command[0].tolist(), float(step.yaw_rate[0]))
         return health, None if step.states[0] == State.NO_VELOCITY else command
 
@@ -141,13 +139,13 @@ class AgentNode:
             self._send_zero()
         return time.monotonic() - self._stopped_at > _LINGER
 
-    def _report(self) -> DiagnosticArray:
+    def _report(self) -> messages.Report:
         node, now = self._node, self._time()
         status = self._agent.status(now, node.scenario_hash)
         self._log(status)
         values = status.values() | self._agent.drops.report() | self._agent.corrections
-        message = messages.status_message(node.get_namespace(), now, not status.ready, values)
-        self._status.publish(message)
+        message = messages.Report(node.get_namespace(), now, not status.ready, values)
+        self._status(message)
         return message
 
     def _log(self, status: AgentStatus) -> None:
@@ -163,4 +161,4 @@ class AgentNode:
                 logger.info(f"{status.state}: {status.reason}")
 
     def _diagnose(self) -> None:
-        self._diagnostics.publish(self._report())
+        self._diagnostics(self._report())

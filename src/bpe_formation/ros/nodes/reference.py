@@ -11,7 +11,7 @@ from bpe_formation.analysis.precheck import warnings_for
 from bpe_formation.core import topics
 from bpe_formation.core.units import SECOND
 from bpe_formation.deploy.parameters.nodes import ReferenceParameters
-from bpe_formation.flight.decoding import stamp_of, status_values
+from bpe_formation.flight.decoding import Status
 from bpe_formation.flight.factory import make_coordinator
 from bpe_formation.flight.reference.agenda import Report, Reports
 from bpe_formation.flight.reference.coordinator import Phase
@@ -61,10 +61,10 @@ class ReferenceNode:
             self._outputs[name] = node.publisher(
                 MultiDOFJointTrajectory, f"{name}/{topics.REFERENCE}"
             )
-            node.subscribe(DiagnosticArray, f"{name}/{topics.STATUS}", partial(self._on_status, k))
+            node.receive(DiagnosticArray, f"{name}/{topics.STATUS}", partial(self._on_status, k))
             if not node.lockstep and len(scenario.names) <= MOST_AGENTS:
                 vehicle = f"{name}/{topics.VEHICLE}"
-                node.subscribe(DiagnosticArray, vehicle, partial(self._on_vehicle, name))
+                node.receive(DiagnosticArray, vehicle, partial(self._on_vehicle, name))
         self._commands = ReferenceCommands(
             node, parameters, coordinator, self._planner, self._readiness, self._answer_tick
         )
@@ -84,14 +84,14 @@ class ReferenceNode:
             return dict.fromkeys(range(len(scenario.names)), Report())
         return self._readiness.reports(time.monotonic(), scenario.dimension)
 
-    def _on_vehicle(self, name: str, message: DiagnosticArray) -> None:
-        self._readiness.report_vehicle(name, status_values(message))
+    def _on_vehicle(self, name: str, message: Status) -> None:
+        self._readiness.report_vehicle(name, message.values)
 
-    def _on_status(self, agent: int, message: DiagnosticArray) -> None:
+    def _on_status(self, agent: int, message: Status) -> None:
         node, coordinator, name = self._node, self._coordinator, self._node.scenario.names[agent]
         if not (status := to_agent_status(message)):
             return
-        skew = 0 if node.lockstep else stamp_of(message) - node.ros_time()
+        skew = 0 if node.lockstep else message.stamp - node.ros_time()
         self._readiness.report(name, status, time.monotonic(), skew / SECOND)
         # An agent whose clock is ahead holds the segment, but flies another part of it.
         if status.scenario_hash == node.scenario_hash and skew <= MAX_LEAD:
