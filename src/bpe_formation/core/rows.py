@@ -36,8 +36,10 @@ def repeated(vectors: Floats, copies: int) -> Floats:
 
 def selection(rows: Ints) -> Selection:
     """A slice where that picks the same, since it copies nothing."""
-    if len(rows) and rows[-1] - rows[0] == len(rows) - 1 and every(rows[1:] > rows[:-1]):
-        return slice(rows[0], rows[-1] + 1)
+    if count := len(rows):
+        first, last = rows.item(0), rows.item(-1)
+        if last - first == count - 1 and (count < 3 or every(rows[1:] > rows[:-1])):
+            return slice(first, last + 1)
     return rows
 
 
@@ -77,6 +79,13 @@ def reduce_by(reduction: np.ufunc, rows: Floats, owners: Ints, count: int) -> Fl
     result = np.zeros((count, *rows.shape[1:]))
     result[has_rows] = reduction.reduceat(rows, first[:-1][has_rows])
     return result
+
+
+def sum_by(rows: Floats, owners: Ints, count: int) -> Floats:
+    """Of each of `count` owners' rows, in their order."""
+    if count == 1 and len(rows) < 8:  # NumPy sums more than that in pairs
+        return np.add.reduce(rows, keepdims=True)
+    return np.array([np.bincount(owners, column, count) for column in rows.T], dtype=float).T
 
 
 def dot(first: Floats, second: Floats) -> Floats:

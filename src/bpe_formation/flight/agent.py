@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 from typing import get_args
 
 import numpy as np
@@ -22,6 +23,11 @@ from .vehicle.bridge_status import ALL_IS_WELL, BridgeMonitor
 _ORDER = {kind: k for k, kind in enumerate(get_args(Measurement))}
 _STOPPED = 0.01  # m/s
 _REASONS = {State.REST: "ready", State.LANDED: "ready", State.AVOIDING: "keeping its distance"}
+
+
+@cache
+def _health(state: int, alarm: int) -> tuple[State, Alarm]:
+    return State(state), Alarm(alarm)
 
 
 class Agent:
@@ -76,7 +82,8 @@ class Agent:
         fault = self._bridge.fault(now) if self._bridge else ALL_IS_WELL
         self._context.obeyed = not fault.alarm and (not self._bridge or self._bridge.in_air)
         step = controller.command(now, until)
-        receiver.joined_in_flight &= step.flying and step.states[0] != State.LANDED
+        first = int(step.states[0])  # NumPy is slow to compare with an enum
+        receiver.joined_in_flight &= step.flying and first != State.LANDED
         if receiver.joined_in_flight:
             step.alarms[:] = Alarm.RESTARTED
         elif fault.alarm:
@@ -85,14 +92,14 @@ class Agent:
         self.now, self.states, self.alarms = now, step.states, step.alarms
         self.problem = fault.reason
         # In flight, the first message of each input may still be on its way.
-        if self.joints and not self.problem and step.states[0] != State.FLYING:
+        if self.joints and not self.problem and first != State.FLYING:
             self.problem = ", ".join(controller.problems(now, self.neighbours))
         return step
 
     @property
     def health(self) -> tuple[State, Alarm]:
         """One agent's state and alarm at the last step."""
-        return State(self.states.item()), Alarm(self.alarms.item())
+        return _health(self.states.item(), self.alarms.item())
 
     def status(self, now: int, scenario_hash: str) -> AgentStatus:
         """What one agent tells the reference of itself."""

@@ -1,6 +1,7 @@
 """The nodes' entry points. They catch signals first, since importing ROS takes a while."""
 
 import argparse
+import gc
 import os
 import sys
 from contextlib import suppress
@@ -21,6 +22,7 @@ def host(executable: str, argv: list[str] | None = None) -> int:
     split = argv.index("--ros-args") if "--ros-args" in argv else len(argv)
     agents, others = _parse(executable, argv[:split])
     try:
+        gc.disable()  # Starting makes many objects and little garbage. `spin` collects again.
         nodes = [(executable, []), *others]
         require_ros([package for name, _ in nodes for package in _ALSO_NEEDS.get(name, [])])
         from .spin import spin
@@ -31,6 +33,7 @@ def host(executable: str, argv: list[str] | None = None) -> int:
             os.write(2, f"{executable}: error: {error}\n".encode(errors="replace"))
         return WRITE_FAILED if isinstance(error, WriteError) else 2
     finally:
+        gc.enable()
         ignore_signals()
 
 

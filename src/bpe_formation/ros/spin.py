@@ -1,5 +1,6 @@
 """A process's nodes, from their creation to a clean exit."""
 
+import gc
 import os
 import time
 from collections.abc import Callable, Sequence
@@ -86,6 +87,9 @@ def spin(
             node.on_end = statuses.append
         # Also wakes the executor, which would otherwise sleep through a signal.
         nodes[0].heartbeat(0.1, lambda: statuses.append(0) if interrupted() else None)
+        # What exists by now stays, so no collection need go through it, in flight or at the exit.
+        gc.freeze()
+        gc.enable()
         while not statuses:
             executor.spin_once()
         _wait_until_ready_to_close(nodes, executor)

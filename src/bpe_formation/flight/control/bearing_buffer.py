@@ -7,7 +7,7 @@ import numpy as np
 from bpe_formation.core.graph import Graph
 from bpe_formation.core.laws import bearing_correction
 from bpe_formation.core.measurements import MAX_AGE, DropCounter, untimely
-from bpe_formation.core.rows import between, dot, every, norm, pick, replaced, selection, unit
+from bpe_formation.core.rows import between, dot, every, norm, pick, replaced, selection, sum_by, unit
 from bpe_formation.core.segment import Segment
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats, Ints
 
@@ -161,9 +161,7 @@ class BearingBuffer:
         used = self._corrections
         if self.schedule:
             used = used * self.schedule.shares[:, None]
-        total = np.empty((self.count, self.d), order="F")
-        for axis, column in enumerate(used.T):
-            total[:, axis] = np.bincount(self.observer, column, self.count)
+        total = sum_by(used, self.observer, self.count)
         return total, self.observer[self.unseen(now, go)] if len(stale) else stale
 
     def blind(self, now: int, go: int) -> Bools:

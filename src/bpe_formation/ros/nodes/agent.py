@@ -119,7 +119,7 @@ class AgentNode:
             values, name = self._sender | observation_values(seen), self._node.get_namespace()
             self._observations(messages.Report(name, seen.stamp, False, values, "observation"))
         command = self._command(now, step.command[0].tolist(), float(step.yaw_rate[0]))
-        return health, None if step.states[0] == State.NO_VELOCITY else command
+        return health, None if health[0] is State.NO_VELOCITY else command
 
     def _command(self, now: int, linear: list[float], yaw_rate: float) -> tuples.Stamped:
         return now, self._node.frame_id, (*tuples.in_space(linear), 0.0, 0.0, yaw_rate)

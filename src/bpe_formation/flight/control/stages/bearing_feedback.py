@@ -40,7 +40,8 @@ class BearingFeedback(Stage):
         if step.go is None:
             return  # Nothing is exciting at rest, so bearings could not hold the shape.
         step.correction, missing = self._bearings.total(step.now, step.go)
-        step.correction *= self._weight * step.fade
+        if (weight := self._weight * step.fade) != 1:
+            step.correction *= weight
         if len(missing):
             step.degrade(missing)
             step.raise_alarm(self._bearings.blind(step.now, step.go), Alarm.BLIND)
