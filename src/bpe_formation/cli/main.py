@@ -1,5 +1,7 @@
 """The entry point: it turns errors and signals into messages and exit statuses."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -42,6 +44,7 @@ class _Warnings(logging.Handler):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    atexit.register(gc.freeze)  # A last collection of garbage would only delay the exit.
     LOG.addHandler(warnings := _Warnings())
     try:
         arguments = parse(argv)

@@ -7,6 +7,7 @@ import numpy as np
 
 from bpe_formation.core.bearings import lengths
 from bpe_formation.core.health import State
+from bpe_formation.core.rows import some
 from bpe_formation.core.units import Bools, Floats, Ints
 
 _ALL_PAIRS_UP_TO = 40  # agents; beyond that a tree is faster
@@ -53,7 +54,7 @@ class Counted:
         self._last_aloft = np.full((copies, n), -np.inf)
 
     def look(self, t: float, states: Ints) -> None:
-        if self.agents is not None or State.LANDED in states:
+        if self.agents is not None or some(states == State.LANDED.value):
             landed = (states == State.LANDED).reshape(self._last_aloft.shape)
             self._last_aloft[~landed] = t
             self.agents, self.all_landed = counted_agents(landed, self._last_aloft), landed.all()

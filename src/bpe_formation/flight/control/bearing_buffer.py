@@ -7,7 +7,17 @@ import numpy as np
 from bpe_formation.core.graph import Graph
 from bpe_formation.core.laws import bearing_correction
 from bpe_formation.core.measurements import MAX_AGE, DropCounter, untimely
-from bpe_formation.core.rows import between, dot, every, norm, pick, replaced, selection, sum_by, unit
+from bpe_formation.core.rows import (
+    between,
+    dot,
+    every,
+    norm,
+    pick,
+    replaced,
+    selection,
+    sum_by,
+    unit,
+)
 from bpe_formation.core.segment import Segment
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats, Ints
 

@@ -16,7 +16,7 @@ from bpe_formation.core.units import SECOND
 
 _KNOWN = ("7.1.", "9.1.")  # Jazzy and Kilted
 _REFUSAL = "BPE_FORMATION_PUBLIC_RCLPY"
-_ROUND = 0.1  # s
+_ROUND, _SLOW_ROUND = 0.1, 0.5  # s
 _LARGE, _GAP = 40, 8e-6  # subscriptions, and s for each
 
 
@@ -41,6 +41,7 @@ class _WaitSet:
         clients: Sequence[Any] = (),
         services: Sequence[Any] = (),
         events: Sequence[Any] = (),
+        period: float = 0.0,
     ) -> None:
         from rclpy.impl.implementation_singleton import rclpy_implementation as binding
 
@@ -58,13 +59,18 @@ class _WaitSet:
             for name, members, _, serve in kinds
             if members
         ]
-        self._events = events
+        self._events, self._period, self.due = events, period, 0.0
         # A wait costs time for every member, so in a large set messages are left to gather.
         self._gap = _GAP * len(subscriptions) if len(subscriptions) > _LARGE else 0.0
         self._waited = 0.0
 
     def destroy(self) -> None:
         self._set.destroy_when_not_in_use()
+
+    def take_round(self) -> None:
+        if (now := time.monotonic()) >= self.due:
+            # After one request, more may wait.
+            self.due = now if self.serve(0) else now + self._period
 
     def serve(self, timeout: float) -> bool:
         """Wait, and call back for all that is ready. Says whether anything was."""
@@ -116,15 +122,14 @@ class WaitSetExecutor:
     """Serves subscriptions, timers, clients, services and QoS events, with plain callbacks.
 
     rclpy's executor builds a wait set for every spin and a task for every message. This one keeps
-    its wait sets, and leaves what can wait to a few rounds a second: the seven services that tell
-    of each node, and warnings of QoS. In `lockstep` all services and slow timers wait too.
+    its wait sets, and leaves what can wait to two rounds a second: each node's own seven services,
+    and warnings of QoS. In `lockstep` the other services and slow timers get ten rounds a second.
     """
 
     def __init__(self, *, lockstep: bool) -> None:
-        self._lockstep, self._round = lockstep, _ROUND if lockstep else 5 * _ROUND
+        self._lockstep, self._changed = lockstep, True
         self._nodes: list[Any] = []
-        self._sets: tuple[_WaitSet, ...] = ()
-        self._changed, self._round_due = True, 0.0
+        self._sets: list[_WaitSet] = []  # the first is waited on, and the others have rounds
 
     def add_node(self, node: Any) -> None:
         if node not in self._nodes:
@@ -138,35 +143,31 @@ class WaitSetExecutor:
     def shutdown(self) -> None:
         for waiting in self._sets:
             waiting.destroy()
-        self._sets = ()
+        self._sets = []
 
     def spin_once(self, timeout_sec: float = _ROUND) -> None:
         if self._changed:
             self.shutdown()
             self._sets, self._changed = self._gather(), False
-        prompt, patient = self._sets
-        prompt.serve(min(max(self._round_due - time.monotonic(), 0), timeout_sec))
-        if not self._changed and (now := time.monotonic()) >= self._round_due:
-            # After one request, more may wait.
-            self._round_due = now if patient.serve(0) else now + self._round
+        prompt, *patient = self._sets
+        due = min(waiting.due for waiting in patient)
+        prompt.serve(min(max(due - time.monotonic(), 0), timeout_sec))
+        for waiting in patient:
+            if not self._changed:
+                waiting.take_round()
 
-    def _gather(self) -> tuple[_WaitSet, _WaitSet]:
+    def _gather(self) -> list[_WaitSet]:
         subscriptions, timers, clients, services, events = (
             [entity for node in self._nodes for entity in getattr(node, kind)]
             for kind in ("subscriptions", "timers", "clients", "services", "waitables")
         )
-        if self._lockstep:
-            quick, urgent = [t for t in timers if t.timer_period_ns <= _ROUND * SECOND], []
-        else:
-            quick = timers
-            own = tuple(f"{node.get_name()}/" for node in self._nodes)
-            urgent = [service for service in services if not service.srv_name.startswith(own)]
-        slow, others = (
-            [t for t in timers if t not in quick],
-            [s for s in services if s not in urgent],
-        )
-        context = self._nodes[0].context
-        return (
-            _WaitSet(context, subscriptions, quick, clients, urgent),
-            _WaitSet(context, timers=slow, services=others, events=events),
-        )
+        context, names = self._nodes[0].context, tuple(f"{n.get_name()}/" for n in self._nodes)
+        own = [service for service in services if service.srv_name.startswith(names)]
+        others = [service for service in services if not service.srv_name.startswith(names)]
+        seldom = _WaitSet(context, services=own, events=events, period=_SLOW_ROUND)
+        if not self._lockstep:
+            return [_WaitSet(context, subscriptions, timers, clients, others), seldom]
+        quick = [timer for timer in timers if timer.timer_period_ns <= _ROUND * SECOND]
+        slow = [timer for timer in timers if timer not in quick]
+        often = _WaitSet(context, timers=slow, services=others, period=_ROUND)
+        return [_WaitSet(context, subscriptions, quick, clients), often, seldom]
