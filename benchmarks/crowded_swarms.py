@@ -27,7 +27,7 @@ CASES = {
 }
 
 
-def swarm(shape, count, keys, duration=10):
+def swarm(shape, count, keys, duration=4):
     data = triangle(agents={"shape": shape, "count": count}, edges=None, start={"random": 0.1})
     radius = np.linalg.norm(make_scenario(data).points, axis=1).max()
     motion = {"rotation": {"axis": [0, 0, 1], "angular_speed": float(SPEED / radius)}}

@@ -17,7 +17,7 @@ class Fit(NamedTuple):
     stray: float
 
 
-class Snapshot:
+class ShapeSnapshot:
     def __init__(self, position: Floats) -> None:
         self._centred = position - position.mean(axis=1, keepdims=True)
         self._spread = float(np.vdot(self._centred, self._centred))

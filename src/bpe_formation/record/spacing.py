@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bpe_formation.core.rows import between, some, squares
-from bpe_formation.core.snapshot import Fit, Snapshot
+from bpe_formation.core.snapshot import Fit, ShapeSnapshot
 from bpe_formation.core.units import Bools, Floats
 
 from .metrics import Approach, closest_listed
@@ -97,7 +97,7 @@ class NearPairs:
         self._distances = distances[listed][order]
         self._pairs = np.array([np.nonzero(listed)[0], nearest[listed]]).take(order, axis=1)
         self._closest = min(self._closest, closest_listed(distances, nearest))
-        self._snapshot = Snapshot(position)
+        self._snapshot = ShapeSnapshot(position)
         return Fit(np.eye(len(position)), 1.0, 0.0)
 
 

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from bpe_formation.core.rows import by_axis, dot, norm, pick
-from bpe_formation.core.snapshot import Snapshot
+from bpe_formation.core.snapshot import ShapeSnapshot
 from bpe_formation.core.units import Floats, Ints
 
 SMALL = 100  # agents, up to which it is quickest to compare all
@@ -25,7 +25,7 @@ class NeighbourList:
 
     def __init__(self, search: Callable[[Floats, float], Pairs], reach: float, agents: int) -> None:
         self._search, self._reach, self._small = search, reach, agents <= SMALL
-        self._snapshot: Snapshot | None = None
+        self._snapshot: ShapeSnapshot | None = None
 
     def pairs(self, position: Floats) -> Pairs:
         """All that are within their reach, and perhaps more."""
@@ -36,7 +36,7 @@ class NeighbourList:
 
             some = position[:: len(position) // SMALL]
             self._skin = _SKIN * np.median(cKDTree(position).query(some, k=[2])[0])
-            self._snapshot, self._rotation = Snapshot(position.T), np.eye(position.shape[1])
+            self._snapshot, self._rotation = ShapeSnapshot(position.T), np.eye(position.shape[1])
             self._pairs = self._search(position, self._skin)
         return self._pairs
 

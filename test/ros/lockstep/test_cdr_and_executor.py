@@ -66,7 +66,9 @@ def test_signals(values):
 def test_statuses(warn):
     kind = DiagnosticArray
     for text in FRAMES:
-        report = messages.Report(text, STAMP, warn, {"state": text, "reason": "", text: [1, None]})
+        report = messages.StatusReport(
+            text, STAMP, warn, {"state": text, "reason": "", text: [1, None]}
+        )
         message = tuples.to_message(kind, report)
         assert deserialize_message(cdr.packer(kind)(report), kind) == message
         message.header.frame_id, message.status = text, [*message.status] * 2

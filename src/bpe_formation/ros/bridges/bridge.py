@@ -168,7 +168,7 @@ class Bridge:
         values = bridge_status(state, fault, self._inputs.drops)
         if self._inputs.pose.fresh(now):  # A take-off is planned from here.
             values["position"] = self._inputs.pose.value.round(4).tolist()
-        message = messages.Report(name, now, bool(fault.alarm), values)
+        message = messages.StatusReport(name, now, bool(fault.alarm), values)
         self._status(message)
         self._logged, self._reported = (state, fault), self._stepped
         if self._stepped - self._diagnosed >= 1.0:

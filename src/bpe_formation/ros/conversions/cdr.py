@@ -20,7 +20,7 @@ from bpe_formation.scenario.agents import joint_knots, joint_names, joints_of
 from bpe_formation.scenario.model import Scenario
 
 from . import tuples
-from .messages import Report
+from .messages import StatusReport
 
 # Every message begins with these, and what follows is aligned as if they were not there.
 _CDR = b"\0\1\0\0"
@@ -127,7 +127,7 @@ def _read_text(data: bytes, at: int) -> tuple[str, int]:
     return data[at + 4 : at + 3 + size].decode(), at + 4 + size + -size % 4
 
 
-def _pack_report(report: Report) -> bytes:
+def _pack_report(report: StatusReport) -> bytes:
     header = _CDR + struct.pack("<iI", *divmod(report.stamp, SECOND)) + _text("")
     texts = map(_text, (report.name, report.summary, report.name))
     pairs = [_text(key) + _text(value) for key, value in report.pairs]

@@ -92,7 +92,7 @@ def _knot(p: list[float], v: list[float], a: list[float]) -> tuple[Transform, Tw
     return position, velocity, acceleration
 
 
-class Report(NamedTuple):
+class StatusReport(NamedTuple):
     """One status to send, stamped in ns. `text` is by default the state and reason in `values`."""
 
     name: str
@@ -113,8 +113,8 @@ class Report(NamedTuple):
 def status_message(
     name: str, stamp: int, warn: bool, values: Mapping[str, object], text: str = ""
 ) -> DiagnosticArray:
-    """From the fields of a `Report`."""
-    report = Report(name, stamp, warn, values, text)
+    """From the fields of a `StatusReport`."""
+    report = StatusReport(name, stamp, warn, values, text)
     status = DiagnosticStatus(
         level=DiagnosticStatus.WARN if warn else DiagnosticStatus.OK,
         name=name,

@@ -47,7 +47,7 @@ def in_space(vector: Sequence[float]) -> Sequence[float]:
 
 
 def to_message(kind: Any, value: Any) -> Any:
-    """From a Stamped, a `messages.Report`, or the integers of an Int64MultiArray."""
+    """From a Stamped, a `messages.StatusReport`, or the integers of an Int64MultiArray."""
     if kind is DiagnosticArray:
         return messages.status_message(*value)
     if kind is Int64MultiArray:

@@ -117,7 +117,9 @@ class AgentNode:
             self._report()
         if seen := step.observation:
             values, name = self._sender | observation_values(seen), self._node.get_namespace()
-            self._observations(messages.Report(name, seen.stamp, False, values, "observation"))
+            self._observations(
+                messages.StatusReport(name, seen.stamp, False, values, "observation")
+            )
         command = self._command(now, step.command[0].tolist(), float(step.yaw_rate[0]))
         return health, None if health[0] is State.NO_VELOCITY else command
 
@@ -139,12 +141,12 @@ class AgentNode:
             self._send_zero()
         return time.monotonic() - self._stopped_at > _LINGER
 
-    def _report(self) -> messages.Report:
+    def _report(self) -> messages.StatusReport:
         node, now = self._node, self._time()
         status = self._agent.status(now, node.scenario_hash)
         self._log(status)
         values = status.values() | self._agent.drops.report() | self._agent.corrections
-        message = messages.Report(node.get_namespace(), now, not status.ready, values)
+        message = messages.StatusReport(node.get_namespace(), now, not status.ready, values)
         self._status(message)
         return message
 
