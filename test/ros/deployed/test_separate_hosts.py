@@ -41,7 +41,9 @@ def test_a_drone_that_is_cut_off_stops_with_the_swarm_also_during_a_goto():
         assert "rest: the reference fell silent" in swarm.nodes["agent a3"].output
 
         steered = flown()
-        wait_until(lambda: swarm.call("goal 5") and "step: goto" in swarm.reference.output)
+        while "step: goto" not in swarm.reference.output:
+            assert swarm.call("goal 5") and flown() < steered + 20, swarm.reference.output
+            swarm.clock.sleep(0.5)
         swarm.clock.sleep(2)
         swarm.network.cut("a2")
         swarm.clock.sleep(OUTAGE + 1)
