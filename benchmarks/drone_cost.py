@@ -2,7 +2,7 @@
 
 All fly at once on the wall clock, each in its own namespace, with the same inputs: MAVROS's pose
 and velocity at 30 Hz, two pixels and a CameraInfo at 12 Hz, and the reference. Those come from this
-process and follow the desired motion, so a busy machine cannot hold the flight.
+process and follow the desired motion.
 """
 
 import json
@@ -35,6 +35,7 @@ from bpe_formation.ros.conversions import cdr, messages, tuples
 from bpe_formation.ros.nodes.rehearsal_sensors import _camera_info
 from bpe_formation.sim.rehearsal.pinhole import Pinhole
 
+LEAST_FLYING = 0.9  # of the time, or the figures are not those of a flight
 WATCHED = float(os.environ.get("WATCHED", 20))  # s
 # What drone.launch.py starts, asked of the source that is measured.
 COMMANDS = """
@@ -171,6 +172,8 @@ def compare(bench, probe):
     for name, drone in drones.items():
         parts = (f"{p} {share:.1%}" for p, share in zip(drone.processes, shares[name], strict=True))
         flying = np.mean([drone.status(k)["state"] == "flying" for k in range(len(drone.statuses))])
+        if flying < LEAST_FLYING:
+            print(f"{name}: the machine is too busy to feed it, so its figures do not count")
         memory = sum(p.memory_full_info().uss for p in drone.processes.values()) / 2**20
         print(
             f"{name}: {shares[name].sum():.1%} of a core ({', '.join(parts)}), which is "

@@ -2,8 +2,21 @@
 
 import numpy as np
 import pytest
+from support.helpers import DOUBLE, shipped
 
+from bpe_formation import make_scenario, simulate
+from bpe_formation.core.measurements import (
+    HeadingMeasurement,
+    PositionMeasurement,
+    VelocityMeasurement,
+)
+from bpe_formation.flight.agent import Agent
 from bpe_formation.flight.control.step_timing import StepTiming
+from bpe_formation.flight.factory import make_coordinator
+from bpe_formation.flight.reference.sampling import sample_segment
+from bpe_formation.record.metrics import shape_error
+from bpe_formation.sim.sensors import Sensors
+from bpe_formation.sim.vehicles import Vehicles
 
 SECOND = 10**9
 
@@ -29,9 +42,9 @@ def stepped(rate, looks, lost=0.0):
     return np.transpose(steps) / SECOND
 
 
-def looks_at(rate):
+def looks_at(rate, jitter=0.0002):
     times = np.arange(0.0123, 10, 1 / rate)
-    return times + np.random.default_rng(1).normal(0, 0.0002, len(times))
+    return times + np.random.default_rng(1).normal(0, jitter, len(times))
 
 
 @pytest.mark.parametrize(
@@ -63,3 +76,30 @@ def test_whatever_comes_a_step_is_near_its_period_and_the_plans_add_up(sensor):
     assert np.diff(times).min() > 0.025 - 1e-8 and np.diff(times).max() < 0.0625 + 1e-8
     assert lengths[:-1].sum() == pytest.approx(times[-1] - times[0], rel=0.06)
     np.testing.assert_allclose(np.diff(times[times > 11.2]), 0.05)  # once the sensor is silent
+
+
+@pytest.mark.parametrize("dynamics", [{}, DOUBLE], ids=["single", "double"])
+def test_a_swarm_flies_as_well_on_steps_that_do_not_last_as_planned(dynamics):
+    scenario = make_scenario(shipped("lab", duration=10, **dynamics))
+    times, lengths = (stepped(20, looks_at(12, 0.005), lost=0.1) * SECOND).astype(int).tolist()
+    vehicles, sensors = Vehicles(scenario, scenario.motion, from_rest=True), Sensors(scenario)
+    agents, errors = Agent(scenario, None, lockstep=True), []
+    coordinator = make_coordinator(scenario, lockstep=True)
+    coordinator.start()
+    for now, length, then in zip(times, lengths, times[1:], strict=False):
+        if coordinator.due(now):
+            segment = sample_segment(scenario.motion, coordinator.update(now), now)
+            agents.controller.follow(segment)
+            coordinator.acknowledge_all()
+        sensors.measure(now, vehicles.position, heading=vehicles.heading)
+        own = [
+            VelocityMeasurement(now, vehicles.reported_velocity),
+            PositionMeasurement(now, vehicles.position),
+            HeadingMeasurement(now, vehicles.heading),
+        ]
+        step = agents.step(now, now + length, [*own, *sensors.deliver(now)])
+        assert not step.alarms.any()
+        if 8 * SECOND < now < 10 * SECOND:
+            errors.append(shape_error(vehicles.position, segment.at(now)[0]))
+        vehicles.advance(step.command, (then - now) / SECOND, step.yaw_rate)
+    assert np.mean(errors) < 1.2 * simulate(scenario).shape_error[-40:].mean()
