@@ -37,7 +37,7 @@ def test_tune_allows_for_late_bearings():
 def test_tune_takes_no_gains_that_pass_on_more_of_a_yaw_error(caplog):
     data = square(0.5, gains={"kp": 0.1}, simulation={"sensor": {"yaw_error_deg": 3}})
     fastest, tuned = unflown.tune(data), tune(data)
-    assert steady_error(tuned) <= 1.02 * steady_error(data) < steady_error(fastest)
+    assert steady_error(tuned) <= 1.001 * steady_error(data) < steady_error(fastest)
     assert "would fly at a shape error of" in caplog.text
 
 
@@ -47,7 +47,7 @@ def test_design_takes_no_faster_turn_that_lagging_vehicles_fly_worse(caplog):
     data["control"] = {"plausibility": False}
     fastest = unflown.design(data, max_angular_speed=2)
     designed = design(data, max_angular_speed=2)
-    assert steady_error(designed) <= 1.02 * steady_error(data) < steady_error(fastest)
+    assert steady_error(designed) <= 1.001 * steady_error(data) < steady_error(fastest)
     assert "the fastest design would" in caplog.text
 
 

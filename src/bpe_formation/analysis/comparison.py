@@ -12,7 +12,7 @@ from .error_sources import is_ideal
 from .flight_cost import Meter, Progress, StepCost, sampling_for
 from .forecast import Forecast, cannot_fly, forecasts, negligible_error
 
-_ALIKE = 1.02  # shape errors within this ratio
+_ALIKE = 1.001  # shape errors within this ratio
 _ALIKE_DRIFT, _SMALL_DRIFT = 1.25, 0.05  # a ratio, and a share of the shortest edge
 
 

@@ -32,6 +32,8 @@ def error_budget(
     fields["mission"] = steps and [step | {"shape_error": None} for step in steps]
     sources = sources_of(scenario)
     sampling = sampling_for(scenario, effort, len(sources))
+    if not effort:
+        return fields | {"left_out": ["every flight, as the effort is 0"]}
     if not sampling.steps:
         return fields | {"left_out": ["every flight, which would take more than the effort"]}
     if lacking := cannot_fly(scenario):
@@ -53,7 +55,8 @@ def error_budget(
             step["shape_error"] = own.error_during(first, last)
     if own.failed or own.median("shape_error") > negligible_error(scenario):
         fields["error_budget"] = costs = _costs(scenario, own, sources, others)
-        if costs:
+        # Time does not mend a start that the formation cannot correct.
+        if costs and (known["converges"] or costs[0]["source"] != "start"):
             trial = _Trial(scenario, motion, sampling, meter, effort)
             # If no key of the controller helps, the source itself must go.
             itself = {"key": costs[0]["keys"][0], "value": None, "expected": None}

@@ -15,7 +15,8 @@ from .error_sources import is_ideal, is_random
 
 EFFORT = 15.0  # by default
 _IDEAL_SHARE = 0.1  # of the effort, since there the rates already tell most
-_MANY_SEEDS = 41  # Counts of seeds are odd, so that a median is a flight.
+# Up to so many seeds, for so much of the effort. Counts are odd, so that a median is a flight.
+_MORE_SEEDS = [(41, 0.5), (121, 0.2)]
 # Seeds of the scenario, and of it without each source, from the best to the cheapest.
 _MIXES = [(21, 3), (9, 1), (3, 1), (7, 0), (3, 0), (1, 0)]
 _SHORTEST = 10.0  # s of flight after the ramp, below which nothing is learned
@@ -78,8 +79,10 @@ def sampling_for(scenario: Scenario, effort: float, sources: int = 0) -> Samplin
     mixes = _MIXES if random else [(1, 1), (1, 0)]
     seeds, each = next(mix for mix in mixes if mix[0] + mix[1] * sources <= most)
     if random:
-        spare = min(cost.copies_for(effort / 2 / steps), batch_size(scenario)) - each * sources
-        seeds = max(min(spare - 1 + spare % 2, _MANY_SEEDS), seeds)
+        for many, share in _MORE_SEEDS:
+            spare = min(cost.copies_for(share * effort / steps), batch_size(scenario))
+            spare -= each * sources
+            seeds = max(min(spare - 1 + spare % 2, many), seeds)
     affordable = effort / cost.of_batch(seeds + each * sources)
     least = min(math.ceil((scenario.motion_spec.ramp + _SHORTEST) * scenario.rate_hz), steps)
     if affordable < least:
