@@ -25,7 +25,7 @@ RENAMED = ["--ros-args", "-r", "__node:=sensors", "--"]
 
 def clock(bench):
     """One agent of three, by the times at which DDS was handed its bearings and its commands."""
-    # The agent's timer keeps its own phase, which a sensor at another rate sweeps through.
+    # A timer would keep its own phase, which a sensor at another rate sweeps through.
     scenario = write(triangle(duration=100))
     sensor = write(triangle(duration=100, rate_hz=47), "sensor.yaml")
     bench.node("bpe_simulator", scenario=scenario, play="vehicles", out="clock")
