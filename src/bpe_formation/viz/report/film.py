@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from PIL import Image, ImageDraw
+import numpy as np
+from PIL import Image, ImageChops, ImageDraw
 
 from bpe_formation.sim.gazebo.layout import Imager
 from bpe_formation.sim.gazebo.world import GazeboWorld
@@ -13,6 +14,7 @@ from .movie import encode_gif
 
 _SPEED = 4  # times as fast as it was flown
 _MOST_FRAMES = 300
+_NOISE = 12  # levels by which a pixel of the camera's view must change to be drawn again
 _INSET = 300, 110  # pixels, at most
 
 
@@ -23,6 +25,7 @@ class Film:
         self._overview, self._path = world.overview, path
         self._onboard = next((own[0] for own in world.imagers if own), None)
         self._view: bytes | None = None
+        self._inset: Image.Image | None = None
         self._frames: list[Image.Image] = []
         self._seen, self._every = 0, 1
 
@@ -49,6 +52,7 @@ class Film:
         if self._onboard and self._view:
             inset = _picture(self._onboard, self._view)
             inset.thumbnail(_INSET)
+            self._inset = inset = _steadied(inset, self._inset or inset)
             left = frame.width - inset.width - 6
             draw.rectangle((left - 1, 5, left + inset.width, 6 + inset.height), fill="black")
             frame.paste(inset, (left, 6))
@@ -58,3 +62,9 @@ class Film:
 
 def _picture(imager: Imager, pixels: bytes) -> Image.Image:
     return Image.frombytes("L" if imager.grey else "RGB", imager.size, pixels).convert("RGB")
+
+
+def _steadied(new: Image.Image, shown: Image.Image) -> Image.Image:
+    """A GIF stores the pixels that change, so a camera's noise would be most of the file."""
+    changed = np.asarray(ImageChops.difference(new, shown)).max(axis=2) > _NOISE
+    return Image.composite(new, shown, Image.fromarray(changed))
