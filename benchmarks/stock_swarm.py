@@ -27,8 +27,7 @@ from bpe_formation.core.laws import bearing_correction, single_integrator_law
 from bpe_formation.flight.decoding import time_of
 from bpe_formation.flight.factory import make_coordinator, steps_per_update
 from bpe_formation.flight.reference.sampling import sample_segment
-from bpe_formation.ros.conversions import messages
-from bpe_formation.ros.conversions import values as plain
+from bpe_formation.ros.conversions import messages, tuples
 from bpe_formation.scenario.agents import joints_of
 from bpe_formation.sim.vehicles import Vehicles
 
@@ -50,7 +49,7 @@ class Agent(Node):
             self.create_subscription(Vector3Stamped, f"bearings/{other}", callback, 10)
 
     def on_reference(self, message):
-        self.segment = plain.from_message(message).segment(self.joints, 3)
+        self.segment = tuples.from_message(message).segment(3)
         self.segment_step = round(self.segment.times[0] / self.scenario.step_time(1))
         self.command()
 
