@@ -104,7 +104,7 @@ def _replay(flight: Flight) -> dict[str, Any]:
         "ghost": _packed(ghost - box[0]),
         "errors": _packed(run.shape_error[steps]),
         "states": _packed(states),
-        "detached": _packed(1.0 * flight.detached[steps]) if flight.steps else "",
+        "detached": _packed(flight.detached[steps].astype(float)) if flight.steps else "",
         "stateNames": STATE_NAMES,
         "stateColours": STATE_COLOURS,
         "calm": CALM_STATES,
