@@ -12,7 +12,7 @@ from support.operated import fly_at_random, hall, require_sound
 
 from bpe_formation import make_scenario
 
-ORDERS, SEEDS = 40, 5
+ORDERS, SEEDS = 20, 10
 
 
 def seeds():

@@ -20,6 +20,7 @@ from .routes import leg, leg_speed, routes
 SPOOL_UP = 1.0  # s from leaving the state `landed` to leaving the floor
 CLIMB, DESCENT = 0.7, 0.4  # m/s
 LOWEST = 0.5  # m above the floor, at which drones fly to and fro
+_DRIFT = 0.45  # m
 _SWAP = 0.5  # s over which a resting agent's place passes between `share` and `own`
 
 
@@ -176,6 +177,10 @@ def _flown(
 ) -> FlightPlan:
     d = here.shape[1]
     low, high = limits.box(d)
+    # Odometry drifts, so detours keep further from the walls than a formation must.
+    ends = np.concatenate([here, goal])
+    low = np.clip(ends.min(axis=0), low, low + _DRIFT)
+    high = np.clip(ends.max(axis=0), high - _DRIFT, high)
     if limits.floor is not None and limits.keeps_off_floor:
         low[UP] = limits.floor + LOWEST
     legs = routes(limits, here, goal, _fixed(limits, plan, d), (low, high), leg_speed(limits))
