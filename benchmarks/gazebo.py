@@ -13,6 +13,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
 from support.gazebo import SIGNS, calibrated_errors, rehearsal
+from support.helpers import summary_of
 
 from bpe_formation import read_run
 
@@ -37,7 +38,8 @@ def main(markers=None, *flights):
             (folder := runs / f"gazebo-{kind}-{flight}").mkdir(parents=True, exist_ok=True)
             os.chdir(folder)
             done = subprocess.run(rehearsal(flight, kind), capture_output=True, text=True)
-            if done.returncode:
+            # One that misses the rehearsal's limits still has its figures.
+            if summary_of("run").get("outcome") != "completed":
                 print(f"{kind} {flight} failed:\n{done.stdout}{done.stderr}")
             else:
                 report(kind, flight, read_run("run"))
