@@ -150,7 +150,7 @@ def test_the_battery_is_relayed_and_an_unknown_charge_is_not_an_empty_one(parame
 @pytest.mark.parametrize(
     ("parameters", "message"),
     [
-        ({}, "vehicle is missing. Choose from: mavros, generic, crazyswarm2"),
+        ({}, "vehicle is missing. Choose from: mavros, px4, generic, crazyswarm2"),
         ({"vehicle": "MAVROS"}, "Did you mean 'mavros'"),
         ({**MAVROS, "namespace": "/a9"}, "has no agent 'a9'"),
         ({**MAVROS, "lockstep": True}, "runs on the ROS clock"),
