@@ -97,7 +97,7 @@ def _likely_cause(scenario: Scenario) -> str:
 
     if names := [source.name for source in sources_of(scenario) if source.of_the_world]:
         return f"This world has {listed(names)}, and `{cli_command('check')}` says what that costs."
-    return "Its world is ideal, so the gains are too high or the limits too low."
+    return "The scenario adds no errors, so the gains may be too high or the limits too low."
 
 
 def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how: str) -> None:

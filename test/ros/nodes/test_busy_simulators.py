@@ -15,7 +15,7 @@ pytestmark = pytest.mark.dds
 @pytest.fixture
 def node():
     parameters = [f"scenario:={write(triangle())}", "out:=run", f"origins:={[0.0] * 12}"]
-    parameters += ["turning:=[false,false,false]", "use_sim_time:=true"]
+    parameters += ["turning:=[false,false,false]", f"mountings:={[0.0] * 9}", "use_sim_time:=true"]
     rclpy.init(args=["test", "--ros-args", *(word for p in parameters for word in ("-p", p))])
     node = SwarmNode("simulator", "/")
     with node.resources:

@@ -40,7 +40,7 @@ def assurance(scenario: Scenario, survey: Survey) -> str:
     ready = f"{survey.stance(scenario).members.sum()} drones are ready, on one clock"
     if seen == len(arcs):
         return f"{ready}, and their {seen} bearings fit"
-    return f"{ready}. Of their {len(arcs)} bearings, {seen} are in view and were checked"
+    return f"{ready}. The bearings in view fit, which is {seen} of {len(arcs)}"
 
 
 def _roll_call(
