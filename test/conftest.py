@@ -17,6 +17,7 @@ UNAVAILABLE = {folder: name for folder, name in NEEDS.items() if find_spec(name)
 EXTRAS = {
     "viz/test_page.py": ("plotly", "playwright"),
     "record/test_bags.py": ("rosbags", "plotly"),
+    "record/test_calibrating.py": ("rosbags",),
     "ros/lockstep/test_recording.py": ("rosbags", "rclpy"),
     "flight/sensing/test_against_opencv.py": ("cv2",),
     "flight/sensing/test_detectors.py": ("cv2",),

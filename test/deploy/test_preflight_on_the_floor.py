@@ -42,7 +42,7 @@ def test_drones_may_stand_anywhere_and_see_nobody_but_what_they_see_must_be_righ
     survey = standing()
     assert said(survey) == []
     survey.samples["a1/bearings/a2"] = stream([0, 1, 0], hz=2)
-    assert said(survey) == [] and "10 bearings, 1 are in view" in assurance(MISSION, survey)
+    assert said(survey) == [] and "in view fit, which is 1 of 10" in assurance(MISSION, survey)
     survey.samples["a1/bearings/a2"] = stream([1, 1, 0])
     (wrong,) = said(survey)
     assert wrong.startswith("bearings against poses: a1: it sees a2")

@@ -118,7 +118,7 @@ def test_it_does_not_learn_from_a_pilot():
     loop = Simulation(
         scenario, scenario.motion, recorder, make_coordinator(scenario, lockstep=True)
     )
-    loop.agents._bridge = bridge
+    loop.agents._bridge, bridge.in_air = bridge, True
     while not recorder.finished:
         if loop.world.step >= 120:
             loop.world.vehicles.position[0, 0] += 0.01

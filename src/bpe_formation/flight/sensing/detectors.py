@@ -10,6 +10,7 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bpe_formation.core.markers import FAMILIES
 from bpe_formation.core.units import Floats
@@ -17,7 +18,7 @@ from bpe_formation.errors import InputError
 
 from .checks import Unusable, unit
 
-Image = np.ndarray[Any, np.dtype[np.uint8]]
+Image = NDArray[np.uint8]
 Ray = Callable[[float, float], Floats]  # from a pixel to a unit vector
 
 # Bytes a pixel, and OpenCV's conversion to RGB. Its name for a Bayer pattern begins at (1, 1).
