@@ -31,7 +31,7 @@ def checked(data):
 
 @pytest.fixture
 def short_search(monkeypatch):
-    monkeypatch.setattr(extended_search, "_WORK", 1e8)
+    monkeypatch.setattr(extended_search, "_WORK", 4e8)
     monkeypatch.setattr(annealing, "_TRIALS_WITH_CAMERAS", 20)
 
 

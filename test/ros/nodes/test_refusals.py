@@ -59,7 +59,7 @@ def test_a_vehicle_that_is_not_where_the_reference_rests_is_not_ready(bench, pro
     until("true", "ready")
     # Half a turn from where it has been resting, as a restarted reference can be.
     world["tau"] = np.pi
-    until("false", "bring the vehicles back to the start")
+    until("false", "call land, or takeoff to gather the swarm")
 
 
 @pytest.mark.usefixtures("clock")
