@@ -278,9 +278,9 @@ class Planner:
         return bool(agenda.orders) or agenda.busy_until > self._earliest
 
     def _after_rest(self, replan: Callable[[Agenda], Agenda], reason: str) -> None:
-        replan(self._current())  # for its refusal
-        self._from_rest = replan
-        moving = self._now < self._coordinator.offered.rest
+        planned, moving = replan(self._current()), self._now < self._coordinator.offered.rest
+        # Planning again in the update could take longer than the notice that its offer gives.
+        self._from_rest = replan if moving else lambda _: planned
         self._coordinator.settle(Phase.BRAKING if moving else Phase.FLYING, reason)
 
     def _begin_from_rest(self, now: int) -> None:

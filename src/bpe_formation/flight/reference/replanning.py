@@ -12,7 +12,7 @@ from bpe_formation.core.segment import FlightMode
 from bpe_formation.core.units import Bools, Floats
 from bpe_formation.errors import listed
 from bpe_formation.planning.limits import MOST_AGENTS, Limits, Refusal
-from bpe_formation.planning.mission import MissionStep
+from bpe_formation.planning.mission import MissionStep, end_of
 from bpe_formation.planning.plan import FlightPlan
 from bpe_formation.scenario.model import Scenario
 from bpe_formation.scenario.planning import limits_of
@@ -20,7 +20,7 @@ from bpe_formation.scenario.planning import limits_of
 from .agenda import Agenda, Reports, Whereabouts, whereabouts
 from .coordinator import Coordinator, Phase
 
-_GATHER = MissionStep("gather")
+_GATHER, _OPENING = MissionStep("gather"), ("takeoff", "gather")
 _LONGEST_PATH, _PATH_POINTS = 5.0, 21  # s of plan, along which a lost drone may have stopped
 
 
@@ -80,8 +80,11 @@ class Replanner:
         if standing.any() and not scenario.takes_off:
             raise Refusal(f"{self._named(standing)}: on the floor; call takeoff first")
         new = self.with_flight(new)
-        if new.mission[0].kind not in ("takeoff", "gather"):
+        if new.mission[0].kind not in _OPENING:
             new = replace(new, mission=(_GATHER, *new.mission))
+        # Finding paths takes the longest, so it is done while the swarm still rests.
+        while new.mission and new.mission[0].kind in _OPENING:
+            new = new.advanced(self.limits, self._tau, end_of(new.plan))
         return new
 
     def takeoff(self, agenda: Agenda) -> Agenda:
