@@ -150,13 +150,12 @@ def test_a_scenario_in_place_of_a_deployment_is_bad_input(command, capsys):
 
 
 def test_the_keys_are_the_parameters_that_the_nodes_document():
-    for page, kinds, others in [
-        ("vehicles.md", VEHICLES, {"vehicle"}),
-        ("sensors.md", INPUTS, {"input"}),
+    for pages, kinds, others in [
+        (["vehicles.md"], VEHICLES, {"vehicle"}),
+        (["sensors.md", "markers.md"], INPUTS, {"input"}),
     ]:
-        tables = re.findall(
-            r"^\| parameter .*?\n\n", (ROOT / "docs" / page).read_text(), re.S | re.M
-        )
+        text = "".join((ROOT / "docs" / page).read_text() for page in pages)
+        tables = re.findall(r"^\| parameter .*?\n\n", text, re.S | re.M)
         cells = " ".join(re.findall(r"^\|([^|]*)", "".join(tables), re.M))
         declared = [kind.declared() for kind in kinds.values()]
         assert set(re.findall(r"`(\w+)`", cells)) == others.union(*declared)
