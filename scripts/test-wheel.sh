@@ -16,7 +16,8 @@ fi
 scenarios=(config/*.yaml)
 cd "$work"
 for scenario in "${scenarios[@]}"; do
-  venv/bin/bpe-formation simulate "$(basename "$scenario" .yaml)" 2>/dev/null | grep 'error fell'
+  venv/bin/bpe-formation simulate "$(basename "$scenario" .yaml)" 2>/dev/null |
+    grep -E 'shape error (fell|ended)'
 done
 venv/bin/bpe-formation init mine.yaml
 venv/bin/bpe-formation check mine.yaml | grep '^BPE'

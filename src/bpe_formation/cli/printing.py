@@ -113,8 +113,11 @@ def print_result(scenario: Scenario, summary: dict[str, Any], folder: Path, how:
             print(f"{t:7.4g} s  {length(error):>12}  {bar}")
         first, last = history[0][1], history[-1][1]
         verb = "went" if max(first, last) < 1e-6 else "fell" if last < first else "rose"
+        change = f"{verb} from {length(first)} to {length(last)} in"
+        if scenario.takes_off:  # On the floor there is no shape to compare with.
+            change = f"ended at {length(last)} after"
         print(
-            f"\nThe shape error {verb} from {length(first)} to {length(last)} in "
+            f"\nThe shape error {change} "
             f"{summary['time']:g} s ({summary['steps']} steps, {summary['loop_seconds']:.1f} s of "
             "wall time)."
         )
