@@ -15,7 +15,7 @@ from bpe_formation.core.motion import Motion
 from bpe_formation.core.room import UP
 from bpe_formation.core.segment import FlightMode
 from bpe_formation.core.time_scaling import TimeScaling
-from bpe_formation.core.units import Bools, Floats
+from bpe_formation.core.units import SECOND, Bools, Floats
 from bpe_formation.errors import listed
 from bpe_formation.planning.checks import require_spared
 from bpe_formation.planning.limits import Refusal
@@ -26,14 +26,13 @@ from bpe_formation.scenario.model import Scenario
 from bpe_formation.scenario.planning import plan_before
 
 from .agenda import Agenda, Report, Reports
-from .coordinator import LEAD, Coordinator, Phase
+from .coordinator import DEFAULT_RAMP, LEAD, Coordinator, Phase
 from .replanning import Replanner
 from .steering import Steering
 
 _MEMORY = 8.0  # s of plan that are kept after they are flown
 _MOST_ORDERS = 8
 _FARTHEST = 1e6
-_RAMP = 2.0  # s in which a motion stops, if it has no ramp of its own
 _ENDINGS = {
     Phase.WAITING: "gathered, and waiting for start",
     Phase.FINISHED: "the flight is complete",
@@ -250,7 +249,8 @@ class Planner:
     def _current(self) -> Agenda:
         if self._agenda:
             return self._agenda
-        plan = FlightPlan.under_way(self._motion, self._scenario.motion_spec.ramp or _RAMP)
+        ramp = self._scenario.motion_spec.ramp or DEFAULT_RAMP / SECOND
+        plan = FlightPlan.under_way(self._motion, ramp)
         return Agenda(replace(plan, periods=(Period(0.0, self._scenario.duration, "fly"),)))
 
     def _flying(self) -> Agenda:

@@ -68,9 +68,9 @@ class Replanner:
     def with_flight(self, agenda: Agenda) -> Agenda:
         """With the scenario's mission to come, or its motion for its duration."""
         scenario = self._scenario
-        cut = self._tau + scenario.duration if scenario.duration_given else math.inf
+        cut_short = scenario.mission and scenario.duration_given
+        cut = self._tau + scenario.duration if cut_short else math.inf
         mission = scenario.mission or (MissionStep("fly", scenario.duration),)
-        cut = cut if scenario.mission else math.inf
         return replace(agenda, mission=mission, cut=cut, ending=Phase.FINISHED)
 
     def flight(self, agenda: Agenda) -> Agenda:
@@ -98,7 +98,7 @@ class Replanner:
         """Of all that answer, but for the `deaf`, who did not acknowledge an earlier try."""
         if (lost := self.silent() | deaf).all():
             raise Refusal("no drone answers")
-        halted = self._halted(agenda, lost, self.where(agenda))
+        halted = self._halted(agenda, lost)
         new = Agenda(halted.plan, lost=halted.lost, refused=halted.refused)
         return new.with_step(self.limits, self._tau, MissionStep("land"))
 
@@ -106,7 +106,7 @@ class Replanner:
         """Those that have left land, and the others then rest in the phase `pause`."""
         lost = self.out_of_control() & ~agenda.plan.members
         lost[list(agenda.lost)] = True
-        new = replace(self._halted(agenda, lost, self.where(agenda)), pause=pause)
+        new = replace(self._halted(agenda, lost), pause=pause)
         return new.landing_those_that_left(self.limits, self._tau)
 
     def regrouping(self, agenda: Agenda) -> Agenda:
@@ -124,16 +124,17 @@ class Replanner:
         fresh = fresh.halted(self.limits, self._tau, where, lost)
         return fresh.landing_those_that_left(self.limits, self._tau)
 
-    def _halted(self, agenda: Agenda, lost: Bools, where: Whereabouts) -> Agenda:
+    def _halted(self, agenda: Agenda, lost: Bools) -> Agenda:
+        where = self.where(agenda)
         return agenda.halted(self.limits, self._tau, where, self._paths(agenda, lost, where))
 
     def _paths(self, agenda: Agenda, lost: Bools, where: Whereabouts) -> dict[int, Floats]:
         """A drone that was last heard in flight has stopped somewhere on its way from there."""
-        coordinator, paths = self._coordinator, {}
+        coordinator, silent, paths = self._coordinator, self.silent(), {}
         for agent in np.flatnonzero(lost & ~where.landed).tolist():
             # A drone that no longer follows is still heard, so it may be anywhere on that way.
             heard = coordinator.offered.tau(int(coordinator.last_heard[agent]))
-            begin = heard if self.silent()[agent] else 0.0
+            begin = heard if silent[agent] else 0.0
             tau = np.linspace(max(begin, self._tau - _LONGEST_PATH, 0.0), self._tau, _PATH_POINTS)
             paths[agent] = agenda.lost.get(agent, agenda.plan.at(tau).position[:, agent])
         return paths
