@@ -19,6 +19,9 @@ def tags_in(image, family="tag36h11"):
     return detectors.TagDetector(family).find(np.ascontiguousarray(image[..., 0]))
 
 
+HALF_A_CUBE = 0.5 * 10 / 8  # in edges of the black square of a tag36h11
+
+
 def cube(centre, yaw_deg, number=3, family="tag36h11"):
     turned = Rotation.from_euler("y", yaw_deg, degrees=True)
     return np.array(centre), 0.3, turned, detectors.draw_tag(family, number)
@@ -68,15 +71,27 @@ def test_two_balls_of_one_colour_are_ambiguous_unless_one_is_far_smaller():
 def test_the_last_tag_of_each_family_is_found(family):
     number, centre = FAMILIES[family].ids - 1, [0, 0, 1.2]
     found = tags_in(picture(cubes=[cube(centre, 0, number, family)]), family)
-    assert degrees_between(detectors.toward_tags(found[number], ray), centre) < 0.2
+    assert degrees_between(detectors.toward_tags(found[number], ray, 0), centre) < 0.2
 
 
 def test_two_sides_of_a_cube_give_its_centre():
     centre = [0.0, 0.0, 1.3]
     sides = tags_in(picture(cubes=[cube(centre, 40)]))[3]
-    alone = [detectors.toward_tags([side], ray) for side in sides]
+    alone = [detectors.toward_tags([side], ray, 0) for side in sides]
     assert len(sides) == 2 and min(degrees_between(one, centre) for one in alone) > 3
-    assert degrees_between(detectors.toward_tags(sides, ray), centre) < 0.4
+    assert degrees_between(detectors.toward_tags(sides, ray, 0), centre) < 0.4
+    assert degrees_between(detectors.toward_tags(sides, ray, HALF_A_CUBE), centre) < 0.4
+
+
+@pytest.mark.parametrize("centre", [[0.0, 0.0, 1.1], [0.6, -0.3, 1.0]])
+@pytest.mark.parametrize("off_axis_deg", [-25, 20])
+def test_one_side_of_a_cube_gives_its_centre(centre, off_axis_deg):
+    yaw = off_axis_deg + np.degrees(np.arctan2(centre[0], centre[2]))
+    sides = tags_in(picture(cubes=[cube(centre, yaw)]))[3]
+    widest = [max(sides, key=lambda corners: np.ptp(corners[:, 0]))]
+    assert detectors.TagDetector("tag36h11").width / 2 == HALF_A_CUBE
+    assert degrees_between(detectors.toward_tags(widest, ray, 0), centre) > 2.5
+    assert degrees_between(detectors.toward_tags(widest, ray, HALF_A_CUBE), centre) < 0.4
 
 
 def test_unequal_sides_of_a_far_cube_are_weighted_to_its_centre():
@@ -85,15 +100,18 @@ def test_unequal_sides_of_a_far_cube_are_weighted_to_its_centre():
     square = np.array([(1, 1), (1, -1), (-1, -1), (-1, 1)])
     corners = [centre + 0.15 * (n + square @ [down, np.cross(n, down)]) for n in (x, -z)]
     sides = [own[:, :2] / own[:, 2:] for own in corners]
-    found = detectors.toward_tags(sides, lambda u, v: unit([u, v, 1.0]))
+    found, exact = (
+        detectors.toward_tags(sides, lambda u, v: unit([u, v, 1.0]), depth) for depth in (0, 0.5)
+    )
     # Their plain mean would be 0.26 degrees off. Perspective leaves about (0.15 / 10)^2 rad.
     assert degrees_between(found, centre) < 0.02
+    assert degrees_between(exact, centre) < 1e-4
 
 
 def test_one_tag_in_two_places_is_ambiguous():
     found = tags_in(picture(cubes=[cube([-0.6, 0, 1.5], -22), cube([0.6, 0, 1.5], 22)]))
     with pytest.raises(Unusable, match="two places"):
-        detectors.toward_tags(found[3], ray)
+        detectors.toward_tags(found[3], ray, HALF_A_CUBE)
 
 
 # An orange of (200, 100, 50), which is (123, 91, 175) in BT.601's Y, U and V.

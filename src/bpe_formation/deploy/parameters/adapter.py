@@ -213,6 +213,9 @@ def _usual_hues(parameters: Parameters) -> list[int]:
 class ImageParameters(TagParameters, AnonymousParameters):
     topic = _camera_topic("image", "The camera's Image.")
     marker = Choice(USUAL_FAMILY, "What the drones and landmarks carry.", KINDS)
+    tag_depth = Number(
+        0.5, "How far behind its tags a body's centre lies, in tag widths.", above=-math.inf
+    )
     corner_origin = Switch(
         False, "Whether CameraInfo counts from the first pixel's corner, as Gazebo's does."
     )

@@ -91,15 +91,23 @@ def draw_tag(family: str, number: int) -> Image:
 
 
 class TagDetector:
+    """`width` is that of a tag with its white margin, in edges of its black square."""
+
     def __init__(self, family: str) -> None:
         aruco = require_opencv("finding tags", tags=True).aruco
         dictionary = aruco.getPredefinedDictionary(getattr(aruco, FAMILIES[family].dictionary))
+        self.width = (dictionary.markerSize + 4) / (dictionary.markerSize + 2)
         modern = hasattr(aruco, "ArucoDetector")  # from OpenCV 4.7
         options = aruco.DetectorParameters() if modern else aruco.DetectorParameters_create()
         # A drone's tag is small. Its cells are read at their middles, where they are least blurred.
         options.perspectiveRemovePixelPerCell = 8
         options.perspectiveRemoveIgnoredMarginPerCell = 0.3
         options.polygonalApproxAccuracyRate = 0.05
+        # Which way it faces shows in a fraction of a pixel.
+        options.cornerRefinementMethod = aruco.CORNER_REFINE_SUBPIX
+        options.cornerRefinementWinSize = 2
+        if hasattr(options, "relativeCornerRefinmentWinSize"):  # from OpenCV 4.9
+            options.relativeCornerRefinmentWinSize = 1.0
         self._detect: Callable[[Image], Any] = (
             aruco.ArucoDetector(dictionary, options).detectMarkers
             if modern
@@ -115,24 +123,40 @@ class TagDetector:
         return found
 
 
-def toward_tags(tags: Sequence[Floats], ray: Ray) -> Floats:
+def toward_tags(tags: Sequence[Floats], ray: Ray, depth: float) -> Floats:
     """The direction of a body, from the corners of the tags on it.
 
-    Each centre counts by its tag's solid angle. For a far cube that is seen from its own height,
-    that gives the cube's centre: the sides' normals, weighted by their cosines, add up to the line
-    of sight.
+    Its centre lies behind each tag by `depth` times the edge of the tag's black square. A tag
+    counts by its solid angle.
     """
-    centres, sizes = [], []
+    middles, centres, sizes = [], [], []
     for corners in tags:
-        a, b, c, d = (ray(*corner) for corner in corners.tolist())
-        # The diagonals meet at the centre, whatever the perspective and the lens.
+        a, b, c, d = rays = np.array([ray(*corner) for corner in corners.tolist()])
+        # The diagonals meet at the middle, whatever the perspective and the lens.
         crossing = unit(np.cross(np.cross(a, c), np.cross(b, d)))
-        centres.append(crossing * np.sign(crossing @ a))
+        middles.append(middle := crossing * np.sign(crossing @ a))
+        centres.append(_behind(rays, middle, depth) if depth else middle)
         sizes.append(math.hypot(*np.cross(c - a, d - b)) / 2)
     reach = _SIDES_APART * math.sqrt(max(sizes))
-    if any(math.dist(one, other) > reach for one, other in combinations(centres, 2)):
+    if any(math.dist(one, other) > reach for one, other in combinations(middles, 2)):
         raise Unusable("ambiguous", "the image shows it in two places")
     return unit(np.array(sizes) @ np.array(centres))
+
+
+def _behind(rays: Floats, middle: Floats, depth: float) -> Floats:
+    """A square's foreshortening gives its tilt, and its perspective tells which side is further.
+
+    OpenCV's `solvePnP` has this method as IPPE, but returns NaN for some exact poses.
+    """
+    corners = rays / (rays @ middle)[:, None] - middle  # on the plane across the line of sight
+    one, opposite = np.linalg.norm(corners, axis=1).reshape(2, 2)
+    # From the middle, taken to be at a distance of 1, to two corners: across that line, and along.
+    across = (corners[:2] - corners[2:]) * (2 * one * opposite / (one + opposite) ** 2)[:, None]
+    along = (opposite - one) / (one + opposite)
+    _, (long, short), (_, shortened, _) = np.linalg.svd(across)
+    further = shortened * np.sign(along @ across @ shortened)
+    inward = short * middle - math.sqrt(long**2 - short**2) * further  # as long as half a diagonal
+    return unit(middle + depth * math.sqrt(2) * inward)
 
 
 class Ball(NamedTuple):

@@ -51,10 +51,10 @@ class ImageInput:
         )
         name = partial(self._name, now, stamp)
         if grey:
-            tags = self._tags.find(image)
+            tags, depth = self._tags.find(image), self._parameters.tag_depth * self._tags.width
             for k, ids in self._codes.items():
                 if own := [corners for number in ids for corners in tags.get(number, [])]:
-                    name(k, partial(detectors.toward_tags, own, ray))
+                    name(k, partial(detectors.toward_tags, own, ray, depth))
             return
         balls = self._balls.find(image)
         if self._alike:
