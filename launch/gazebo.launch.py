@@ -9,7 +9,7 @@ from pathlib import Path
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 
-from bpe_formation import InputError, options
+from bpe_formation import options
 from bpe_formation.deploy import tools
 from bpe_formation.deploy.deployment.load import EXAMPLE, load_deployment
 from bpe_formation.deploy.environment import child_environment, kept_local
@@ -36,18 +36,16 @@ def generate_launch_description():
     return LaunchDescription([*declarations, OpaqueFunction(function=rehearsal)])
 
 
-def switch(context, name):
-    try:
-        return options.switch(context.launch_configurations[name])
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-
-
 def rehearsal(context):
     """`rehearse` starts the nodes itself, since Gazebo's steps wait for them."""
-    source, out = (context.launch_configurations[name] for name in ("deployment", "out"))
+    arguments = context.launch_configurations
+    source, out = (arguments[name] for name in ("deployment", "out"))
     deployment = load_deployment(source)
-    flags = [f"--{name}" for name in ("gui", "gif", "overwrite") if switch(context, name)]
+    flags = [
+        f"--{name}"
+        for name in ("gui", "gif", "overwrite")
+        if options.launch_switch(arguments, name)
+    ]
     require_gazebo(os.environ, gui="--gui" in flags)
     command = [sys.executable, "-m", "bpe_formation", "rehearse", "--simulator", "gazebo", *flags]
     command += [f"--out={out}"] if out else []
@@ -66,7 +64,7 @@ def rehearsal(context):
         sigterm_timeout="30",
         on_exit=on_exit,
     )
-    return [flight, *(display(deployment) if switch(context, "rviz") else [])]
+    return [flight, *(display(deployment) if options.launch_switch(arguments, "rviz") else [])]
 
 
 def display(deployment):

@@ -35,20 +35,15 @@ def generate_launch_description():
     return LaunchDescription([*declarations, OpaqueFunction(function=ground_nodes)])
 
 
-def switch(context, name):
-    try:
-        return options.switch(context.launch_configurations[name])
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-
-
 def ground_nodes(context):
-    deployment = launched_deployment(context.launch_configurations)
+    arguments = context.launch_configurations
+    deployment = launched_deployment(arguments)
     scenario, namespace = deployment.scenario, deployment.namespace
     preflight, visualizer, rviz, record = (
-        switch(context, name) for name in ("preflight", "visualizer", "rviz", "record")
+        options.launch_switch(arguments, name)
+        for name in ("preflight", "visualizer", "rviz", "record")
     )
-    out = Path(text).expanduser() if (text := context.launch_configurations["out"]) else None
+    out = Path(text).expanduser() if (text := arguments["out"]) else None
     if out and not record:
         raise InputError("out is the folder of a recording. Add record:=true.")
     if rviz:
@@ -59,7 +54,11 @@ def ground_nodes(context):
         if out and out.is_dir() and any(out.iterdir()):
             raise InputError(f"{out} is not empty. Choose another folder.")
 
-    processes = [deployment.on_ground("bpe_reference", steerable=switch(context, "steerable"))]
+    processes = [
+        deployment.on_ground(
+            "bpe_reference", steerable=options.launch_switch(arguments, "steerable")
+        )
+    ]
     if scenario.calibrates:
         processes.append(deployment.on_ground("bpe_estimator"))
     if preflight:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 from .errors import InputError, suggest
@@ -46,6 +47,13 @@ def switch(text: str) -> bool:
     if text.lower() not in ("true", "false", "1", "0"):
         raise InputError(f"got {text!r}. Give true or false.")
     return text.lower() in ("true", "1")
+
+
+def launch_switch(arguments: Mapping[str, str], name: str) -> bool:
+    try:
+        return switch(arguments[name])
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def frame(text: str) -> str:

@@ -10,6 +10,7 @@ from .motion import Kinematics, Motion, position_at
 from .smooth import smooth_step, smooth_step_integral
 from .units import SECOND, Floats, Ints
 
+DEFAULT_RAMP = 2 * SECOND  # for a start from rest, if the motion has no ramp of its own
 # Exact for the product of two quintics.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 

@@ -4,6 +4,8 @@ import numpy as np
 
 from bpe_formation.core.motion import Motion
 from bpe_formation.core.room import UP
+from bpe_formation.core.time_scaling import DEFAULT_RAMP
+from bpe_formation.core.units import SECOND
 from bpe_formation.planning.limits import Limits
 from bpe_formation.planning.mission import Mission, first_plan, plan_mission
 from bpe_formation.planning.plan import FlightPlan
@@ -14,7 +16,6 @@ from .model import Scenario
 _GAP, _WALL_GAP = 0.25, 0.2  # m between two drones' bodies, and from one to a wall
 _DOWNWASH = 1.5  # the distance to keep above another drone, over that beside it
 _AVOIDANCE = 1.15  # of `safety_distance`, so that avoidance leaves the plan alone
-_RAMP = 2.0  # s, if the motion has none
 
 
 def limits_of(scenario: Scenario) -> Limits:
@@ -40,7 +41,7 @@ def limits_of(scenario: Scenario) -> Limits:
         acceleration=values_of_key(controls, "max_accel", np.inf),
         views=fields_of_view(scenario),
         sight=np.array([scenario.sensor_of(k).range or np.inf for k in agents]),
-        ramp=scenario.motion_spec.ramp or _RAMP,
+        ramp=scenario.motion_spec.ramp or DEFAULT_RAMP / SECOND,
     )
 
 

@@ -15,7 +15,7 @@ from enum import Enum
 import numpy as np
 
 from bpe_formation.core.health import Alarm
-from bpe_formation.core.time_scaling import TimeScaling
+from bpe_formation.core.time_scaling import DEFAULT_RAMP, TimeScaling
 from bpe_formation.core.units import NEVER, SECOND, Bools, Ints, nanoseconds
 from bpe_formation.errors import listed
 from bpe_formation.planning.limits import Refusal
@@ -28,7 +28,6 @@ LEAD = SECOND  # from announcing a start or a hold to its beginning
 MARGIN = 3 * SECOND // 10  # left for a withdrawal to arrive
 BRAKE = 3 * SECOND // 2
 MAX_SPLIT = UPDATE_PERIOD  # of motion, between where any two agents stop
-DEFAULT_RAMP = 2 * SECOND
 
 REFERENCE_SILENT = "the reference fell silent"
 CLOCK_JUMPED = "the clock jumped back"

@@ -14,7 +14,7 @@ import numpy as np
 from bpe_formation.core.motion import Motion
 from bpe_formation.core.room import UP
 from bpe_formation.core.segment import FlightMode
-from bpe_formation.core.time_scaling import TimeScaling
+from bpe_formation.core.time_scaling import DEFAULT_RAMP, TimeScaling
 from bpe_formation.core.units import SECOND, Bools, Floats
 from bpe_formation.errors import listed
 from bpe_formation.planning.checks import require_spared
@@ -26,7 +26,7 @@ from bpe_formation.scenario.model import Scenario
 from bpe_formation.scenario.planning import plan_before
 
 from .agenda import Agenda, Report, Reports
-from .coordinator import DEFAULT_RAMP, LEAD, Coordinator, Phase
+from .coordinator import LEAD, Coordinator, Phase
 from .replanning import Replanner
 from .steering import Steering
 
