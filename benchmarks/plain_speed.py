@@ -1,10 +1,10 @@
 """Prints the CPU time of plain `simulate` and `sweep` commands, beside that of release 0.1.0.
 
-The two take turns. Name some of the cases to run only those.
+The two run at once and share a core, so that a machine whose speed varies slows both alike.
+Name some of the cases to run only those.
 """
 
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -27,15 +27,24 @@ CASES = {
 }
 
 
-def cpu_seconds(source, command, data, options):
-    line = [*CLI, command, write(data), *options, "--out", command, "--overwrite"]
-    env, before = {**os.environ, "PYTHONPATH": str(source)}, used_by_children()
-    subprocess.run(line, env=env, capture_output=True, check=True, timeout=900)
-    return used_by_children() - before
-
-
-def used_by_children():
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+def cpu_seconds(sources, command, data, options):
+    """Each source's, with that of its workers."""
+    line, core = [*CLI, command, write(data), *options, "--overwrite"], min(os.sched_getaffinity(0))
+    programs = [
+        subprocess.Popen(
+            ["taskset", "--cpu-list", str(core), "timeout", "900", *line, f"--out={command}{k}"],
+            env={**os.environ, "PYTHONPATH": str(source)},
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        for k, source in enumerate(sources)
+    ]
+    seconds = []
+    for program in programs:
+        _, status, usage = os.wait4(program.pid, 0)
+        assert status == 0, program.args
+        seconds.append(usage.ru_utime + usage.ru_stime)
+    return seconds
 
 
 if __name__ == "__main__":
@@ -48,9 +57,7 @@ if __name__ == "__main__":
                 [sys.executable, "-m", "compileall", "-q", source], check=True, timeout=300
             )
         for name in sys.argv[1:] or CASES:
-            times = np.array(
-                [[cpu_seconds(s, *CASES[name]) for s in sources] for _ in range(ROUNDS)]
-            )
+            times = np.array([cpu_seconds(sources, *CASES[name]) for _ in range(ROUNDS)])
             (before, now), ratios = np.median(times, axis=0), times[:, 1] / times[:, 0]
             print(
                 f"{name}: {RELEASE} {before:.1f} s, now {now:.1f} s; {np.median(ratios):.2f} of "

@@ -3,15 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .bounds import gains_ok, guaranteed_rate, safe_radius
-from .excitation import bpe_level, direction_pe_level, edge_pe_levels, pe_level
-from .formation import Formation
-from .rates import decay_rate
-from .rigidity import bearing_rank, is_ibr, is_rbr, least_pe_edges, minimal_edge_count
-from .theorems import theorem_cases
-
 if TYPE_CHECKING:
+    from .bounds import gains_ok, guaranteed_rate, safe_radius
     from .designing import design
+    from .excitation import bpe_level, direction_pe_level, edge_pe_levels, pe_level
+    from .formation import Formation
+    from .rates import decay_rate
+    from .rigidity import bearing_rank, is_ibr, is_rbr, least_pe_edges, minimal_edge_count
+    from .theorems import theorem_cases
     from .tuning import best_kp, tune
     from .verdict import check
     from .vertex_addition import add_agent
@@ -39,19 +38,27 @@ __all__ = [
     "tune",
 ]
 
-# Imported on first use, since every flight imports this package for its warnings.
-_HOMES = {
-    "add_agent": "vertex_addition",
-    "best_kp": "tuning",
-    "check": "verdict",
-    "design": "designing",
-    "tune": "tuning",
-}
+# Imported on first use, since a sweep needs little of this package, and none of SciPy.
+_HOMES = (
+    "formation",
+    "rigidity",
+    "excitation",
+    "bounds",
+    "rates",
+    "theorems",
+    "vertex_addition",
+    "tuning",
+    "verdict",
+    "designing",
+)
 
 
 def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in __all__:
+        for home in _HOMES:
+            module = import_module(f"{__name__}.{home}")
+            if hasattr(module, name):
+                return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

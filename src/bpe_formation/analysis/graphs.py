@@ -1,9 +1,9 @@
 """How a sensing graph differs from the paper's, which is two-way, fixed and has no landmarks."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from bpe_formation.core.graph import Graph
 from bpe_formation.core.schedule import Schedule
@@ -83,7 +83,9 @@ def simplified(graph: Graph) -> Graph:
     return graph if unanswered(graph).any() else undirected(graph)
 
 
-def adjacency(graph: Graph) -> sparse.csr_matrix:
-    """(n, n): 1 where the row's agent sees the column's."""
+def adjacency(graph: Graph) -> Any:
+    """Sparse, (n, n): 1 where the row's agent sees the column's."""
+    from scipy import sparse
+
     arcs = graph.arcs[graph.arcs[:, 1] < graph.n]
     return sparse.csr_matrix((np.ones(len(arcs)), tuple(arcs.T)), shape=(graph.n, graph.n))

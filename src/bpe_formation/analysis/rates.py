@@ -130,7 +130,9 @@ class Rates:
 
     def _frozen(self, count: int) -> Iterator[tuple[Floats, Any]]:
         """Positions and the edges that are on, which stand for the motion and the schedule."""
-        formation, ons = self.formation, np.unique(phases(self.formation.graph), axis=0)
+        formation, ons = self.formation, phases(self.formation.graph)
+        if len(ons) > 1:  # This is slow for many edges, even in one phase.
+            ons = np.unique(ons, axis=0)
         if formation.extended:
             count = int(np.clip(3000 / formation.points.size, 2, count))
         shapes = formation.snapshots(count)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from bpe_formation.core.composite import CompositeMotion
 from bpe_formation.core.graph import Graph
@@ -94,10 +93,12 @@ def _landmarks_turn_too(graph: Graph, motion: SimilarityMotion) -> bool:
     """True of landmarks on the axis, if the formation neither travels nor scales past them."""
     if not has_landmarks(graph):
         return True
+    from scipy.linalg import expm
+
     times = _telling_times(motion)
     offsets = graph.offsets(motion.at(times).position)[:, graph.to_landmark]
     bearings = offsets / np.linalg.norm(offsets, axis=-1, keepdims=True).clip(1e-300)
-    turned = [bearings[0] @ linalg.expm(t * motion.spin).T for t in times]
+    turned = [bearings[0] @ expm(t * motion.spin).T for t in times]
     return bool(np.abs(bearings - turned).max() < _ROUNDING)
 
 

@@ -7,6 +7,7 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from types import ModuleType
 
 from bpe_formation.errors import LOG, Impossible, InputError
 
@@ -43,13 +44,22 @@ class _Warnings(logging.Handler):
             tqdm.write(f"warning: {text}", file=sys.stderr)  # clear of any progress line
 
 
+def _imported(module: str) -> ModuleType:
+    """Importing makes many objects and little garbage, so collecting meanwhile is a waste."""
+    gc.disable()
+    try:
+        return import_module(f".{module}", __package__)
+    finally:
+        gc.enable()
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     atexit.register(gc.freeze)  # A last collection of garbage would only delay the exit.
     LOG.addHandler(warnings := _Warnings())
     try:
         arguments = parse(argv)
         # Imported only now, so that --help is quick and Ctrl-C during the imports is caught.
-        module = import_module(f".{_MODULES.get(arguments.command, 'flight')}", __package__)
+        module = _imported(_MODULES.get(arguments.command, "flight"))
         status: int = getattr(module, arguments.command)(arguments)
         sys.stdout.flush()
         return status

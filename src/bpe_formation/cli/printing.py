@@ -45,10 +45,13 @@ def progress_bar(total: int, unit: str, initial: int = 0) -> tqdm[Any]:
 class Progress:
     def __init__(self, scenario: Scenario) -> None:
         self._bar = progress_bar(scenario.steps, "steps")
+        self._shown: tuple[float | None, str] | None = None
 
     def show(self, steps: int, shape_error: float | None, waiting: str = "") -> None:
-        note = waiting or "starting" if shape_error is None else f"error {length(shape_error)}"
-        self._bar.set_postfix_str(note, refresh=False)
+        if (shown := (shape_error, waiting)) != self._shown:
+            note = waiting or "starting" if shape_error is None else f"error {length(shape_error)}"
+            self._bar.set_postfix_str(note, refresh=False)
+            self._shown = shown
         self._bar.update(steps - self._bar.n)
 
     def __enter__(self) -> Progress:

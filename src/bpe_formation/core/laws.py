@@ -19,8 +19,14 @@ def bearing_correction(bearing: ArrayLike, desired_offset: ArrayLike) -> Floats:
         bearing: g_ij, the unit vector toward the neighbour.
         desired_offset: p*_j - p*_i, in m.
     """
-    g, offset = np.asarray(bearing), np.asarray(desired_offset)
-    return offset - dot(g, offset)[..., None] * g
+    return along_and_across(np.asarray(bearing), np.asarray(desired_offset))[1]
+
+
+def along_and_across(g: Floats, offset: Floats) -> tuple[Floats, Floats]:
+    """g . offset, and pi_g offset."""
+    along = dot(g, offset)
+    part = along[..., None] * g
+    return along, np.subtract(offset, part, out=part)
 
 
 def single_integrator_law(

@@ -71,7 +71,7 @@ class SimilarityMotion:
         # A flat last piece gives every time a piece to lie in, even with one key.
         self._keys = np.vstack([keys, keys[-1] + (1.0, 0.0)])
         self.corners = keys[:, 0]
-        self._speed = _numbers("angular_speed", angular_speed)
+        self._speed = _numbers("angular_speed", angular_speed)[()]  # A scalar is faster.
         self._center = _vector("center", center, d)
         self._velocity = _vector("velocity", velocity, d)
         turn = quarter_turn(d, axis, plane)
@@ -86,7 +86,7 @@ class SimilarityMotion:
     def at(self, t: ArrayLike) -> Kinematics:
         """The desired state at one time in seconds, or at each of an array of times."""
         t = np.asarray(t, dtype=float)[..., None, None]
-        s, ds, dds = self._scale(t)
+        s, ds, dds = self._scale(t) if len(self.corners) > 1 else (self._keys[0, 1], 0.0, 0.0)
         w = self._speed
         radial = self._radial(t)
         tangent, rotation = self._turn @ radial, self._fixed + radial
@@ -113,14 +113,14 @@ class SimilarityMotion:
         return few, lambda rows: (rows.swapaxes(-1, -2) @ self._points).swapaxes(-1, -2)
 
     def _position(self, t: float) -> Floats:
-        time = np.asarray(t)
-        scale = self._scale(time)[0] if len(self.corners) > 1 else self._keys[0, 1]
-        matrix = scale * (self._fixed + self._radial(time))
+        scale = self._scale(np.asarray(t))[0] if len(self.corners) > 1 else self._keys[0, 1]
+        matrix = scale * (self._fixed + self._radial(t))
         return self._mapped(matrix, self._center + self._velocity * t)
 
-    def _radial(self, t: Floats) -> Floats:
+    def _radial(self, t: Floats | float) -> Floats:
         """R(t) within the plane that turns."""
-        return np.cos(self._speed * t) * self._in_plane + np.sin(self._speed * t) * self._turn
+        angle = self._speed * t
+        return np.cos(angle) * self._in_plane + np.sin(angle) * self._turn
 
     def _mapped(self, matrix: Floats, shift: ArrayLike) -> Floats:
         affine = np.empty((*matrix.shape[:-1], len(self._points)))

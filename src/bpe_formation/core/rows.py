@@ -81,11 +81,22 @@ def reduce_by(reduction: np.ufunc, rows: Floats, owners: Ints, count: int) -> Fl
     return result
 
 
-def sum_by(rows: Floats, owners: Ints, count: int) -> Floats:
-    """Of each of `count` owners' rows, in their order."""
-    if count == 1 and len(rows) < 8:  # NumPy sums more than that in pairs
-        return np.add.reduce(rows, keepdims=True)
-    return np.array([np.bincount(owners, column, count) for column in rows.T], dtype=float).T
+def any_by(so: Bools, owners: Ints, count: int) -> Bools:
+    """Which of `count` owners have a row that is `so`."""
+    result = np.zeros(count, dtype=bool)
+    result[owners[so]] = True
+    return result
+
+
+class RowSums:
+    """Sums each of `count` owners' rows of d numbers, in their order."""
+
+    def __init__(self, owners: Ints, count: int, d: int) -> None:
+        self._bins, self._shape = (owners + count * np.arange(d)[:, None]).ravel(), (d, count)
+
+    def __call__(self, rows: Floats) -> Floats:
+        sums = np.bincount(self._bins, rows.T.ravel(), self._shape[0] * self._shape[1])
+        return sums.astype(float, copy=False).reshape(self._shape).T
 
 
 def dot(first: Floats, second: Floats) -> Floats:

@@ -54,7 +54,7 @@ class Counted:
         self._last_aloft = np.full((copies, n), -np.inf)
 
     def look(self, t: float, states: Ints) -> None:
-        if self.agents is not None or some(states == State.LANDED.value):
+        if self.agents is not None or some(states == int(State.LANDED)):
             landed = (states == State.LANDED).reshape(self._last_aloft.shape)
             self._last_aloft[~landed] = t
             self.agents, self.all_landed = counted_agents(landed, self._last_aloft), landed.all()

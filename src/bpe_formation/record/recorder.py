@@ -20,7 +20,10 @@ _SAVE_INTERVAL = 0.2  # s of wall time; `run` draws its progress from the saved 
 
 
 class Recorder:
-    """Takes every step. Every `trace_every`-th and the last go to the folder and to `keep`."""
+    """Takes every step. Every `trace_every`-th and the last go to the folder and to `keep`.
+
+    In flight, the summary's errors are as old as its last save.
+    """
 
     def __init__(
         self,
@@ -82,35 +85,32 @@ class Recorder:
     def add(self, frame: Frame) -> None:
         summary = self.summary
         verdict = self._termination.judge(frame).get(0)
-        closest = self._termination.spacing.closest(0)
         summary.steps, summary.time = self._frames, frame.t
         self._counted.look(frame.t, frame.state)
-        rows = self._counted.rows()
-        errors = rms_errors(frame.position[rows], frame.desired[rows])
-        summary.shape_error, summary.position_error = errors
         if frame.step:
             self._note_step(frame)
-        summary.min_distance = closest.distance
-        summary.closest_pair = [self._names[closest.first], self._names[closest.second]]
         if self._walls:
             self._walls.look(frame.t, frame.position)
             summary.wall_distance = float(self._walls.least[0])
+        self._unwritten = self._last = frame
         if frame.t >= self._next_sample - 1e-9:
+            self._measure()
             summary.shape_error_history.append([frame.t, summary.shape_error])
             self._next_sample = (frame.t + 1e-6) // self._interval * self._interval + self._interval
-        self._unwritten = self._last = frame
         if self._frames % summary.trace_every == 0:
             self._write()
         self._frames += 1
         if verdict:
             self.finish(*verdict)
         elif time.perf_counter() - self._saved > _SAVE_INTERVAL:
+            self._measure()
             self._save()
 
     def finish(self, outcome: Outcome, reason: str = "") -> None:
         """End the run. The first outcome stands."""
         if self.finished:
             return
+        self._measure()
         summary = self.summary
         if outcome in (Outcome.COMPLETED, Outcome.STOPPED) and (last := self._last):
             ending = ending_of(self._graph, last.position, last.desired, self._counted.rows())
@@ -128,6 +128,16 @@ class Recorder:
         if self._writer:
             self._writer.close()
         self._save()
+
+    def _measure(self) -> None:
+        """Bring the summary's errors and distance up to the last step."""
+        if not (frame := self._last):
+            return
+        summary, rows = self.summary, self._counted.rows()
+        errors = rms_errors(frame.position[rows], frame.desired[rows])
+        summary.shape_error, summary.position_error = errors
+        summary.min_distance, first, second, _ = self._termination.spacing.closest(0)
+        summary.closest_pair = [self._names[first], self._names[second]]
 
     def _note_step(self, frame: Frame) -> None:
         steps = self.summary.mission

@@ -37,6 +37,9 @@ class AllPairs:
         if some(closer := gap < self._least):
             self._least[closer], self._pair[closer] = gap[closer], distances[:, closer].argmin(0)
         moves = after - before
+        longest = math.sqrt(len(moves)) * abs(moves).max()
+        if not some(near := ~(gap > ((limit + 2 * longest) * _ROUNDING) ** 2)):
+            return near
         moves -= moves.sum(axis=1, keepdims=True) / moves.shape[1]
         return np.sqrt(gap) < (limit + 2 * np.sqrt(squares(moves).max(axis=0))) * _ROUNDING
 

@@ -17,6 +17,7 @@ from .summary import Outcome
 from .trace import Frame
 
 COLLISION_SHARE = 0.01  # of the shortest desired edge
+_RADIUS_EVERY = 10  # steps, since a formation's size changes slowly
 
 Verdict = tuple[Outcome, str]
 
@@ -33,9 +34,9 @@ class TerminationCheck:
         self.running = np.ones(copies, dtype=bool)
         self._scenario = scenario
         self._previous: tuple[float, Floats] | None = None
-        self._radius = 0.0
-        self._start_error = np.zeros(copies)
-        self._short_edge = scenario.graph.edges[0]
+        self._frames, self._radius = 0, 0.0  # the largest that the desired formation has had
+        self._start_error = self._bound = self._safe = np.zeros(copies)
+        self._short_edge = scenario.graph.edges[0].tolist()
         self._law_failed = np.zeros((copies, n), dtype=bool)
 
     def law_failure(self, copy: int) -> Verdict | None:
@@ -52,17 +53,20 @@ class TerminationCheck:
         desired = frame.desired[:n]
         position = np.ascontiguousarray(frame.position.T.reshape(d, -1, n).swapaxes(1, 2))
         offsets = position - desired.T[:, :, None]
-        error = squares(offsets).sum(axis=0)
+        error = np.einsum("ijk,ijk->k", offsets, offsets)
         if self._previous is None:
             self._start_error = self._error_reach(error)
         (began, before), self._previous = self._previous or (frame.t, position), (frame.t, position)
 
         # Corrections are bounded, so an unstable swarm may only swell. The bound is therefore low.
-        radius = math.sqrt(squares((desired - desired.sum(axis=0) / n).T).max())
-        self._radius = max(self._radius, radius)
-        bound = 2 * (self._radius + self._start_error)
-        astray = ~(error < 0.99 * n * bound**2)
+        if self._frames % _RADIUS_EVERY == 0:
+            self._radius = max(self._radius, _radius(desired))
+            self._bound = 2 * (self._radius + self._start_error)
+            self._safe = 0.99 * n * self._bound**2
+        self._frames += 1
+        bound, astray = self._bound, ~(error < self._safe)
         if some(astray):
+            bound = 2 * (max(self._radius, _radius(desired)) + self._start_error)
             drift = squares(offsets.sum(axis=1)) / n
             astray = ~((error - drift < 0.99 * n * bound**2) & (error < (990 * bound) ** 2))
         near = self.spacing.look(before, position, self._most_limit(desired))
@@ -115,11 +119,17 @@ class TerminationCheck:
 
     def _most_limit(self, desired: Floats) -> float:
         """No less than the collision distance, from one edge in place of all."""
-        tail, head = self._scenario.graph.vertices(desired)[self._short_edge].tolist()
-        return self._scenario.collision_distance or COLLISION_SHARE * math.dist(tail, head)
+        if given := self._scenario.collision_distance:
+            return given
+        places, (tail, head) = self._scenario.graph.vertices(desired), self._short_edge
+        return COLLISION_SHARE * math.dist(places[tail].tolist(), places[head].tolist())
 
     def _default_limit(self, desired: Floats) -> float:
         graph = self._scenario.graph
         length = norm(between(graph.vertices(desired), *graph.edges.T))
-        self._short_edge = graph.edges[length.argmin()]
+        self._short_edge = graph.edges[length.argmin()].tolist()
         return COLLISION_SHARE * float(length.min())
+
+
+def _radius(points: Floats) -> float:
+    return math.sqrt(squares((points - points.sum(axis=0) / len(points)).T).max())

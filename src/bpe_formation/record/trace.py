@@ -44,29 +44,36 @@ class TraceWriter:
 
     def __init__(self, path: Path, names: Sequence[str], d: int, *, bearings: bool = False) -> None:
         self._names = names
-        self._numbers = "%.12g," * (4 * d)
+        self._numbers, self._end = "%.12g," * (4 * d), ",%.6g\n" if bearings else "\n"
         self._path = path
+        self._states: list[int] = []
+        self._rows: list[str] = []  # the format of each, for those states, without its time
         with writing(path):
             self._file = path.open("wb", buffering=0)
         self._put(",".join([*columns(d), BEARING_ERROR] if bearings else columns(d)) + "\n")
 
     def write(self, frame: Frame) -> None:
         # Adding 0 turns -0 into 0.
-        numbers = tuple((np.hstack(frame[1:5]) + 0.0).ravel().tolist())
-        ends = [STATE_NAMES[state] for state in frame.state.tolist()]
+        numbers = np.concatenate(frame[1:5], axis=1) + 0.0
         if frame.bearing_error is not None:
-            ends = [f"{s},{e:.6g}" for s, e in zip(ends, frame.bearing_error, strict=True)]
-        t, rows = f"{frame.t:.12g}", zip(self._names, ends, strict=True)
-        self._put("".join(f"{t},{name},{self._numbers}{end}\n" for name, end in rows) % numbers)
+            numbers = np.column_stack([numbers, frame.bearing_error])
+        if (states := frame.state.tolist()) != self._states:
+            self._states, rows = states, zip(self._names, states, strict=True)
+            self._rows = [f",{name},{self._numbers}{STATE_NAMES[k]}{self._end}" for name, k in rows]
+        t = f"{frame.t:.12g}"
+        self._put((t + t.join(self._rows)) % tuple(numbers.ravel().tolist()))
 
     def close(self) -> None:
         self._file.close()
 
     def _put(self, text: str) -> None:
         rest = text.encode()
-        with writing(self._path):
+        try:
             while rest:
                 rest = rest[self._file.write(rest) :]
+        except OSError:
+            with writing(self._path):  # Entering it for every step would cost more than the write.
+                raise
 
 
 def has_own_header(path: Path) -> bool:

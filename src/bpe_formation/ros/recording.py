@@ -75,6 +75,24 @@ class NodeRecorder(Recorder):
             self._node.end(summary.reason)
 
 
+class DeferringRecorder(NodeRecorder):
+    """Keeps a step until `catch_up`, so that it is recorded while the agents work on the next."""
+
+    _waiting: Frame | None = None
+
+    def add(self, frame: Frame) -> None:
+        self._waiting = frame
+
+    def catch_up(self) -> None:
+        frame, self._waiting = self._waiting, None
+        if frame:
+            super().add(frame)
+
+    def finish(self, outcome: Outcome, reason: str = "") -> None:
+        self.catch_up()
+        super().finish(outcome, reason)
+
+
 class RealTimeRecorder:
     """Records a flight on the ROS clock, from the moment that the swarm leaves rest.
 

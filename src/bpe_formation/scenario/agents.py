@@ -1,6 +1,7 @@
 """What follows from a scenario for each agent: its neighbours, its inputs and its cameras."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -108,7 +109,7 @@ def known_calibration(scenario: Scenario, agents: Sequence[int] | None = None) -
 
 
 def values_of_key(controls: Sequence[Control], key: str, unset: float = 0.0) -> Floats:
-    values = (getattr(control, key) for control in controls)
+    values = map(attrgetter(key), controls)
     return np.array([unset if value is None else value for value in values], dtype=float)
 
 

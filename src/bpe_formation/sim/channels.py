@@ -20,7 +20,7 @@ class Channel(Generic[T]):
 
     def __init__(self, sensor: Sensor, members: Ints) -> None:
         self.sensor, self.members = sensor, members
-        self._frame = -1
+        self._frame, self._latency = -1, nanoseconds(sensor.latency)
         self._measured = -math.inf
         self._lost = np.zeros(len(members), dtype=bool)
         self._in_transit: deque[tuple[int, T]] = deque()
@@ -44,7 +44,7 @@ class Channel(Generic[T]):
         self._in_transit.append((stamp, measurement))
 
     def arrived(self, now: int) -> list[T]:
-        newest, due = now - nanoseconds(self.sensor.latency) + _ROUNDING, []
+        newest, due = now - self._latency + _ROUNDING, []
         while self._in_transit and self._in_transit[0][0] <= newest:
             due.append(self._in_transit.popleft()[1])
         return due

@@ -38,6 +38,7 @@ class Optics:
         self._cos, self._sin = np.cos(yaw), np.sin(yaw)
         self._limited, self._occluding = np.isfinite(self.range).any(), self._occluded.any()
         self._misaligned, self._noisy = yaw.any(), self._noise.any()
+        self._common_noise = 0.0 if np.ptp(self._noise) else float(self._noise[0])
         self._occlusion: Occlusion | None = None
 
     @cached_property
@@ -91,7 +92,7 @@ class Optics:
             bearings[:, 0], bearings[:, 1] = cos * x - sin * y, sin * x + cos * y
         if self._noisy:
             noise = draw()
-            noise *= self._noise.take(observer, mode="clip")[:, None]
+            noise *= self._common_noise or self._noise.take(observer, mode="clip")[:, None]
             noise -= dot(noise, bearings)[:, None] * bearings
             bearings += noise
             bearings /= np.maximum(norm(bearings), 1.0)[:, None]

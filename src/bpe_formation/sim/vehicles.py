@@ -5,7 +5,7 @@ import numpy as np
 from bpe_formation.core.calibration import FRAME_YAW, SCALE, Calibration
 from bpe_formation.core.motion import Motion
 from bpe_formation.core.room import UP
-from bpe_formation.core.rows import by_axis, repeated
+from bpe_formation.core.rows import by_axis, repeated, some
 from bpe_formation.core.units import Bools, Floats
 from bpe_formation.scenario.agents import fields_of_view
 from bpe_formation.scenario.model import Scenario
@@ -37,6 +37,7 @@ class Vehicles:
         wind = np.array([vehicle.wind or zero for vehicle in vehicles], order="F")
         self._bias = np.array([vehicle.velocity_bias or zero for vehicle in vehicles], order="F")
         self._disturbance = _DRAG * wind if double else wind + self._bias
+        self._biased = self._bias.any()
         frames = np.zeros((len(vehicles), 3 + scenario.dimension))
         frames[:, FRAME_YAW] = np.radians([vehicle.frame_yaw_deg for vehicle in vehicles])
         frames[:, SCALE] = np.log([vehicle.velocity_scale for vehicle in vehicles])
@@ -64,7 +65,7 @@ class Vehicles:
     @property
     def reported_velocity(self) -> Floats:
         """Each vehicle's velocity estimate, which includes the wind but not its own errors."""
-        velocity = self.velocity - self._bias
+        velocity = self.velocity - self._bias if self._biased else self.velocity
         return self._frames.to_vehicle(velocity) if self._frames else velocity
 
     @property
@@ -84,7 +85,7 @@ class Vehicles:
                 self._fly(acting[:, :-1], acting[:, -1], part)
         else:
             self._fly(commands, yaw_rates, seconds)
-        if self._floor is not None and (self.has_floor or self.landed.any()):
+        if self._floor is not None and (self.has_floor or some(self.landed)):
             self._meet_floor(self._floor, position, seconds)
             self.heading[self.landed] = heading[self.landed]
         if (dead := self.dead) is not None:
@@ -114,7 +115,8 @@ class Vehicles:
             position = self.position + seconds * (self.velocity + target * (seconds / 2))
             velocity = self.velocity + seconds * target
         else:
-            position, velocity = self.position + seconds * target, target
+            position, velocity = seconds * target, target
+            position += self.position
         if self._lagging:
             # A first-order lag: the difference from the command decays exponentially.
             lag = self._lag

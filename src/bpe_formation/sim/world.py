@@ -37,7 +37,7 @@ class LockstepWorld:
     """A step is `follow` if a reference update is due, then `sense`, then `apply`."""
 
     def __init__(self, scenario: Scenario, motion: Motion, recorder: Record) -> None:
-        self.step = 0
+        self.step = self._now = 0
         self.vehicles = Vehicles(scenario, motion, from_rest=scenario.starts_from_rest)
         self.sensors, self._nearby = Sensors(scenario), NearbySensors(scenario)
         self._state_sensors = StateSensors(scenario)
@@ -51,12 +51,13 @@ class LockstepWorld:
         self._refused: tuple[str, ...] = ()
 
     def time(self, steps_ahead: int = 0) -> int:
-        return self._scenario.step_time(self.step + steps_ahead)
+        return self._scenario.step_time(self.step + steps_ahead) if steps_ahead else self._now
 
     def update_due(self, steps_ahead: int = 0) -> bool:
         """Whether a reference update is due. The first always is, since it starts the flight."""
-        step, t = self.step + steps_ahead, self.time(steps_ahead)
-        return step % self._steps_per_update == 0 and not (step and self._reference_silent(t))
+        step = self.step + steps_ahead
+        due = step % self._steps_per_update == 0
+        return due and not (step and self._reference_silent(self.time(steps_ahead)))
 
     def _reference_silent(self, t: int) -> bool:
         return any(fault.active(t) for fault in self._silences)
@@ -97,7 +98,7 @@ class LockstepWorld:
     def apply(self, commands: Floats, states: Ints, yaw_rates: Floats, alarms: Ints) -> None:
         """Record this step and fly it. The recorder says when the run is over."""
         now, vehicles = self.time(), self.vehicles
-        if some(silent := states == State.NO_VELOCITY.value):
+        if some(silent := states == int(State.NO_VELOCITY)):
             commands = np.where(silent[:, None], vehicles.stopping_commands(), commands)
             yaw_rates = np.where(silent, 0.0, yaw_rates)
         if (dead := vehicles.dead) is not None:
@@ -118,6 +119,6 @@ class LockstepWorld:
         if not self._recorder.finished:
             if vehicles.has_floor:
                 vehicles.landed = states == State.LANDED
-            vehicles.advance(commands, (self.time(1) - now) / SECOND, yaw_rates)
-            self.step += 1
+            self.step, self._now = self.step + 1, self.time(1)
+            vehicles.advance(commands, (self._now - now) / SECOND, yaw_rates)
             vehicles.dead = dead_agents(self._scenario, self.time())

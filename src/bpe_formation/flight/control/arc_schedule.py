@@ -6,7 +6,7 @@ An arc is off while a schedule has it so, and while either of its ends is out of
 import numpy as np
 
 from bpe_formation.core.graph import Graph
-from bpe_formation.core.rows import Selection
+from bpe_formation.core.rows import Selection, any_by
 from bpe_formation.core.segment import FlightMode, Segment
 from bpe_formation.core.smooth import smooth_step
 from bpe_formation.core.units import NEVER, SECOND, Bools, Ints
@@ -71,4 +71,4 @@ class ArcSchedule:
         self.watched = self._due[(self.joined | ~inside[self._observer])[self._due]]
 
     def _any_arc(self, so: Bools) -> Bools:
-        return np.bincount(self._observer[so], minlength=len(self.idle)) > 0
+        return any_by(so, self._observer, len(self.idle))

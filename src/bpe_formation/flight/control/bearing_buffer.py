@@ -5,17 +5,18 @@ from collections.abc import Callable
 import numpy as np
 
 from bpe_formation.core.graph import Graph
-from bpe_formation.core.laws import bearing_correction
+from bpe_formation.core.laws import along_and_across
 from bpe_formation.core.measurements import MAX_AGE, DropCounter, untimely
 from bpe_formation.core.rows import (
+    RowSums,
+    Selection,
+    any_by,
     between,
     dot,
     every,
-    norm,
     pick,
     replaced,
     selection,
-    sum_by,
     unit,
 )
 from bpe_formation.core.segment import Segment
@@ -27,6 +28,8 @@ from .camera_origins import CameraOrigins
 from .plausibility.bearing_monitor import BearingMonitor
 
 PATIENCE = SECOND  # with a sensor that has timed out, before the swarm is held
+_UNIT = 1e-14  # A squared length this near to 1 differs from it by rounding alone.
+_NO_ARCS = np.zeros(0, dtype=np.int64)
 
 
 class BearingBuffer:
@@ -49,14 +52,18 @@ class BearingBuffer:
         self.observer, self.neighbour = np.array(arcs.T, order="C")
         self.arc_timeout = timeout[self.observer]
         self._noise, self._monitor, self.origins = noise, monitor, origins
+        gates = ("outlier", noise), ("implausible", monitor)
+        self._gates = [(cause, gate) for cause, gate in gates if gate]
+        self._sums = RowSums(self.observer, self.count, d)
         # Is given the stamp, the arcs, the bearings, their desired offsets and their origins.
         self.on_accepted: Callable[[int, Ints, Floats, Floats, Floats], None] | None = None
         # An edge keeps its last correction. Its last bearing would go stale as the swarm turns.
         self._corrections = np.zeros((len(arcs), d), order="F")
         # Each last bearing and its desired offset, which the paper's law does not need.
         self._last = np.zeros((2, len(arcs), d)) if keep else None
-        self._stamps = np.full(len(arcs), NEVER)
-        self._heard = np.full(len(arcs), NEVER)
+        self._stamps, self._newest = np.full(len(arcs), NEVER), NEVER
+        self._heard, self._all_heard = np.full(len(arcs), NEVER), NEVER  # each, and all at once
+        self._shortest_timeout = int(timeout.min())
 
     def observe(
         self,
@@ -79,16 +86,15 @@ class BearingBuffer:
             drops.add("bearing", "too_old", int((~timely).sum()))
             arcs, bearings = arcs[timely], bearings[timely]
         rows = selection(arcs)
-        length = norm(bearings)
-        finite, newer = np.isfinite(length), stamp > self._stamps[rows]
-        if not every(usable := finite & (length > 0) & newer):
-            drops.add("bearing", "not_finite", int((~finite).sum()))
-            drops.add("bearing", "zero_length", int((length == 0).sum()))
-            drops.add("bearing", "out_of_order", int((finite & (length > 0) & ~newer).sum()))
-            rows = arcs = arcs[usable]
-            bearings, length = bearings[usable], length[usable]
-        self._stamps[rows] = stamp
-        bearings = bearings / length[:, None]
+        squared = dot(bearings, bearings)
+        is_unit = abs(squared - 1.0) < _UNIT
+        if not (stamp > self._newest and every(is_unit)):
+            length = np.where(is_unit, 1.0, np.sqrt(squared))
+            if not every(usable := self._usable(stamp, rows, length, drops)):
+                rows = arcs = arcs[usable]
+                bearings, length = bearings[usable], length[usable]
+            bearings = bearings / length[:, None]
+        self._stamps[rows], self._newest = stamp, max(stamp, self._newest)
         # The reference of that moment, not of now: otherwise latency bends the formation.
         places = self._graph.vertices(segment.at(stamp)[0])
         offsets = between(places, self.observer[rows], self.neighbour[rows])
@@ -97,25 +103,36 @@ class BearingBuffer:
             if origins is None:
                 return
             offsets -= origins
-        corrections = bearing_correction(bearings, offsets)
+        along, corrections = along_and_across(bearings, offsets)
         if self._noise:
             corrections = self._noise.unbiased(rows, corrections, offsets)
-        for cause, gate in (("outlier", self._noise), ("implausible", self._monitor)):
-            if gate and not every(good := gate.accept(stamp, rows, bearings, offsets)):
+        for cause, gate in self._gates:
+            if not every(good := gate.accept(stamp, rows, bearings, offsets, along)):
                 kept = np.flatnonzero(good)
                 drops.add("bearing", cause, len(good) - len(kept))
                 rows = arcs = arcs[kept]
+                along = along[kept]
                 corrections = pick(corrections, kept)
                 bearings, offsets = pick(bearings, kept), pick(offsets, kept)
         if self._last is not None:
             self._last[:, rows] = bearings, offsets
         self._corrections = replaced(self._corrections, rows, corrections)
         self._heard[rows] = now
+        if len(arcs) == len(self._heard):
+            self._all_heard = now
         if self.schedule:
             self.schedule.heard(rows)
         if self.on_accepted:
             centres = between(places, self.observer[rows], self.neighbour[rows])
             self.on_accepted(stamp, arcs, bearings, offsets, centres - offsets)
+
+    def _usable(self, stamp: int, rows: Selection, length: Floats, drops: DropCounter) -> Bools:
+        finite, newer = np.isfinite(length), stamp > self._stamps[rows]
+        if not every(usable := finite & (length > 0) & newer):
+            drops.add("bearing", "not_finite", int((~finite).sum()))
+            drops.add("bearing", "zero_length", int((length == 0).sum()))
+            drops.add("bearing", "out_of_order", int((finite & (length > 0) & ~newer).sum()))
+        return usable
 
     def follow(self, now: int, until: int, segment: Segment) -> None:
         """Switch the arcs for the period from `now` to `until`."""
@@ -132,7 +149,7 @@ class BearingBuffer:
         return motion[:, self.neighbour] - motion[:, self.observer]
 
     def forget(self, arcs: Bools) -> None:
-        self._heard[arcs] = NEVER
+        self._heard[arcs] = self._all_heard = NEVER
 
     def newest(self, now: int, *, in_use: bool = False) -> tuple[Ints, Floats, Floats, Floats]:
         """The arcs that are seen, and their last bearings, desired offsets and corrections."""
@@ -165,13 +182,14 @@ class BearingBuffer:
 
     def total(self, now: int, go: int) -> tuple[Floats, Ints]:
         """Each agent's sum of corrections, and those that miss an edge in a flight from `go`."""
-        stale = (now - self._heard > self.arc_timeout).nonzero()[0]
-        if len(stale):
+        stale = _NO_ARCS
+        if now - self._all_heard > self._shortest_timeout:
+            stale = (now - self._heard > self.arc_timeout).nonzero()[0]
             self._corrections[stale] = 0.0
         used = self._corrections
         if self.schedule:
             used = used * self.schedule.shares[:, None]
-        total = sum_by(used, self.observer, self.count)
+        total = self._sums(used)
         return total, self.observer[self.unseen(now, go)] if len(stale) else stale
 
     def blind(self, now: int, go: int) -> Bools:
@@ -185,8 +203,7 @@ class BearingBuffer:
 
     def _on_all_arcs(self, so: Bools) -> Bools:
         """An agent that has no arcs lacks nothing."""
-        some = np.bincount(self.observer[so], minlength=self.count) > 0
-        return some & (np.bincount(self.observer[~so], minlength=self.count) == 0)
+        return any_by(so, self.observer, self.count) & ~any_by(~so, self.observer, self.count)
 
 
 def given_up(now: int | Ints, go: int, heard: Ints, timeout: Ints) -> Bools:

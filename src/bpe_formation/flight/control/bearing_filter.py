@@ -23,7 +23,9 @@ class BearingFilter:
         self._errors = list(np.zeros((2, d, len(sigma))).swapaxes(1, 2))
         self._stamps = np.full((2, len(sigma)), NEVER)
 
-    def accept(self, stamp: int, arcs: Selection, bearings: Floats, offsets: Floats) -> Bools:
+    def accept(
+        self, stamp: int, arcs: Selection, bearings: Floats, offsets: Floats, *_: Floats
+    ) -> Bools:
         """Which bearings agree with an earlier one, once the desired motion is taken off.
 
         Two that agree with each other are believed, so a real change is never locked out.

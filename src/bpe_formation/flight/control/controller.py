@@ -18,6 +18,8 @@ class Controller:
     def __init__(self, context: Context, stages: Sequence[Stage], memory: int) -> None:
         self.context = context
         self._stages, self._memory = stages, memory
+        self._finishing = [s for s in stages if type(s).finish is not Stage.finish]
+        self._outputting = [s for s in reversed(stages) if type(s).output is not Stage.output]
         self._readers = {
             kind: [stage for stage in stages if kind in (stage.reads, *stage.also_sees)]
             for kind in {stage.reads for stage in stages}
@@ -45,12 +47,12 @@ class Controller:
         for stage in self._stages:
             if step.commanding:
                 stage.apply(step)
-        for stage in self._stages:
+        for stage in self._finishing:
             stage.finish(step)
         if step.commanding:
             self.context.last_command = step.command
             self.context.last_feed_forward = step.feed_forward
-        for stage in reversed(self._stages):
+        for stage in self._outputting:
             stage.output(step)
         return step
 

@@ -28,6 +28,10 @@ class Context:
         self.count, self.measured, self.drops = len(measured), measured, drops
         self.double_integrator = double_integrator
         self.zeros: Floats = np.zeros((self.count, d), order="F")
+        self.zero_each: Floats = self.zeros[:, 0]
+        self.all_resting, self.all_flying = (
+            np.full(self.count, int(state)) for state in (State.REST, State.FLYING)
+        )
         self.segment: Segment | None = None
         self.calibration: Calibration | None = None  # the errors that are corrected now
         self.obeyed = True  # whether the vehicle follows its commands
@@ -68,7 +72,6 @@ class Step:
     fade: float  # from 0 at rest to 1: how far the corrections are faded in
     desired: tuple[Floats, Floats]  # position and velocity, at the period's beginning and end
     desired_velocity: Floats  # the mean over the period, so that holding it leaves no error
-    desired_acceleration: Floats  # likewise
     correction: Floats  # the sum that kp scales
     command: Floats  # a velocity, or a double integrator's acceleration
     feed_forward: Floats  # the part of the command that the reference alone gives
@@ -91,21 +94,21 @@ class Step:
             fade = float(smooth_step(margin / FADE)[0]) if margin < FADE else 1.0
         begin, end = context.desired(now), context.desired(until)
         modes = segment.modes_at(now) if segment else None
-        mean = (end - begin) * (SECOND / (until - now))
+        rate = SECOND / (until - now)
+        velocity = (end[0] - begin[0]) * rate
         return cls(
             now=now,
             dt=(until - now) / SECOND,
             go=go,
             fade=fade,
             desired=(begin, end),
-            desired_velocity=mean[0],
-            desired_acceleration=mean[1],
+            desired_velocity=velocity,
             correction=zeros,
             command=zeros,
-            feed_forward=mean[1 if context.double_integrator else 0],
-            lag=zeros[:, 0],
-            yaw_rate=zeros[:, 0],
-            states=np.full(context.count, int(State.REST if go is None else State.FLYING)),
+            feed_forward=(end[1] - begin[1]) * rate if context.double_integrator else velocity,
+            lag=context.zero_each,
+            yaw_rate=context.zero_each,
+            states=(context.all_resting if go is None else context.all_flying).copy(),
             alarms=np.zeros(context.count, dtype=np.int64),
             modes=None if modes is None else modes[: context.count],
         )
@@ -113,6 +116,11 @@ class Step:
     @property
     def flying(self) -> bool:
         return self.go is not None
+
+    @property
+    def desired_acceleration(self) -> Floats:
+        """The mean over the period."""
+        return (self.desired[1][1] - self.desired[0][1]) / self.dt
 
     def degrade(self, agents: Bools | Ints) -> None:
         """Mark agents that lack an input. At rest that is no fault."""

@@ -65,16 +65,13 @@ def sample_segment(
         if not pieces:
             break
         middles = [(a + b) // 2 for a, b in pieces]
-        # A change that begins and ends within one piece might not show at its middle.
-        taus = scaling.pace(np.ravel(pieces))[0].reshape(-1, 2)
-        has_corners = np.diff(np.searchsorted(motion.corners, taus))[:, 0] > 1
-        halves = []
+        halves, has_corners = [], _have_corners(motion, scaling, pieces)
         checks = zip(pieces, middles, _knots(motion, scaling, middles), has_corners, strict=True)
         for (a, b), t, exact, split in checks:
             h = (b - a) / SECOND
             weights = hermite_weights((t - a) / (b - a), h)
             residual = spread(blend(weights, _stacked([knots[a], knots[b]])) - exact[:2])
-            error = max(np.abs(residual[0]).max(), np.abs(residual[1]).max() * h / 4)
+            error = max(abs(residual[0]).max(), abs(residual[1]).max() * h / 4)
             if split or error > limits[b > scaling.brake]:
                 knots[t] = exact
                 halves += [(a, t), (t, b)]
@@ -93,6 +90,16 @@ def with_motion_time(
         tau, speed, change = plan.motion_time(tau)
         rate, slope = speed * rate, change * rate**2 + speed * slope
     return replace(segment, taus=np.column_stack([tau, rate, slope]))
+
+
+def _have_corners(
+    motion: Motion, scaling: TimeScaling, pieces: list[tuple[int, int]]
+) -> list[bool]:
+    """A change that begins and ends within one piece might not show at its middle."""
+    if len(motion.corners) < 2:
+        return [False] * len(pieces)
+    taus = scaling.pace(np.ravel(pieces))[0].reshape(-1, 2)
+    return (np.diff(np.searchsorted(motion.corners, taus))[:, 0] > 1).tolist()
 
 
 def _modes(motion: Motion, scaling: TimeScaling, times: Sequence[int] | Ints) -> Ints | None:
@@ -117,6 +124,5 @@ def _knots(motion: Motion, scaling: TimeScaling, times: list[int]) -> Floats:
 
 def _stacked(parts: Sequence[Floats], axis: int = 0) -> Floats:
     """np.stack, stored axis by axis."""
-    shape = list(parts[0].swapaxes(-1, -2).shape)
-    shape.insert(axis, len(parts))
-    return np.stack(parts, axis, np.empty(shape).swapaxes(-1, -2))
+    stacked = np.array([part.swapaxes(-1, -2) for part in parts]).swapaxes(0, axis)
+    return np.ascontiguousarray(stacked).swapaxes(-1, -2)

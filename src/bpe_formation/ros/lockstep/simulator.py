@@ -24,7 +24,7 @@ from bpe_formation.sim.world import LockstepWorld
 from ..conversions import messages
 from ..conversions.tuples import Stamped
 from ..node import SwarmNode
-from ..recording import NodeRecorder
+from ..recording import DeferringRecorder
 from ..simulator_topics import SensorTopics, VehicleTopics
 from . import protocol
 from .watchdog import Watchdog
@@ -42,7 +42,7 @@ class LockstepSimulator:
             node.get_logger().info("stepping through rclpy's public API, which is slower")
         self._speed = parameters.speed
         self._watchdog = Watchdog(node, parameters)
-        self._recorder = NodeRecorder(node)
+        self._recorder = DeferringRecorder(node)
         node.on_close = self._close
         self._world = LockstepWorld(scenario, scenario.motion, self._recorder)
         self._swarm: SwarmStatus | None = None
@@ -185,13 +185,16 @@ class LockstepSimulator:
         if math.isfinite(self._speed):
             self._due += (self._world.time(1) - self._world.time()) / SECOND / self._speed
         self._world.apply(self._commands.copy(), self._states.copy(), self._yaw_rates, self._alarms)
+        if self._has_estimator and self._sent_at // PERIOD != self._observed // PERIOD:
+            self._recorder.catch_up()
+            self._observed = self._sent_at // PERIOD * PERIOD
+            self._awaiting_estimator = not self._recorder.finished
+            self._after_estimate()
+        elif not self._recorder.finished:
+            self._begin_step()
+            self._recorder.catch_up()
         if self._recorder.finished:
             self._node.end()
-        elif self._has_estimator and self._sent_at // PERIOD != self._observed // PERIOD:
-            self._observed, self._awaiting_estimator = self._sent_at // PERIOD * PERIOD, True
-            self._after_estimate()
-        else:
-            self._begin_step()
 
     def _on_estimate(self, message: DiagnosticArray) -> None:
         self._estimate = message

@@ -4,11 +4,12 @@ An error is the distance between the two unit vectors, which is about their angl
 """
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
 from bpe_formation.core.health import Alarm
-from bpe_formation.core.rows import Selection, dot, norm, replaced, some
+from bpe_formation.core.rows import Selection, any_by, every, norm, replaced, some
 from bpe_formation.core.smooth import low_pass_share
 from bpe_formation.core.units import NEVER, SECOND, Bools, Floats, Ints
 
@@ -26,6 +27,9 @@ _SMOOTHING = 0.3  # s
 _FASTEST_GROWTH = 1.0  # 1/s, of a smoothed error, so that two outliers in a row do little
 _LATE_PATIENCE = 3 * SECOND // 10
 _JUMPS = (Alarm.BEARINGS_SWAPPED, Alarm.BEARINGS_JUMPED)
+# Errors are judged in single precision, which is ample, and twice as fast for a large swarm.
+_SINGLE: Any = np.float32
+_NO_LIMIT = _SINGLE(np.inf)
 
 
 class BearingMonitor:
@@ -34,8 +38,8 @@ class BearingMonitor:
     def __init__(self, observer: Ints, d: int, oldest: Ints) -> None:
         n, arcs = len(oldest), len(observer)
         self.alarms = np.zeros(n, dtype=np.int64)
-        self.errors = np.zeros(arcs)  # smoothed
-        self.lengths = np.zeros(arcs)  # desired, in m
+        self.errors = np.zeros(arcs, _SINGLE)  # smoothed
+        self.lengths = np.full(arcs, 1e-300)  # desired, in m
         self._observer, self._count = observer, n
         self._has_arcs = np.bincount(observer, minlength=n) > 0
         self._oldest, self._strictest = oldest[observer], oldest.min()
@@ -43,21 +47,21 @@ class BearingMonitor:
         self._noise = NoiseEstimator(_FREEZE.still)  # of the errors, which no motion hides
         # Each arc's newest bearing, believed or not, and the desired offset at its stamp.
         self._seen, self._offsets = np.zeros((2, d, arcs)).swapaxes(1, 2)
-        self._error = self._believed = np.zeros_like(self._seen)  # at the last tick
-        self._size = np.zeros(arcs)  # of that error
-        self._frozen_at = np.zeros_like(self._seen)
+        self._error = self._believed = np.zeros_like(self._seen, _SINGLE)  # at the last tick
+        self._size = np.zeros(arcs, _SINGLE)  # of that error
+        self._frozen_at = np.zeros_like(self._error)
         self._heard, self._late = np.full((2, arcs), NEVER)
         self._late_since, self._ever_late = np.full(n, -NEVER), False
         self._least_cosine = np.full(arcs, -np.inf)  # of a bearing that is believed
-        self._gate, self._jumps = np.full(arcs, np.inf), np.zeros(arcs)
-        self._confirmed, self._judged = np.zeros(arcs), NEVER
+        self._gate, self._jumps = np.full(arcs, _NO_LIMIT), np.zeros(arcs, _SINGLE)
+        self._confirmed, self._judged = np.zeros(arcs, _SINGLE), NEVER
         self._steady_for = np.zeros(n)
         self._last_near = np.full(n, NEVER)
 
     def _any_arc(self, so: Bools) -> Bools:
         if (count := np.count_nonzero(so)) in (0, len(so)):
             return self._has_arcs if count else np.zeros(self._count, dtype=bool)
-        return np.bincount(self._observer.compress(so), minlength=self._count) > 0
+        return any_by(so, self._observer, self._count)
 
     def timely(self, now: int, stamp: int, arcs: Ints) -> Bools | None:
         """Which bearings are young enough for the gains. None means all. Ask before `accept`."""
@@ -68,40 +72,47 @@ class BearingMonitor:
         self._late[arcs[~timely]], self._ever_late = now, True
         return timely
 
-    def accept(self, stamp: int, arcs: Selection, bearings: Floats, offsets: Floats) -> Bools:
-        """Which are believed. The arrays are kept, and must not be changed."""
-        lengths = norm(offsets) + 1e-300
+    def accept(
+        self, stamp: int, arcs: Selection, bearings: Floats, offsets: Floats, along: Floats
+    ) -> Bools:
+        """Which are believed. `along` is each offset's part along its bearing.
+
+        The arrays are kept, and must not be changed.
+        """
+        lengths = norm(offsets)
+        lengths += 1e-300
         self._seen = replaced(self._seen, arcs, bearings)
         self._offsets = replaced(self._offsets, arcs, offsets)
         self.lengths[arcs], self._heard[arcs] = lengths, self._now
-        return dot(bearings, offsets) >= self._least_cosine[arcs] * lengths
+        return along >= self._least_cosine[arcs] * lengths
 
     def judge(self, now: int, dt: float, timeout: Ints, watch: Bools, flying: bool) -> Bools:
         """Update `alarms` and `errors`. Returns the arcs that have a fresh bearing."""
         fresh, new, self._judged = now - self._heard <= timeout, self._heard > self._judged, now
-        desired = self._offsets / np.maximum(self.lengths, 1e-300)[:, None]
-        error, before, smoothed = self._seen - desired, self._error, self.errors
+        seen, desired = (
+            self._seen.astype(_SINGLE),
+            (self._offsets / self.lengths[:, None]).astype(_SINGLE),
+        )
+        error, smoothed = seen - desired, self.errors
         size, noise = norm(error), self._noise.update(dt, error)
         jumped = fresh & (size > self._gate)
         # An error counts once a second bearing confirms it.
         np.minimum(size, self._size, out=self._confirmed, where=new)
         self._error, self._size = error, size
         change = low_pass_share(dt, _SMOOTHING) * (self._confirmed - smoothed) * (fresh & ~jumped)
-        most = np.where(watch, _FASTEST_GROWTH * dt, np.inf).take(self._observer, mode="clip")
-        self.errors = smoothed + np.minimum(change, most)
+        self.errors = smoothed + np.minimum(change, self._only_for(watch, _FASTEST_GROWTH * dt))
 
         slack = _STEADY_RATE * dt + 5 * noise
         if jumping := some(jumped):
             slack = slack + _FASTEST_TURN * dt * size * jumped
         # A true jump ends at a new steady error. A neighbour that flies close by does not.
-        restless = (norm(error - before) > slack) & (jumped == (self._jumps > 0))
+        restless = (norm(self._noise.change) > slack) & (jumped == (self._jumps > 0))
         self._jumps = (self._jumps + new) * jumped
         unsteady = self._any_arc(fresh & (restless | (self.errors > _NEAR)))
         self._steady_for = (self._steady_for + dt) * (watch & ~unsteady)
         steady = self._steady_for >= _STEADY_TIME - 1e-9
 
         growing = self._any_arc(fresh & (size > _FREEZE.moved) & (size > smoothed))
-        seen = self._seen
         self._believed = np.where(jumped[:, None], self._believed, seen) if jumping else seen
         self._last_near[self._any_arc(fresh) & ~self._any_arc(fresh & (size > _NEAR))] = now
         suspect = (now - self._last_near <= _NEAR_MEMORY) & growing & watch
@@ -122,8 +133,14 @@ class BearingMonitor:
         self._set_gates(steady)
         return fresh
 
+    def _only_for(self, agents: Bools, limit: float) -> Floats | float:
+        """The limit for the arcs of these agents, and infinity for the others."""
+        if every(agents):
+            return limit
+        return np.where(agents, _SINGLE(limit), _NO_LIMIT).take(self._observer, mode="clip")
+
     def _set_gates(self, steady: Bools) -> None:
-        least = np.where(steady, _JUMP, np.inf).take(self._observer, mode="clip")
+        least = self._only_for(steady, _JUMP)
         before, self._gate = self._gate, self.errors + least + 4 * self._noise.level
         self._least_cosine = 1 - self._gate**2 / 2
         if some(self.alarms):

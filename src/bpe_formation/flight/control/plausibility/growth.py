@@ -4,6 +4,7 @@ An error comes and goes as the formation turns, so each second is judged by its 
 """
 
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
@@ -35,15 +36,18 @@ class GrowthDetector:
         """They begin anew, once their error is no longer given as NaN."""
         self._best[agents], self._was_within[agents] = np.inf, False
 
-    def update(self, dt: float, error: Floats, length: Floats, watch: Bools) -> Bools:
+    def update(
+        self, dt: float, error: Floats, longest: Callable[[], Floats], watch: Bools
+    ) -> Bools:
         """The agents that are out of shape. Only those to `watch` are judged by growth.
 
-        `length` is that of an agent's longest edge. A formation that changes its size changes an
+        `longest` gives each agent's longest edge. A formation that changes its size changes an
         error either as an angle or as a distance, so a trend must show in both.
         """
         grown = (self._best < _SETTLED) & (error > 2 * self._best + _RELAPSE)
         self._peak, self._elapsed = np.maximum(self._peak, error), self._elapsed + dt
         if self._elapsed >= 1 - 1e-9:
+            length = longest()
             self._peaks.append(np.stack([self._peak, self._peak * length]))
             self._peak, self._elapsed = np.zeros(len(error)), 0.0
             peaks = np.array(self._peaks)

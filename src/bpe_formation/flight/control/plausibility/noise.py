@@ -16,12 +16,14 @@ class NoiseEstimator:
         self.level: Floats = np.zeros(1)
         self._variance, self._floor = self.level, floor
         self._last: Floats | None = None
-        self._change: Floats | None = None
+        self.change: Floats = self.level  # of the rows, at the last update
 
     def update(self, dt: float, rows: Floats) -> Floats:
+        if self._last is None:
+            self.level = self._variance = self.level.astype(rows.dtype)
         change, level = rows - (rows if self._last is None else self._last), self.level
-        before = change if self._change is None else self._change
-        self._last, self._change = rows, change
+        before = change if self._last is None else self.change
+        self._last, self.change = rows, change
         # Noise turns back from one sample to the next, which a motion seldom does.
         sample = np.maximum(-dot(change, before), 0.0)
         sample = np.minimum(sample, (3 * level + 2 * self._floor) ** 2)  # A jump is not noise.

@@ -1,6 +1,7 @@
 """Raising the alarms for bearings that cannot be true, and for a formation that loses its shape."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -45,18 +46,20 @@ class BearingCheck(Stage):
                 self._bearings.forget(monitor.alarms[self._bearings.observer] > 0)
             if under_way:
                 self._growth = self._growth or GrowthDetector(self._bound)
-                error, length = map(self._largest, (monitor.errors * fresh, monitor.lengths))
+                error = self._largest(monitor.errors * fresh)
                 if settled is not None and not settled.all():
                     error = np.where(settled, error, np.nan)
                     self._growth.forget(~settled)
-                self._out_of_shape |= self._growth.update(dt, error, length, self._agents)
+                longest = partial(self._largest, monitor.lengths)
+                self._out_of_shape |= self._growth.update(dt, error, longest, self._agents)
             else:
                 self._growth, self._out_of_shape[:] = None, False
         if some(monitor.alarms):
             step.raise_alarm(monitor.alarms > 0, monitor.alarms)
 
     def _largest(self, of_arcs: Floats) -> Floats:
-        largest = np.zeros(self._context.count)
+        """For many agents with few arcs each, this is faster than `reduce_by`."""
+        largest = np.zeros(self._context.count, of_arcs.dtype)
         np.maximum.at(largest, self._bearings.observer, of_arcs)
         return largest
 

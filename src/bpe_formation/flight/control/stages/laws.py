@@ -21,7 +21,7 @@ class PaperLaw(Stage):
     def apply(self, step: Step) -> None:
         kp, kd, error = self._gains.kp, self._gains.kd, self._context.velocity_error
         if self._context.double_integrator:
-            acceleration = step.desired_acceleration
+            acceleration = step.feed_forward
             step.command = double_integrator_law(step.correction, error, acceleration, kp=kp, kd=kd)
         else:
             step.command = single_integrator_law(step.correction, step.desired_velocity, kp=kp)
