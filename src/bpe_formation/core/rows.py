@@ -84,7 +84,7 @@ def reduce_by(reduction: np.ufunc, rows: Floats, owners: Ints, count: int) -> Fl
 def any_by(so: Bools, owners: Ints, count: int) -> Bools:
     """Which of `count` owners have a row that is `so`."""
     result = np.zeros(count, dtype=bool)
-    result[owners[so]] = True
+    result[owners.compress(so)] = True
     return result
 
 
