@@ -46,6 +46,17 @@ def test_the_help_gives_an_example_for_the_workspace(workspace, capsys):
     assert f"Try: {ROS2_RUN} simulate cube" in " ".join(capsys.readouterr().out.split())
 
 
+@pytest.mark.parametrize(
+    ("command", "folder"),
+    [("simulate", "config"), ("preflight", "config/deployment"), ("rehearse", "config/deployment")],
+)
+def test_the_help_names_every_shipped_file(command, folder, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    names = ", ".join(sorted(path.stem for path in (ROOT / folder).glob("*.yaml")))
+    assert f"one of: {names} " in " ".join(capsys.readouterr().out.split())
+
+
 def test_no_message_spells_a_command_out():
     commands = "run|simulate|sweep|check|report|tune|design|preflight|rehearse|init|calibrate"
     spelled = []

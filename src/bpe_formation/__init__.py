@@ -7,6 +7,8 @@ internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .lazy import public_name
+
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
@@ -72,12 +74,7 @@ _HOMES = (
 def __getattr__(name: str) -> Any:
     if name in ("analysis", "plot"):
         return import_module(f"{__name__}.{name}")
-    if name in __all__:
-        for home in _HOMES:
-            module = import_module(f"{__name__}.{home}")
-            if hasattr(module, name):
-                return getattr(module, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return public_name(__name__, name, __all__, _HOMES)
 
 
 def __dir__() -> list[str]:

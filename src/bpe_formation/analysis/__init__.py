@@ -1,7 +1,8 @@
 """The paper's theory as functions. The names in `__all__` are public; submodules are not."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from bpe_formation.lazy import public_name
 
 if TYPE_CHECKING:
     from .bounds import gains_ok, guaranteed_rate, safe_radius
@@ -54,12 +55,7 @@ _HOMES = (
 
 
 def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for home in _HOMES:
-            module = import_module(f"{__name__}.{home}")
-            if hasattr(module, name):
-                return getattr(module, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return public_name(__name__, name, __all__, _HOMES)
 
 
 def __dir__() -> list[str]:

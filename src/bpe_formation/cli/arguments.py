@@ -11,6 +11,7 @@ from bpe_formation.core.markers import KINDS, USUAL_FAMILY
 from bpe_formation.errors import InputError, cli_command
 
 _FORMATS = ("png", "pdf")
+_DEPLOYMENTS = "one of: crazyflies, lab, mission"
 
 
 def _checked(convert: Callable[[str], object]) -> Callable[[str], object]:
@@ -162,7 +163,9 @@ def _add_running_swarm(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_preflight(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("deployment", metavar="DEPLOYMENT", help="a deployment file, or lab")
+    parser.add_argument(
+        "deployment", metavar="DEPLOYMENT", help=f"a deployment file, or {_DEPLOYMENTS}"
+    )
     parser.add_argument(
         "--use-sim-time",
         action="store_true",
@@ -184,7 +187,7 @@ def _add_rehearse(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         default="lab",
         metavar="DEPLOYMENT",
-        help="a deployment file (default: the shipped one, lab)",
+        help=f"a deployment file, or {_DEPLOYMENTS} (default: lab)",
     )
     parser.add_argument(
         "--simulator",
@@ -239,8 +242,8 @@ def _add_scenario(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "scenario",
         metavar="SCENARIO",
-        help="a YAML file, a run's folder, or one of: cube, cube_realistic, lab, "
-        "leader_follower, pyramid, square, uncalibrated",
+        help="a YAML file, a run's folder, or one of: crazyflies, cube, cube_realistic, lab, "
+        "leader_follower, mission, pyramid, square, uncalibrated",
     )
 
 

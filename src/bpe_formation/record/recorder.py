@@ -94,8 +94,7 @@ class Recorder:
             summary.wall_distance = float(self._walls.least[0])
         self._unwritten = self._last = frame
         if frame.t >= self._next_sample - 1e-9:
-            self._measure()
-            summary.shape_error_history.append([frame.t, summary.shape_error])
+            summary.shape_error_history.append([frame.t, self._measure(frame)])
             self._next_sample = (frame.t + 1e-6) // self._interval * self._interval + self._interval
         if self._frames % summary.trace_every == 0:
             self._write()
@@ -103,15 +102,16 @@ class Recorder:
         if verdict:
             self.finish(*verdict)
         elif time.perf_counter() - self._saved > _SAVE_INTERVAL:
-            self._measure()
+            self._measure(frame)
             self._save()
 
     def finish(self, outcome: Outcome, reason: str = "") -> None:
         """End the run. The first outcome stands."""
         if self.finished:
             return
-        self._measure()
         summary = self.summary
+        if self._last:
+            self._measure(self._last)
         if outcome in (Outcome.COMPLETED, Outcome.STOPPED) and (last := self._last):
             ending = ending_of(self._graph, last.position, last.desired, self._counted.rows())
             summary.size, summary.drift, warnings = ending
@@ -129,15 +129,14 @@ class Recorder:
             self._writer.close()
         self._save()
 
-    def _measure(self) -> None:
-        """Bring the summary's errors and distance up to the last step."""
-        if not (frame := self._last):
-            return
+    def _measure(self, frame: Frame) -> float:
+        """Bring the summary's errors and distance up to the last step. Returns its shape error."""
         summary, rows = self.summary, self._counted.rows()
         errors = rms_errors(frame.position[rows], frame.desired[rows])
         summary.shape_error, summary.position_error = errors
         summary.min_distance, first, second, _ = self._termination.spacing.closest(0)
         summary.closest_pair = [self._names[first], self._names[second]]
+        return errors[0]
 
     def _note_step(self, frame: Frame) -> None:
         steps = self.summary.mission

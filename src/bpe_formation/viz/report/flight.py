@@ -9,8 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from bpe_formation import analysis
-from bpe_formation.analysis.verdict import FULL_UP_TO
 from bpe_formation.core.bearings import lengths
 from bpe_formation.core.health import STATE_NAMES, State
 from bpe_formation.core.units import Bools, Floats
@@ -125,10 +123,12 @@ class Flight:
     @cached_property
     def predicted_rate(self) -> float | None:
         """`decay_rate`, from `check` itself so that the two cannot disagree."""
+        from bpe_formation.analysis.verdict import FULL_UP_TO, check  # A sweep needs no SciPy.
+
         scenario = self.run.scenario
         if self.run.own_motion or self.steps or scenario.law or scenario.points.size > FULL_UP_TO:
             return None
-        return analysis.check(scenario, effort=0)["decay_rate"]
+        return check(scenario, effort=0)["decay_rate"]
 
     @cached_property
     def phases(self) -> list[int | None]:
