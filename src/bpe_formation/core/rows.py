@@ -14,7 +14,7 @@ ALL = slice(None)
 _MANY = 2000  # numbers, from which one pass over them is worth a dearer call
 
 
-def some(values: Bools | Ints) -> bool:
+def some(values: Bools | Ints | Floats) -> bool:
     """`values.any()` at a third of the cost, which counts in a single agent's step."""
     return bool(np.count_nonzero(values))
 
@@ -95,6 +95,8 @@ class RowSums:
         self._bins, self._shape = (owners + count * np.arange(d)[:, None]).ravel(), (d, count)
 
     def __call__(self, rows: Floats) -> Floats:
+        if self._shape[1] == 1 and 0 < len(rows) < 8:  # NumPy sums more than that in pairs
+            return np.add.reduce(rows, keepdims=True)
         sums = np.bincount(self._bins, rows.T.ravel(), self._shape[0] * self._shape[1])
         return sums.astype(float, copy=False).reshape(self._shape).T
 

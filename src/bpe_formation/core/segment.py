@@ -6,7 +6,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -93,7 +93,7 @@ class Segment:
         # A step asks for its beginning several times, and the step before it ended there.
         if (state := self._recent.pop(t, None)) is None:
             state = self.spread(self._interpolated(t))
-            state.flags.writeable = False
+            state.setflags(write=False)
             if len(self._recent) == _RECENT:
                 del self._recent[next(iter(self._recent))]
         self._recent[t] = state
@@ -104,7 +104,16 @@ class Segment:
             position = self.knots[0 if t < self.times[0] else -1, 0]
             return by_axis(np.stack([position, np.zeros_like(position)]))
         k, weights = self._piece(t)
-        return blend(weights, self.knots[k : k + 2])
+        return (weights @ self._flat[3 * k : 3 * k + 6]).reshape(self._shape).swapaxes(1, 2)
+
+    @cached_property
+    def _flat(self) -> Floats:
+        """The knots as `blend` multiplies them, worked out once for all of the segment's steps."""
+        return self.knots.swapaxes(2, 3).reshape(3 * len(self.times), -1)
+
+    @cached_property
+    def _shape(self) -> tuple[int, ...]:
+        return 2, *self.knots.shape[:1:-1]
 
     def _piece(self, t: int) -> tuple[int, Floats]:
         k = bisect_right(self.times, t) - 1

@@ -82,7 +82,7 @@ class Agent:
         fault = self._bridge.fault(now) if self._bridge else ALL_IS_WELL
         self._context.obeyed = not fault.alarm and (not self._bridge or self._bridge.in_air)
         step = controller.command(now, until)
-        first = int(step.states[0])  # NumPy is slow to compare with an enum
+        first = step.states.item(0)  # NumPy is slow to compare with an enum
         receiver.joined_in_flight &= step.flying and first != State.LANDED
         if receiver.joined_in_flight:
             step.alarms[:] = Alarm.RESTARTED

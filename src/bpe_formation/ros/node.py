@@ -24,7 +24,7 @@ from bpe_formation.scenario.load import load_scenario
 from bpe_formation.scenario.model import Scenario
 
 from .conversions import cdr, tuples
-from .private_rclpy.executor import usable
+from .private_rclpy.executor import bytes_publisher, usable
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
@@ -52,8 +52,9 @@ def _load(source: str) -> tuple[Scenario, str]:
 
 
 class Sender:
-    def __init__(self, publisher: Any, pack: Callable[[Any], Any]) -> None:
-        self._publish, self._pack = publisher.publish, pack
+    def __init__(self, publisher: Any, pack: Callable[[Any], Any], *, direct: bool) -> None:
+        self._publish = bytes_publisher(publisher) if direct else publisher.publish
+        self._pack = pack
         self.listeners: Callable[[], int] = publisher.get_subscription_count
 
     def __call__(self, value: Any) -> None:
@@ -152,7 +153,7 @@ class SwarmNode(Node):
     def sender(self, kind: Any, topic: str, qos: Any = None) -> Sender:
         """An output that is called with the values of conversions/tuples.py."""
         pack = cdr.packer(kind) if self.raw else partial(tuples.to_message, kind)
-        return Sender(self.publisher(kind, topic, qos), pack)
+        return Sender(self.publisher(kind, topic, qos), pack, direct=self.raw and self.lockstep)
 
     def receive(
         self, kind: Any, topic: str, take: Callable[[Any], object], qos: Any = None

@@ -50,6 +50,8 @@ class BearingBuffer:
         self._graph, arcs = graph, graph.arcs
         self.schedule = ArcSchedule(graph, self.count) if graph.schedule else None
         self.observer, self.neighbour = np.array(arcs.T, order="C")
+        # As in `Graph.seen_by`, where the neighbours need no picking.
+        self._in_order = self.count == 1 and self.neighbour.tolist() == [*range(1, len(arcs) + 1)]
         self.arc_timeout = timeout[self.observer]
         self._noise, self._monitor, self.origins = noise, monitor, origins
         gates = ("outlier", noise), ("implausible", monitor)
@@ -97,7 +99,7 @@ class BearingBuffer:
         self._stamps[rows], self._newest = stamp, max(stamp, self._newest)
         # The reference of that moment, not of now: otherwise latency bends the formation.
         places = self._graph.vertices(segment.at(stamp)[0])
-        offsets = between(places, self.observer[rows], self.neighbour[rows])
+        offsets = self._offsets(places, rows)
         if self.origins:
             origins = self.origins.at(stamp, self.observer[rows], bearings)
             if origins is None:
@@ -123,8 +125,13 @@ class BearingBuffer:
         if self.schedule:
             self.schedule.heard(rows)
         if self.on_accepted:
-            centres = between(places, self.observer[rows], self.neighbour[rows])
+            centres = self._offsets(places, rows)
             self.on_accepted(stamp, arcs, bearings, offsets, centres - offsets)
+
+    def _offsets(self, places: Floats, rows: Selection) -> Floats:
+        if self._in_order:
+            return places[1:][rows] - places[0]
+        return between(places, self.observer[rows], self.neighbour[rows])
 
     def _usable(self, stamp: int, rows: Selection, length: Floats, drops: DropCounter) -> Bools:
         finite, newer = np.isfinite(length), stamp > self._stamps[rows]

@@ -23,7 +23,7 @@ from ..lockstep.client import LockstepClient
 from ..node import RELIABLE, SwarmNode
 from .agent_inputs import AgentInputs
 
-_STATUS_PERIOD = 0.2
+_STATUS_PERIOD, _DIAGNOSTICS_PERIOD = 0.2, 1.0  # s
 _LINGER = 0.1  # s for the last messages to leave
 
 
@@ -59,7 +59,7 @@ class AgentNode:
             node.on_close = self._send_zero
         self._inputs = AgentInputs(node, self._agent, on_input, self._on_bearing)
         node.receive(MultiDOFJointTrajectory, topics.REFERENCE, self._on_reference)
-        node.steady_timer(1.0, self._diagnose)
+        node.steady_timer(_DIAGNOSTICS_PERIOD, self._diagnose)
         self._report()
 
     def _watch_bridge(self) -> BridgeMonitor:
@@ -120,7 +120,7 @@ class AgentNode:
             self._observations(
                 messages.StatusReport(name, seen.stamp, False, values, "observation")
             )
-        command = self._command(now, step.command[0].tolist(), float(step.yaw_rate[0]))
+        command = self._command(now, step.command[0].tolist(), step.yaw_rate.item())
         return health, None if health[0] is State.NO_VELOCITY else command
 
     def _command(self, now: int, linear: list[float], yaw_rate: float) -> tuples.Stamped:
@@ -133,7 +133,7 @@ class AgentNode:
         """Come to rest with the swarm, which the alarm holds, and say whether that is done."""
         if not self._agent.leaving:
             self._agent.leaving = True
-            self._diagnose()
+            self._diagnostics(self._report())
         if self._stopped_at is None:
             if not self._agent.has_stopped(self._node.ros_time()):
                 return False
@@ -148,6 +148,7 @@ class AgentNode:
         values = status.values() | self._agent.drops.report() | self._agent.corrections
         message = messages.StatusReport(node.get_namespace(), now, not status.ready, values)
         self._status(message)
+        self._reported = time.monotonic()
         return message
 
     def _log(self, status: AgentStatus) -> None:
@@ -163,4 +164,8 @@ class AgentNode:
                 logger.info(f"{status.state}: {status.reason}")
 
     def _diagnose(self) -> None:
-        self._diagnostics(self._report())
+        """It also keeps the status alive while lock-step or the ROS clock stands still."""
+        if self._diagnostics.listeners():
+            self._diagnostics(self._report())
+        elif time.monotonic() - self._reported > 0.9 * _DIAGNOSTICS_PERIOD:
+            self._report()

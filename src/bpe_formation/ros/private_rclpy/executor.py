@@ -6,7 +6,7 @@ on. `usable` says whether this is one.
 
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
@@ -54,6 +54,11 @@ class _WaitSet:
             ("service", services, kept.add_service, _take_request),
         )
         self._members = [(add, one.handle) for _, members, add, _ in kinds for one in members]
+        pointers = (one.handle.pointer for one in subscriptions)
+        self._subscriptions = dict(zip(pointers, self._members, strict=False))
+        # Messages come in rounds. These have had one in this round, and those only in the last.
+        self._served: set[int] = set()
+        self._expected: set[int] = set()
         self._kinds = [
             (name, serve, {one.handle.pointer: one for one in members})
             for name, members, _, serve in kinds
@@ -61,8 +66,7 @@ class _WaitSet:
         ]
         self._events, self._period, self.due = events, period, 0.0
         # A wait costs time for every member, so in a large set messages are left to gather.
-        self._gap = _GAP * len(subscriptions) if len(subscriptions) > _LARGE else 0.0
-        self._waited = 0.0
+        self._large, self._waited = len(subscriptions) > _LARGE, 0.0
 
     def destroy(self) -> None:
         self._set.destroy_when_not_in_use()
@@ -74,24 +78,47 @@ class _WaitSet:
 
     def serve(self, timeout: float) -> bool:
         """Wait, and call back for all that is ready. Says whether anything was."""
-        if self._gap and (rest := self._waited + self._gap - time.monotonic()) > 0:
-            time.sleep(rest)
+        if self._large:
+            gap = _GAP * (2 * len(self._expected) or len(self._subscriptions))
+            if (rest := self._waited + gap - time.monotonic()) > 0:
+                time.sleep(rest)
+        if self._expected:
+            # It is cheaper to ask these alone. They become fewer, so the rest get their turn.
+            likely = [one for key, one in self._subscriptions.items() if key in self._expected]
+            if self._serve(likely, 0):
+                return True
+        return self._serve(self._members, timeout)
+
+    def _serve(self, members: list[tuple[Any, Any]], timeout: float) -> bool:
         kept, served = self._set, False
         kept.clear_entities()
-        for add, handle in self._members:
+        for add, handle in members:
             add(handle)
         for event in self._events:
             event.add_to_wait_set(kept)
         kept.wait(int(timeout * SECOND))
         self._waited = time.monotonic()
-        for name, serve, members in self._kinds:
+        if self._large:
+            self._note(set(kept.get_ready_entities("subscription")))
+        for name, serve, entities in self._kinds:
             for pointer in kept.get_ready_entities(name):
-                serve(members[pointer])
+                serve(entities[pointer])
                 served = True
         for event in self._events:
             if event.is_ready(kept) and (status := event.take_data()):
                 event.callback(status)
         return served
+
+    def _note(self, ready: set[int]) -> None:
+        if not ready.isdisjoint(self._served):
+            self._expected, self._served = self._served, set()
+        self._served |= ready
+        self._expected -= ready
+
+
+def bytes_publisher(publisher: Any) -> Callable[[bytes], None]:
+    """`publisher.publish` without its checks, for a node that has only one thread."""
+    return publisher.handle.publish_raw
 
 
 def _take_message(subscription: Any) -> None:

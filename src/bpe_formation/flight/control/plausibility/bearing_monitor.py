@@ -106,16 +106,16 @@ class BearingMonitor:
         if jumping := some(jumped):
             slack = slack + _FASTEST_TURN * dt * size * jumped
         # A true jump ends at a new steady error. A neighbour that flies close by does not.
-        restless = (norm(self._noise.change) > slack) & (jumped == (self._jumps > 0))
-        self._jumps = (self._jumps + new) * jumped
+        restless = norm(self._noise.change) > slack
+        if jumping or some(self._jumps):
+            restless &= jumped == (self._jumps > 0)
+            self._jumps = (self._jumps + new) * jumped
         unsteady = self._any_arc(fresh & (restless | (self.errors > _NEAR)))
         self._steady_for = (self._steady_for + dt) * (watch & ~unsteady)
         steady = self._steady_for >= _STEADY_TIME - 1e-9
 
-        growing = self._any_arc(fresh & (size > _FREEZE.moved) & (size > smoothed))
         self._believed = np.where(jumped[:, None], self._believed, seen) if jumping else seen
-        self._last_near[self._any_arc(fresh) & ~self._any_arc(fresh & (size > _NEAR))] = now
-        suspect = (now - self._last_near <= _NEAR_MEMORY) & growing & watch
+        suspect = self._suspects(now, fresh, size, smoothed) & watch
         frozen = self._detector.update(dt, self._believed, [desired], suspect)
         sound = self.alarms == 0
         if some(frozen := frozen & sound):
@@ -132,6 +132,15 @@ class BearingMonitor:
             self.alarms[np.isin(self.alarms, _JUMPS) & ~self._any_arc(jumped)] = Alarm.NONE
         self._set_gates(steady)
         return fresh
+
+    def _suspects(self, now: int, fresh: Bools, size: Floats, smoothed: Floats) -> Bools:
+        """The agents whose errors were lately small, and now grow as if they were frozen."""
+        sighted = self._any_arc(fresh)
+        if not some(large := fresh & (size > _FREEZE.moved)):
+            self._last_near[sighted] = now
+            return np.zeros(self._count, dtype=bool)
+        self._last_near[sighted & ~self._any_arc(large & (size > _NEAR))] = now
+        return (now - self._last_near <= _NEAR_MEMORY) & self._any_arc(large & (size > smoothed))
 
     def _only_for(self, agents: Bools, limit: float) -> Floats | float:
         """The limit for the arcs of these agents, and infinity for the others."""

@@ -78,9 +78,10 @@ class FreezeDetector:
             self._anchors = [np.where(rows, signal, anchor) for signal, anchor in pairs]
         suspect = watch & ~moving
         for anchor, signal in zip(self._anchors[1:], signals[1:], strict=True):
-            if some(suspect):
-                far = np.maximum(self._limits.moved, _RATIO * self._radius)
-                suspect = suspect & self._per_agent(norm(signal - anchor) > far)
+            if not some(suspect):
+                break
+            far = np.maximum(self._limits.moved, _RATIO * self._radius)
+            suspect = suspect & self._per_agent(norm(signal - anchor) > far)
         self._stood = (self._stood + dt) * suspect
         return self._stood > self._limits.patience
 

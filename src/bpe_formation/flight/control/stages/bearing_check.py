@@ -33,29 +33,34 @@ class BearingCheck(Stage):
         self._bound, self._ticker = np.where(bound < np.pi, 2 * np.sin(bound / 2), np.inf), Ticker()
         self._growth: GrowthDetector | None = None
         self._out_of_shape = np.zeros(context.count, dtype=bool)
+        self._alarmed = False  # whether any agent is, since the last tick
 
     def apply(self, step: Step) -> None:
-        monitor = self._monitor
         if dt := self._ticker.elapsed(step.now):
-            under_way = step.go is not None and step.now - step.go >= FADE
-            watch = self._agents & (under_way and self._context.obeyed)
-            settled = schedule.settled if (schedule := self._bearings.schedule) else None
-            watch = watch if settled is None else watch & settled
-            fresh = monitor.judge(step.now, dt, self._bearings.arc_timeout, watch, step.flying)
-            if some(monitor.alarms):
-                self._bearings.forget(monitor.alarms[self._bearings.observer] > 0)
-            if under_way:
-                self._growth = self._growth or GrowthDetector(self._bound)
-                error = self._largest(monitor.errors * fresh)
-                if settled is not None and not settled.all():
-                    error = np.where(settled, error, np.nan)
-                    self._growth.forget(~settled)
-                longest = partial(self._largest, monitor.lengths)
-                self._out_of_shape |= self._growth.update(dt, error, longest, self._agents)
-            else:
-                self._growth, self._out_of_shape[:] = None, False
+            self._judge(dt, step)
+        if self._alarmed:
+            step.raise_alarm(self._monitor.alarms > 0, self._monitor.alarms)
+
+    def _judge(self, dt: float, step: Step) -> None:
+        monitor = self._monitor
+        under_way = step.go is not None and step.now - step.go >= FADE
+        watch = self._agents & (under_way and self._context.obeyed)
+        settled = schedule.settled if (schedule := self._bearings.schedule) else None
+        watch = watch if settled is None else watch & settled
+        fresh = monitor.judge(step.now, dt, self._bearings.arc_timeout, watch, step.flying)
         if some(monitor.alarms):
-            step.raise_alarm(monitor.alarms > 0, monitor.alarms)
+            self._bearings.forget(monitor.alarms[self._bearings.observer] > 0)
+        if under_way:
+            self._growth = self._growth or GrowthDetector(self._bound)
+            error = self._largest(monitor.errors * fresh)
+            if settled is not None and not settled.all():
+                error = np.where(settled, error, np.nan)
+                self._growth.forget(~settled)
+            longest = partial(self._largest, monitor.lengths)
+            self._out_of_shape |= self._growth.update(dt, error, longest, self._agents)
+        else:
+            self._growth, self._out_of_shape[:] = None, False
+        self._alarmed = some(monitor.alarms) or some(self._out_of_shape)
 
     def _largest(self, of_arcs: Floats) -> Floats:
         """For many agents with few arcs each, this is faster than `reduce_by`."""
@@ -65,7 +70,7 @@ class BearingCheck(Stage):
 
     def finish(self, step: Step) -> None:
         """After every other alarm, since any of them says more."""
-        if some(self._out_of_shape):
+        if self._alarmed:
             step.raise_alarm(self._out_of_shape, Alarm.OUT_OF_SHAPE)
 
     def problems(self, now: int, neighbours: Sequence[str]) -> list[str]:
