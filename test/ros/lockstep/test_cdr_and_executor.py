@@ -16,7 +16,7 @@ from geometry_msgs.msg import (
 from rcl_interfaces.srv import ListParameters
 from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import Int64MultiArray, MultiArrayDimension
-from support.helpers import DOUBLE, ring, triangle, write
+from support.helpers import DOUBLE, ring, triangle, wait_until, write
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from bpe_formation import load_scenario, read_run, simulate
@@ -123,6 +123,30 @@ def test_a_ragged_trajectory_is_refused(point, part, size):
 def test_only_tested_releases_are_known():
     versions = ["3.3.16", "7.1.6", "7.10.0", "8.0.0", "9.1.2", "10.0.3"]
     assert [version for version in versions if executor.knows(version)] == ["7.1.6", "9.1.2"]
+
+
+@pytest.mark.skipif(not executor.usable(), reason="this rclpy gets the public executor")
+def test_many_topics_that_never_fall_silent_leave_a_rare_one_its_turn(probe):
+    got = [[] for _ in range(61)]
+    outputs = [probe.node.create_publisher(Int64MultiArray, f"t{k}", LATCHED) for k in range(61)]
+
+    def take(k, message):
+        got[k].append(message.data[0])
+        if k < 60:
+            outputs[k].publish(Int64MultiArray(data=[len(got[k])]))
+
+    for k in range(61):
+        probe.node.create_subscription(Int64MultiArray, f"t{k}", lambda m, k=k: take(k, m), LATCHED)
+    own = executor.WaitSetExecutor(lockstep=True)
+    own.add_node(probe.node)
+    # They begin one after another, so that each wait finds only a part of its round.
+    for output in outputs[:60]:
+        output.publish(Int64MultiArray(data=[0]))
+        own.spin_once()
+    outputs[60].publish(Int64MultiArray(data=[7]))
+    wait_until(lambda: got[60] and min(map(len, got[:60])) > 20, idle=own.spin_once)
+    own.shutdown()
+    assert got[60] == [7] and all(numbers == [*range(len(numbers))] for numbers in got[:60])
 
 
 @pytest.mark.parametrize("public", ["", "1"], ids=["short cuts", "public API"])
