@@ -196,5 +196,7 @@ class WaitSetExecutor:
             return [_WaitSet(context, subscriptions, timers, clients, others), seldom]
         quick = [timer for timer in timers if timer.timer_period_ns <= _ROUND * SECOND]
         slow = [timer for timer in timers if timer not in quick]
-        often = _WaitSet(context, timers=slow, services=others, period=_ROUND)
-        return [_WaitSet(context, subscriptions, quick, clients), often, seldom]
+        sets = [_WaitSet(context, subscriptions, quick, clients), seldom]
+        if slow or others:  # rcl refuses to wait on an empty set
+            sets.append(_WaitSet(context, timers=slow, services=others, period=_ROUND))
+        return sets
