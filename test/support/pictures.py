@@ -19,9 +19,12 @@ def degrees_between(a, b):
     return np.degrees(np.linalg.norm(unit(a) - unit(b)))
 
 
-def picture(balls=(), cubes=()):
-    """Noisy RGB. A ball is (centre, radius, colour), and a cube (centre, edge, rotation, cells)."""
-    u, v = np.meshgrid(np.arange(WIDTH) - _K[2], np.arange(HEIGHT) - _K[5])
+def picture(balls=(), cubes=(), samples=1):
+    """Noisy RGB. A ball is (centre, radius, colour), and a cube (centre, edge, rotation, cells).
+
+    A pixel is the mean of `samples` by `samples` rays. With one, edges are jagged.
+    """
+    u, v = np.meshgrid(*((np.arange(n * samples) + 0.5) / samples - n / 2 for n in (WIDTH, HEIGHT)))
     rays = np.stack([u, v, np.full(u.shape, FOCAL)], axis=-1)
     rays /= np.linalg.norm(rays, axis=-1, keepdims=True)
     image = np.full(rays.shape, 140.0)
@@ -37,4 +40,5 @@ def picture(balls=(), cubes=()):
                 inside = ((place >= 0) & (place < 1)).all(axis=0)
                 row, column = (place[:, inside] * len(cells)).astype(int)
                 image[inside] = 30 + 0.8 * cells[row, column, None]
+    image = image.reshape(HEIGHT, samples, WIDTH, samples, 3).mean(axis=(1, 3))
     return (image + np.random.default_rng(0).normal(0, 4, image.shape)).clip(0, 255).astype("u1")

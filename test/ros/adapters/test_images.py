@@ -47,14 +47,19 @@ def test_balls_name_the_neighbours_by_their_colours(corner_origin):
         expect(rig, 0.07)
 
 
-def test_tags_name_them_and_bad_images_are_counted():
+# Head on, a tag's middle is in line with its cube's centre. Turned, it is degrees to the side.
+@pytest.mark.parametrize(
+    ("turn_deg", "samples", "depth"), [(0, 1, {"tag_depth": 0.0}), (25, 4, {})]
+)
+def test_tags_name_them_and_bad_images_are_counted(turn_deg, samples, depth):
     def cube(centre, number):
         facing = Rotation.align_vectors([centre], [[0, 0, 1]])[0]
-        return centre, 0.4, facing, draw_tag("aruco_4x4", number)
+        turn = Rotation.from_euler("y", turn_deg, degrees=True)
+        return centre, 0.4, facing * turn, draw_tag("aruco_4x4", number)
 
-    grey = picture(cubes=[cube(A2, 7), cube(A3, 4)])[..., 0]
+    grey = picture(cubes=[cube(A2, 7), cube(A3, 4)], samples=samples)[..., 0]
     with Rig() as rig:
-        started(rig, marker="aruco_4x4", tag_ids=[7, 4], tag_agents=["a2", "a3"])
+        started(rig, marker="aruco_4x4", tag_ids=[7, 4], tag_agents=["a2", "a3"], **depth)
         rig.send("camera0/image", image(T - 2, grey[::2, ::2], "mono8"))
         rig.send("camera0/image", image(T - 1, grey, "32FC1"), image(T, grey, "mono8"))
         expect(rig, 0.3)
