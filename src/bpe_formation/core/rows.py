@@ -93,10 +93,18 @@ class RowSums:
 
     def __init__(self, owners: Ints, count: int, d: int) -> None:
         self._bins, self._shape = (owners + count * np.arange(d)[:, None]).ravel(), (d, count)
+        each = len(owners) // count
+        regular = 1 < each < 8 and np.array_equal(owners, np.arange(count).repeat(each))
+        self._each = each if regular else 0  # rows, if every owner has as few, one after another
 
     def __call__(self, rows: Floats) -> Floats:
         if self._shape[1] == 1 and 0 < len(rows) < 8:  # NumPy sums more than that in pairs
             return np.add.reduce(rows, keepdims=True)
+        if each := self._each:
+            sums = rows[0::each] + rows[1::each]
+            for k in range(2, each):
+                sums += rows[k::each]
+            return sums
         sums = np.bincount(self._bins, rows.T.ravel(), self._shape[0] * self._shape[1])
         return sums.astype(float, copy=False).reshape(self._shape).T
 

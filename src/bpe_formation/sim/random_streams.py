@@ -8,7 +8,7 @@ import numpy as np
 from bpe_formation.core.units import Floats, Ints
 from bpe_formation.scenario.model import Scenario
 
-_AHEAD = 1024  # numbers that a copy draws at once
+_AHEAD = 2048  # numbers that a copy draws at once
 
 
 class RandomStreams:
