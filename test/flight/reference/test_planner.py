@@ -275,7 +275,8 @@ def test_a_drone_that_is_cut_off_during_a_goto_stops_with_the_others(seed):
     assert min(pdist(points).min() for points in swarm.flown) > 0.6
 
 
-@pytest.mark.parametrize("seed", range(4))
+# 57 and 63 stop a take-off 15 mm above the floor, and then take off again or land.
+@pytest.mark.parametrize("seed", [*range(4), 57, 63])
 def test_random_commands_never_give_an_unsound_reference_or_a_dead_end(seed):
     swarm, accepted = fly_at_random(seed, 40)
     assert accepted >= 5 and swarm.flown[-1][:, 2] == pytest.approx(0, abs=1e-6)

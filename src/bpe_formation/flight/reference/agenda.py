@@ -21,7 +21,7 @@ from bpe_formation.planning.plan import FlightPlan, Period
 from .coordinator import Phase
 
 ON_THE_FLOOR = 0.25  # m above it, by a vehicle's own pose
-_RISEN = 0.02  # m
+_RISEN = 1e-3  # m. A higher place would jump if it were put back on the floor.
 _MOST_REFUSALS = 20
 
 
