@@ -101,10 +101,10 @@ class RowSums:
         if self._shape[1] == 1 and 0 < len(rows) < 8:  # NumPy sums more than that in pairs
             return np.add.reduce(rows, keepdims=True)
         if each := self._each:
-            sums = rows[0::each] + rows[1::each]
+            total = rows[0::each] + rows[1::each]
             for k in range(2, each):
-                sums += rows[k::each]
-            return sums
+                total += rows[k::each]
+            return total
         sums = np.bincount(self._bins, rows.T.ravel(), self._shape[0] * self._shape[1])
         return sums.astype(float, copy=False).reshape(self._shape).T
 

@@ -20,14 +20,15 @@ from .routes import leg, leg_speed, routes
 SPOOL_UP = 1.0  # s from leaving the state `landed` to leaving the floor
 CLIMB, DESCENT = 0.7, 0.4  # m/s
 LOWEST = 0.5  # m above the floor, at which drones fly to and fro
+_SKIMMING = 0.1  # m above the floor, below which a drone that moves sideways may tip over
 _DRIFT = 0.45  # m
 _SWAP = 0.5  # s over which a resting agent's place passes between `share` and `own`
 
 
 def take_off(limits: Limits, plan: FlightPlan, begin: float, height: float) -> FlightPlan:
-    """The members that are on the floor rise straight to `height` above it."""
+    """The members that are on the floor, or just above it, rise straight to `height` above it."""
     top, here = limits.require_floor() + height, plan.at(begin).position
-    rising, new = np.flatnonzero(plan.members & (plan.last_modes == FlightMode.LANDED)), plan
+    rising, new = np.flatnonzero(_grounded(limits, plan, begin)), plan
     for agent in rising.tolist():
         distance = norm(here - here[agent])
         distance[agent] = np.inf
@@ -44,6 +45,15 @@ def take_off(limits: Limits, plan: FlightPlan, begin: float, height: float) -> F
     return new
 
 
+def _grounded(limits: Limits, plan: FlightPlan, tau: float) -> Bools:
+    """The members that have landed, or whose take-off was stopped as it began."""
+    grounded = plan.last_modes == FlightMode.LANDED
+    if limits.floor is not None and limits.keeps_off_floor:
+        low = plan.at(tau).position[:, UP] < limits.floor + _SKIMMING
+        grounded |= low & (plan.last_modes == FlightMode.ODOMETRY)
+    return plan.members & grounded
+
+
 def usual_height(limits: Limits, plan: FlightPlan, tau: float) -> float:
     """For a take-off that names none: that of the formation's lowest place."""
     return max(float(plan.places(tau)[plan.members, UP].min()) - limits.require_floor(), LOWEST)
@@ -54,7 +64,7 @@ def gather(limits: Limits, plan: FlightPlan, begin: float) -> FlightPlan:
     away = plan.members & (plan.last_modes != FlightMode.FORMATION)
     if not away.any():
         return plan
-    if (plan.last_modes[away] == FlightMode.LANDED).any():
+    if _grounded(limits, plan, begin).any():
         plan = take_off(limits, plan, begin, usual_height(limits, plan, begin))
         begin = plan.end
     if (shift := _clear_of_the_absent(limits, plan, begin)).any():

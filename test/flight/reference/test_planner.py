@@ -275,6 +275,24 @@ def test_a_drone_that_is_cut_off_during_a_goto_stops_with_the_others(seed):
     assert min(pdist(points).min() for points in swarm.flown) > 0.6
 
 
+@pytest.mark.parametrize("held_after", [1.4, 1.8])
+def test_a_take_off_that_was_stopped_just_above_the_floor_goes_on_straight_up(held_after):
+    swarm = Swarm(hall(**FROM_THE_FLOOR))
+    swarm.planner.start()
+    swarm.run(held_after)
+    swarm.planner.stop()
+    swarm.until("stopped")
+    assert 0.001 < swarm.flown[-1][0, 2] < 0.1
+    swarm.planner.takeoff()
+    swarm.run(1)
+    swarm.until("waiting")
+    flown = np.array(swarm.flown)
+    moved = np.linalg.norm((flown - flown[0])[..., :2], axis=2) > 1e-3
+    assert flown[moved, 2].min() > 0.5
+    require_pentagon(swarm)
+    require_sound_flight(swarm)
+
+
 # 57 and 63 stop a take-off 15 mm above the floor, and then take off again or land.
 @pytest.mark.parametrize("seed", [*range(4), 57, 63])
 def test_random_commands_never_give_an_unsound_reference_or_a_dead_end(seed):
