@@ -83,6 +83,8 @@ class SwarmNode(Node):
         self.on_close: Callable[[], None] = lambda: None
         # Asked until it is true, while the node still spins.
         self.ready_to_close: Callable[[], bool] = lambda: True
+        # If so, the process leaves only when its last messages are acknowledged.
+        self.is_recorded: Callable[[], bool] = lambda: False
         # Is given the time from which the ROS clock has jumped back.
         self.on_rewind: Callable[[int], None] = lambda before: None
         self.resources = ExitStack()  # closed after `on_close`, and told of any exception

@@ -10,6 +10,7 @@ from itertools import product
 from typing import Any
 
 import rclpy
+from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
@@ -20,6 +21,7 @@ from .node import SwarmNode
 from .private_rclpy.executor import WaitSetExecutor, usable
 
 _LONGEST_FAREWELL = 4.0  # s; launch waits 5 before it ends a process harder
+_LONGEST_DELIVERY = 3.2  # s; Fast DDS asks for acknowledgements every 3 s
 _STEPPED = ("bpe_agent", "bpe_estimator", "bpe_observer", "bpe_reference", "bpe_simulator")
 # Those that need nothing of an executor but what WaitSetExecutor does.
 _LIGHT = (*_STEPPED, "bpe_adapter", "bpe_bridge", "bpe_gazebo", "bpe_rehearsal_simulator")
@@ -93,6 +95,7 @@ def spin(
         while not statuses:
             executor.spin_once()
         _wait_until_ready_to_close(nodes, executor)
+        _wait_for_recorder(nodes)
         return statuses[0]
 
 
@@ -109,6 +112,14 @@ def _wait_until_ready_to_close(nodes: Sequence[SwarmNode], executor: Any) -> Non
         waited = min(steady - began, abs(now - first) / SECOND)
         if waited > _LONGEST_FAREWELL or steady - ticked > _LONGEST_FAREWELL:
             return
+
+
+def _wait_for_recorder(nodes: Sequence[SwarmNode]) -> None:
+    """A busy reader may learn that a writer has left first, and then drops its last messages."""
+    deadline = time.monotonic() + _LONGEST_DELIVERY
+    for node in [node for node in nodes if node.is_recorded()]:
+        for publisher in node.publishers:
+            publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0)))
 
 
 def _namespaces(agents: Sequence[str], stack: ExitStack) -> list[str | None]:

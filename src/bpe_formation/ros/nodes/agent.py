@@ -50,6 +50,7 @@ class AgentNode:
         self._timing: StepTiming | None = None
         if node.lockstep:
             on_input = LockstepClient(node, self._step, self._send).on_input
+            node.is_recorded = lambda: self._send.listeners() > 1  # one is the simulator
         else:
             self._timer = node.create_timer(scenario.step_time(1) / SECOND, self._on_clock)
             if parameters.step_on_bearings:

@@ -70,6 +70,8 @@ class ReferenceNode:
         )
         if node.lockstep:
             protocol.TickFollower(node, self._on_tick)
+            commands = f"{scenario.names[0]}/{messages.command_topic(scenario)[1]}"
+            node.is_recorded = lambda: node.count_subscribers(commands) > 1  # one is the simulator
         else:
             node.create_timer(_POLL, self._on_clock)
             node.on_rewind = self._on_rewind
