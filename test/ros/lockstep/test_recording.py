@@ -10,6 +10,7 @@ from geometry_msgs.msg import AccelStamped, PoseStamped, TwistStamped, Vector3St
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
+from std_msgs.msg import Int64MultiArray
 from support.helpers import DOUBLE, triangle, write
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
@@ -40,11 +41,15 @@ def flown_and_recorded(bench, probe, data):
         probe.node.create_subscription(
             kind, topic, lambda raw, *_, topic=topic: heard.append((topic, raw)), qos, raw=True
         )
+    # A process learns of subscriptions in their order, so one that serves these knows the others.
+    served = [probe.collect(DiagnosticArray, topic, qos) for topic in ("status", "a1/status")]
+    served.append(probe.collect(Int64MultiArray, "tick", qos))
     common = {"scenario": scenario, "lockstep": "true"}
     world = bench.node("bpe_simulator", out="run", **common)
     bench.node("bpe_agent", arguments=["--agents", *NAMES], **common)
     bench.node("bpe_reference", **common)
     probe.until(lambda: all(s.get_publisher_count() for s in probe.node.subscriptions))
+    probe.until(lambda: all(served))
     probe.until(lambda: probe.call("start").success)
     # The messages wait in their queues, and those of every step are the longest.
     assert world.wait() == 0
