@@ -43,7 +43,8 @@ class SimulatedClock:
 
         `time`: in s, from 100.
         `step`: in s, by default 0.05. It should be the scenario's control period.
-        `speed`: simulated seconds a second at most, by default 5. At 0 the clock stands.
+        `speed`: simulated seconds a second at most, by default 5. At 0 the clock stands, and this
+        returns once the nodes have done their work for its last step.
         """
         print(json.dumps(settings), file=self._process.stdin, flush=True)
         return float(self._process.stdout.readline())
@@ -67,18 +68,24 @@ class _ClockPublisher:
         self._output = node.create_publisher(Clock, "/clock", qos_profile_sensor_data)
         self._tree = ProcessTree(os.getppid())
         self._settings = {"time": 100.0, "step": 0.05, "speed": 5.0}
-        self._lock = threading.Lock()
+        self._lock, self._standing = threading.Lock(), threading.Event()
         self._subscribers, self._discovered = 0, 0.0
 
     def answer(self):
         """Until the test closes the pipe, or is killed."""
         for line in sys.stdin:
+            changes = json.loads(line)
             with self._lock:
-                self._settings.update(json.loads(line))
-                print(self._settings["time"], flush=True)
+                self._settings.update(changes)
+                self._standing.clear()
+            if changes.get("speed") == 0:
+                self._standing.wait()
+            print(self._settings["time"], flush=True)
 
     def tick(self):
         began, speed = time.monotonic(), self._settings["speed"]
+        if not speed:
+            self._standing.set()
         if not speed or self._nodes_are_connecting():
             self._publish(self._settings["time"])
             time.sleep(_STANDING_PERIOD)

@@ -68,11 +68,14 @@ class Flight:
     ids=["reference", "sensor"],
 )
 def test_when_a_node_is_killed_all_come_to_rest_in_shape(
-    bench, probe, victim, dynamics, name, words
+    bench, probe, clock, victim, dynamics, name, words
 ):
     flight = Flight(bench, probe, {**GUARDED, **dynamics})
     flight.until_flying()
+    # A reference that dies when only some agents have a segment splits the swarm, within a bound.
+    clock.set(speed=0)
     getattr(flight, victim).process.kill()
+    clock.set(speed=5)
     flight.until_at_rest()
     flight.until_diagnosed(name, words)
     assert summary_of("run")["min_distance"] > 1.5 and summary_of("run")["shape_error"] < 0.1
