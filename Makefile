@@ -38,7 +38,8 @@ docs/gazebo.gif: $(VENV)/.ready-gazebo
 		--out runs/gazebo --overwrite
 	cp runs/gazebo/gazebo/flight.gif $@
 
-# Three lanes keep two cores busy, since the tests over DDS often wait.
+# Three lanes keep two cores busy, since the tests over DDS often wait. Each has two workers, so
+# that the last to finish uses both cores too.
 # Compiling every module of four venvs would take longer than importing the few that are used.
 test: export PIP_COMPILE = 0
 test: export OPENBLAS_NUM_THREADS = 1
@@ -49,7 +50,7 @@ test:
 
 # One after another, since each pip writes src/*.egg-info.
 other-venvs:
-	@$(MAKE) --no-print-directory -j1 lint docs test-wheel test-humble ARGS="-m 'not long'"
+	@$(MAKE) --no-print-directory -j1 lint docs test-wheel test-humble ARGS="-n 2 -m 'not long'"
 
 programs:
 	@scripts/get-programs.sh
@@ -67,7 +68,7 @@ pytest: $(VENV)/.ready-test
 	$(RUN) -m pytest $(ARGS)
 
 test-core: $(VENV)/.ready-test
-	$(RUN) -m pytest -q --ignore test/launching -m 'not (dds or real_time or gazebo)'
+	$(RUN) -m pytest -q -n 2 --ignore test/launching -m 'not (dds or real_time or gazebo)'
 
 # Without rclpy or launch_testing, the next three have no tests, which is pytest's status 5.
 test-ros: $(VENV)/.ready-test

@@ -23,7 +23,7 @@ if [ ! "$venv/.ready" -nt setup.py ] || [ "$0" -nt "$venv/.ready" ]; then
   "$python" -m venv "$venv"
   "$venv/bin/pip" install --quiet numpy==1.21.5 scipy==1.8.0 tqdm==4.57.0 pytest==6.2.5 \
     matplotlib==3.5.1 pillow==9.0.1 pyparsing==2.4.7 transforms3d==0.3.1 pandas==1.3.5 \
-    --editable '.[test]'
+    --editable '.[test]' pytest-xdist
   touch "$venv/.ready"
 fi
 # Printed in one piece, since other tests run beside these.
